@@ -5,14 +5,14 @@ import pkgutil
 # The checkout keeps the studies beside this folder. This finds the installed ones from there.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from ._errors import InputError, SolverError
+from ._base.errors import InputError, SolverError
 from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
-from ._problem import Problem
-from ._registry import SolverInfo, register, solvers
-from ._solution import Batch, Outcome, Solution, Status
-from ._solve import polish, solve, solve_batch
+from ._model.problem import Problem
+from ._model.solution import Batch, Outcome, Solution, Status
+from ._running.registry import SolverInfo, register, solvers
+from ._running.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition
 from ._theory.stationarity import Stationarity, stationarity
 from ._version import VERSION as __version__

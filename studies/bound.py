@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from relaxlab._batch import Problems
-from relaxlab._checks import Array, count, one_of, positive
-from relaxlab._registry import Configured
-from relaxlab._solution import statuses
+from relaxlab._base.checks import Array, count, one_of, positive
+from relaxlab._model.batch import Problems
+from relaxlab._model.solution import statuses
+from relaxlab._running.registry import Configured
 from relaxlab._solvers.admm import compiled, recorded
 from relaxlab._solvers.admm_settings import Settings, starting_points
 from relaxlab._sweep.draws import Draw

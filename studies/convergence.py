@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from relaxlab._checks import Array, count, positive
-from relaxlab._errors import InputError
-from relaxlab._registry import Configured, configure
+from relaxlab._base.checks import Array, count, positive
+from relaxlab._base.errors import InputError
+from relaxlab._running.registry import Configured, configure
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.plan import Cell, Rows, grid
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
-from relaxlab._checks import non_negative, one_of
-from relaxlab._errors import InputError
+from relaxlab._base.checks import non_negative, one_of
+from relaxlab._base.errors import InputError
 from relaxlab._link.channels import ERROR_MODELS, MIXINGS
 
 from ._shared import link as _link

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from relaxlab._checks import positive
-from relaxlab._registry import Configured
+from relaxlab._base.checks import positive
+from relaxlab._running.registry import Configured
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.plan import Cell, Rows, Stopping, grid
 

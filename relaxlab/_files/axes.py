@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.variable import join_parts
 from relaxlab._files.wording import counted, option, shape_text
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.axes import Axes, AxisNames, arrange, name_axes, parse_axes, sizes_text
 from relaxlab._files.formats import PathLike, as_path, list_variables, read_values

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.hdf5 import hdf5_variables
 from relaxlab._files.mat4 import mat4_variables

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.axes import Axes, parse_axes
 from relaxlab._files.channels import channels_among
 from relaxlab._files.formats import PathLike, as_path, list_variables

@@ -2,7 +2,7 @@
 
 import math
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 GIB = 2**30
 MAX_FILE_BYTES = 64 * GIB

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.variable import Variable, holds_complex, holds_numbers, without_fields
 from relaxlab._files.wording import damaged

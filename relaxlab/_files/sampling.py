@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.wording import counted, option
 
 NORMALIZATIONS = ("realization", "user", "none")

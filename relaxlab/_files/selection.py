@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import listed, option
 

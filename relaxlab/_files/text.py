@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.text_cells import BLANKS, Form, find_delimiter, looks_complex
 from relaxlab._files.text_labels import channel_matrix
 from relaxlab._files.text_lines import Line, read_lines

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.selection import imaginary_names
 from relaxlab._files.text_cells import Form
 from relaxlab._files.text_table import Table, bad_cell

@@ -4,7 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.wording import damaged
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.

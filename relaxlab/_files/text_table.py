@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.text_cells import (
     BLANKS,
     Form,

@@ -4,7 +4,7 @@ import json
 import shlex
 from collections.abc import Sequence
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 
 def option(name: str, value: str | int) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 
 ERROR_MODELS = ("gaussian", "uniform")
 MIXINGS = ("variance", "linear")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite, numbers, one_of, positive
-from .._errors import InputError
+from .._base.checks import Array, finite, numbers, one_of, positive
+from .._base.errors import InputError
 
 BITS = (1, 2, 3)
 

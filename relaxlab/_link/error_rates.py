@@ -6,7 +6,7 @@ Arrays are (instances, users). `sent` holds the labels, which index the constell
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from .._checks import Array
+from .._base.checks import Array
 from .modulation import ORDERS, axis_levels, gray
 
 

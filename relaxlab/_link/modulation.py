@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._checks import Array, one_of
+from .._base.checks import Array, one_of
 
 ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8, "16qam": 16, "64qam": 64}
 

@@ -5,14 +5,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Array, Count, Flag, NonNegative, Positive, Whole
-from .._errors import InputError
+from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole
+from .._base.errors import InputError
 from .._kernels import admm as kernel
 from .._link import dac
-from .._problem import real_matrix, to_complex, to_real
-from .._registry import Case, builtin
-from .._solution import Outcomes
+from .._model.batch import Problems
+from .._model.problem import real_matrix, to_complex, to_real
+from .._model.solution import Outcomes
+from .._running.registry import Case, builtin
 from .._theory.iterates import Iterates, trace_columns
 from .admm_numpy import admm_numpy
 from .admm_settings import (

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 from .._theory.condition import final_penalty
 from .admm_settings import Settings
 

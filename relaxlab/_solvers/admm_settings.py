@@ -5,12 +5,12 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Array, finite, numbers, one_of, positive
-from .._errors import InputError
+from .._base.checks import Array, finite, numbers, one_of, positive
+from .._base.errors import InputError
 from .._link.channels import complex_normal
 from .._link.dac import quantize
-from .._problem import to_complex
+from .._model.batch import Problems
+from .._model.problem import to_complex
 
 RULES = ("paper", "tight", "authors", "given")  # in the order of the kernel's codes
 _NO_SCHEDULE = np.zeros((1, 1))

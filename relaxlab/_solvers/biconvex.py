@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Array, Count, Positive
+from .._base.checks import Array, Count, Positive
 from .._kernels import biconvex as kernel
-from .._registry import builtin
-from .._solution import Outcomes
+from .._model.batch import Problems
+from .._model.solution import Outcomes
+from .._running.registry import builtin
 
 
 @builtin("c1po", batched=True)

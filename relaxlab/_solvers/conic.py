@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._errors import SolverError
-from .._problem import Problem, as_batch
-from .._solution import Status
+from .._base.checks import Array
+from .._base.errors import SolverError
+from .._model.problem import Problem, as_batch
+from .._model.solution import Status
 
 Backend = Literal["scs", "clarabel"]
 _SCS_INTERRUPTED = -5  # SCS catches Ctrl-C itself, and CVXPY would report a failure

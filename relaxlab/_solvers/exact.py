@@ -6,13 +6,13 @@ from time import perf_counter
 
 import numpy as np
 
-from .._checks import Array, Count, Positive
+from .._base.checks import Array, Count, Positive
 from .._kernels import branch
 from .._kernels.tabu import tabu
 from .._link import dac
-from .._problem import Problem, as_batch
-from .._registry import builtin
-from .._solution import Certified, Status
+from .._model.problem import Problem, as_batch
+from .._model.solution import Certified, Status
+from .._running.registry import builtin
 from .admm import admm
 
 # Work is counted in nodes × the cost of a node, so the default limit gives the same answer on

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Count, Positive, non_negative
-from .._errors import InputError
+from .._base.checks import Count, Positive, non_negative
+from .._base.errors import InputError
 from .._kernels import ide2 as kernel
-from .._registry import builtin
-from .._solution import Outcomes
+from .._model.batch import Problems
+from .._model.solution import Outcomes
+from .._running.registry import builtin
 
 
 def _check_damping(name: str, value: Any) -> float:

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Array
-from .._errors import InputError
+from .._base.checks import Array
+from .._base.errors import InputError
 from .._link import dac
-from .._registry import Case, builtin
-from .._solution import Outcomes
+from .._model.batch import Problems
+from .._model.solution import Outcomes
+from .._running.registry import Case, builtin
 
 # The distinct Tᴴ, scaled so that the mean power of Ts is P, their ρ, and each instance's choice.
 Precoder = Callable[[Problems], tuple[Array, Array, Array]]

@@ -2,11 +2,11 @@
 
 from time import perf_counter
 
-from .._checks import Count, Positive
+from .._base.checks import Count, Positive
 from .._link import dac
-from .._problem import Problem, to_complex
-from .._registry import builtin
-from .._solution import Certified
+from .._model.problem import Problem, to_complex
+from .._model.solution import Certified
+from .._running.registry import builtin
 from .._theory.certificates import linf_certificate
 from .conic import Backend, scaled, silence_dead, solve_model, steady, value_or
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Positive
-from .._errors import InputError, SolverError
+from .._base.checks import Array, Positive
+from .._base.errors import InputError, SolverError
 from .._link.modulation import ORDERS, axis_levels, constellation
-from .._problem import Problem, real_matrix, to_complex
-from .._registry import Case, builtin
-from .._solution import Certified, Status
+from .._model.problem import Problem, real_matrix, to_complex
+from .._model.solution import Certified, Status
+from .._running.registry import Case, builtin
 from .conic import scaled, silence_dead
 
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._checks import Array
-from .._problem import Problem, to_complex
+from .._base.checks import Array
+from .._model.problem import Problem, to_complex
 from .conic import Scaled, silence_dead
 
 Rounding = Literal["random", "eigenvector"]

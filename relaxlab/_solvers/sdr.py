@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Count, Positive, Whole
-from .._errors import InputError
-from .._problem import Problem
-from .._registry import Case, builtin
-from .._solution import Certified
+from .._base.checks import Count, Positive, Whole
+from .._base.errors import InputError
+from .._model.problem import Problem
+from .._model.solution import Certified
+from .._running.registry import Case, builtin
 from .._theory.certificates import sdr_certificate
 from .conic import Backend, scaled, solve_model, steady, value_or
 from .rounding import Rounding, round_factor

@@ -5,11 +5,11 @@ from time import perf_counter
 
 import numpy as np
 
-from .._checks import Count, Positive, Whole
+from .._base.checks import Count, Positive, Whole
 from .._kernels.lowrank import RANK, descend
-from .._problem import Problem
-from .._registry import builtin
-from .._solution import Certified, Status
+from .._model.problem import Problem
+from .._model.solution import Certified, Status
+from .._running.registry import builtin
 from .._theory.certificates import sdr_certificate
 from .conic import scaled, steady
 from .rounding import Rounding, round_factor

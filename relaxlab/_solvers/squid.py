@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Count, NonNegative, Positive
+from .._base.checks import Count, NonNegative, Positive
 from .._kernels import squid as kernel
-from .._registry import builtin
-from .._solution import Outcomes
+from .._model.batch import Problems
+from .._model.solution import Outcomes
+from .._running.registry import builtin
 
 
 @builtin("squid", batched=True)

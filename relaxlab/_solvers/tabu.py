@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._batch import Problems
-from .._checks import Array, Count, Whole, finite, numbers
-from .._errors import InputError
+from .._base.checks import Array, Count, Whole, finite, numbers
+from .._base.errors import InputError
 from .._kernels.tabu import tabu
 from .._link import dac
-from .._registry import Case, Configured, builtin, configure
-from .._solution import Outcomes
-from .._solve import run_many
+from .._model.batch import Problems
+from .._model.solution import Outcomes
+from .._running.registry import Case, Configured, builtin, configure
+from .._running.solve import run_many
 from .admm import admm
 
 

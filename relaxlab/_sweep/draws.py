@@ -6,8 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._checks import Array
-from .._errors import InputError
+from .._base.checks import Array
+from .._base.errors import InputError
 from .._files.channels import ChannelSet, draw_users, normalize_channels
 from .._kernels.normals import fill_normal
 from .._link.channels import estimation_error

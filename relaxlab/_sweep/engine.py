@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from .._base.checks import Array
 from .plan import Plan, grid, tabulate
 from .progress import Show
 from .task import Task

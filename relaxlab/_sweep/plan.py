@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from .._registry import Configured
-from .._solution import Status
+from .._base.checks import Array
+from .._model.solution import Status
+from .._running.registry import Configured
 from .draws import Draw, Pool
 
 # One point of a study: antennas, users, snr_db, solver and whatever else it varies. Each key

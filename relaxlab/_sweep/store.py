@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from .._errors import InputError
+from .._base.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST, TRIALS, SUMMARY, PARTS = "run.json", "trials.parquet", "summary.csv", "parts"

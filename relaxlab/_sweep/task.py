@@ -14,11 +14,11 @@ import cloudpickle
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from .._errors import InputError
-from .._fingerprint import is_users, package_digest, reachable
-from .._registry import Configured
-from .._warmup import warm_up
+from .._base.errors import InputError
+from .._running.registry import Configured
+from .._running.warmup import warm_up
 from .draws import Draw
+from .fingerprint import is_users, package_digest, reachable
 from .plan import Cell, Measure, tabulate
 
 _BLOCK_ENTRIES = 2**20  # of channels × cells measured at once, which bounds a worker's memory

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, cast
 
 import loky
 
-from .._errors import InputError, SolverError
-from .._fingerprint import package_digest
+from .._base.errors import InputError, SolverError
+from .fingerprint import package_digest
 from .task import Task, pack, run_packed
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 
 # Taken off a bound, as a share of it, so that rounding cannot lift it above a tight optimum.
 ROUNDING = 1e-12

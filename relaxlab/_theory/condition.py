@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, one_of, positive
-from .._display import Displayed
-from .._problem import Problem, as_batch
+from .._base.checks import Array, one_of, positive
+from .._base.display import Displayed
+from .._model.problem import Problem, as_batch
 
 
 def paper_bound(phi: Any, c: Any) -> Array:

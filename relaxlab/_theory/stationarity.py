@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._batch import Problems
-from .._checks import Array, positive
-from .._display import Displayed
+from .._base.checks import Array, positive
+from .._base.display import Displayed
 from .._link.dac import to_signs
-from .._problem import Problem, as_batch, dac_output
+from .._model.batch import Problems
+from .._model.problem import Problem, as_batch, dac_output
 
 
 @dataclass(frozen=True, repr=False)

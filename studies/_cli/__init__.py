@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from relaxlab._errors import InputError, SolverError
+from relaxlab._base.errors import InputError, SolverError
 from relaxlab._version import VERSION
 
 from .._shared.catalog import questions, study_module
@@ -110,7 +110,7 @@ def _reproduce(**settings: object) -> None:
 
 
 def _solvers(name: str | None) -> None:
-    from relaxlab._registry import configure, solvers
+    from relaxlab._running.registry import configure, solvers
 
     print(solvers() if name is None else configure(name).solver.info)
 

@@ -7,7 +7,7 @@ import typing
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 _LONGEST_RANGE = 10_000
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from relaxlab._display import text_table
+from relaxlab._base.display import text_table
 
 from .._shared.catalog import study_module
 

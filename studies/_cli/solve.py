@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import relaxlab as rl
-from relaxlab._checks import Array, count, whole
-from relaxlab._errors import InputError
+from relaxlab._base.checks import Array, count, whole
+from relaxlab._base.errors import InputError
 from relaxlab._files.channels import (
     draw_users,
     normalize_channels,

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import relaxlab as rl
-from relaxlab._checks import Array
+from relaxlab._base.checks import Array
 from relaxlab._link.channels import complex_normal
-from relaxlab._problem import to_complex
+from relaxlab._model.problem import to_complex
 from relaxlab._solvers.admm_numpy import admm_numpy
 from relaxlab._solvers.admm_settings import Settings
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from relaxlab._checks import Array
+from relaxlab._base.checks import Array
 
 from . import figures
 

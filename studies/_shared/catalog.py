@@ -5,7 +5,7 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
-from relaxlab._checks import one_of
+from relaxlab._base.checks import one_of
 
 
 def questions() -> dict[str, str]:

@@ -15,18 +15,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relaxlab._checks import count
-from relaxlab._errors import InputError
-from relaxlab._fingerprint import fingerprint, package_digest
-from relaxlab._registry import Case, configure
+from relaxlab._base.checks import count
+from relaxlab._base.errors import InputError
+from relaxlab._running.registry import Case, configure
+from relaxlab._running.warmup import warm_up
 from relaxlab._sweep import store
 from relaxlab._sweep.draws import Draw, Pool
 from relaxlab._sweep.engine import Sweep
+from relaxlab._sweep.fingerprint import fingerprint, package_digest
 from relaxlab._sweep.plan import Cell, Measure, Plan, Stopping
 from relaxlab._sweep.progress import progress_bar
 from relaxlab._sweep.workers import open_workers
 from relaxlab._version import VERSION
-from relaxlab._warmup import warm_up
 
 from .settings import Setup
 from .stored import completed, publish

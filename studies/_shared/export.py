@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

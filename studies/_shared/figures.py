@@ -16,7 +16,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 SNR_LABEL = "SNR (dB)"
 _SOLID, _DASHED, _DOTTED = "-", (0, (4, 1.5)), (0, (1, 1.3))

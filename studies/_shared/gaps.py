@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relaxlab._batch import Problems
-from relaxlab._checks import Array
+from relaxlab._base.checks import Array
 from relaxlab._kernels.box import box_bounds
-from relaxlab._problem import Problem, as_batch
-from relaxlab._registry import Configured, configure
-from relaxlab._solution import Batch
+from relaxlab._model.batch import Problems
+from relaxlab._model.problem import Problem, as_batch
+from relaxlab._model.solution import Batch
+from relaxlab._running.registry import Configured, configure
+from relaxlab._running.warmup import announcing
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.plan import Cell, Rows, grid
 from relaxlab._theory import stationarity
 from relaxlab._theory.certificates import ROUNDING
 from relaxlab._theory.condition import paper_bound
-from relaxlab._warmup import announcing
 
 from .conduct import conduct
 from .settings import Setup

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relaxlab._checks import Array, one_of, positive
+from relaxlab._base.checks import Array, one_of, positive
 from relaxlab._link import error_rates
 from relaxlab._link.channels import estimate
-from relaxlab._registry import Configured
-from relaxlab._solution import Batch
+from relaxlab._model.solution import Batch
+from relaxlab._running.registry import Configured
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.plan import Cell, Rows, Stopping, grid
 

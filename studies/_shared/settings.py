@@ -7,15 +7,15 @@ from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
-from relaxlab._checks import count, flag, number, one_of, suggest, whole
-from relaxlab._errors import InputError
+from relaxlab._base.checks import count, flag, number, one_of, suggest, whole
+from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
 from relaxlab._files.sampling import check_normalization
 from relaxlab._link.dac import BITS
 from relaxlab._link.modulation import modulation_name
-from relaxlab._options import labels
-from relaxlab._problem import check_snr
-from relaxlab._registry import Case, configure
+from relaxlab._model.problem import check_snr
+from relaxlab._running.options import labels
+from relaxlab._running.registry import Case, configure
 from relaxlab._sweep.draws import Pool
 
 Value = TypeVar("Value")

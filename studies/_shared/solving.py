@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from relaxlab._batch import Problems
-from relaxlab._checks import Array
+from relaxlab._base.checks import Array
 from relaxlab._link.modulation import constellation
-from relaxlab._registry import Configured
-from relaxlab._solution import Batch
-from relaxlab._solve import join, run_many
+from relaxlab._model.batch import Problems
+from relaxlab._model.solution import Batch
+from relaxlab._running.registry import Configured
+from relaxlab._running.solve import join, run_many
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.plan import Cell, Rows
 

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
-from relaxlab._checks import Array
-from relaxlab._errors import InputError
+from relaxlab._base.checks import Array
+from relaxlab._base.errors import InputError
 
 POINT = ["antennas", "users", "modulation", "bits", "snr_db"]
 

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 
 from .catalog import study_module
 from .export import csv_text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import io
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
 from relaxlab._files.inspection import inspect_channels
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.channels import read_channels, read_variable, variable_names
 

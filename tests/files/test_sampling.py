@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.channels import NORMALIZATIONS, draw_users, load_channels, normalize_channels
 
 AXES = "realization,user,antenna"

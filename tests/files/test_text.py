@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from relaxlab._errors import InputError
+from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
 
 H = np.array(

@@ -5,7 +5,7 @@ from runs import ctrl_c_after
 
 import relaxlab as rl
 from relaxlab._kernels import branch
-from relaxlab._problem import as_batch
+from relaxlab._model.problem import as_batch
 
 
 def small_problem(seed):

@@ -5,7 +5,7 @@ import pytest
 from runs import SMALL, small_run
 
 import relaxlab as rl
-from relaxlab._problem import as_batch
+from relaxlab._model.problem import as_batch
 from relaxlab._solvers.admm import recorded
 from relaxlab._solvers.admm_settings import settings, starting_points
 from relaxlab._theory.iterates import subgradient_distances

@@ -1,7 +1,7 @@
 import pytest
 from runs import python
 
-from relaxlab._fingerprint import fingerprint
+from relaxlab._sweep.fingerprint import fingerprint
 
 SOURCE = """
 import argparse, numpy as np
@@ -51,5 +51,7 @@ def test_comments_counters_and_the_process_do_not_matter():
         "# a remark\n\n"
         + SOURCE.replace("}, 0", "}, 9").replace("[], {}", "[1], {1: 2}").replace("=100", "=200")
     ) == digest(SOURCE)
-    code = SOURCE + "from relaxlab._fingerprint import fingerprint; print(fingerprint(solver))"
+    code = (
+        SOURCE + "from relaxlab._sweep.fingerprint import fingerprint; print(fingerprint(solver))"
+    )
     assert python(code).strip() == digest(SOURCE)

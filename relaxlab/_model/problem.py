@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import LARGEST_SNR_DB, Problems, mean_power, read_only
-from ._checks import Array, count, finite, number, numbers, one_of, positive, whole
-from ._display import Displayed
-from ._errors import InputError
-from ._link import dac
-from ._link.channels import complex_normal
-from ._link.modulation import constellation, modulation_name
+from .._base.checks import Array, count, finite, number, numbers, one_of, positive, whole
+from .._base.display import Displayed
+from .._base.errors import InputError
+from .._link import dac
+from .._link.channels import complex_normal
+from .._link.modulation import constellation, modulation_name
+from .batch import LARGEST_SNR_DB, Problems, mean_power, read_only
 
 LARGEST_RANDOM_CHANNEL = 2**26
 

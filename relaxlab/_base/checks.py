@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from .errors import InputError
 
 Array = NDArray[Any]
 

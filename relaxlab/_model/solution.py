@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array
-from ._display import Displayed
+from .._base.checks import Array
+from .._base.display import Displayed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,7 +23,7 @@ _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop",
 def package_digest() -> str:
     """Of the library's and the studies' source, which a run and all its workers must share."""
     digest = hashlib.sha256()
-    for folder in (Path(__file__).parent, Path(_studies_path())):
+    for folder in (Path(__file__).parents[1], Path(_studies_path())):
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             if "studies" not in path.relative_to(folder).parts:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Literal
 
-from ._checks import one_of
-from ._errors import InputError
+from .._base.checks import one_of
+from .._base.errors import InputError
 
 Check = Callable[[str, Any], Any]
 _WORDS = {"true": True, "false": False, "none": None}

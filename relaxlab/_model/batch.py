@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import Array, finite
-from ._errors import InputError
-from ._link import dac
+from .._base.checks import Array, finite
+from .._base.errors import InputError
+from .._link import dac
 
 # Within these, the fourth powers that the solvers form stay inside the range of a double.
 _SMALLEST_POWER, _LARGEST_POWER = 1e-60, 1e60
@@ -137,6 +137,6 @@ class Problems:
 @cache
 def _scoring() -> Any:
     """The kernel, imported on first use so that `import relaxlab` does not wait for Numba."""
-    from ._kernels.score import score
+    from .._kernels.score import score
 
     return score

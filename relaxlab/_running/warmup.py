@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
-from ._problem import Problem, as_batch
-from ._registry import Configured, solvers
+from .._model.problem import Problem, as_batch
+from .registry import Configured, solvers
 
 
 class _Spent(threading.local):

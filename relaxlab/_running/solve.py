@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Problems, mean_power
-from ._checks import Array, count, number, numbers, one_of, whole
-from ._errors import InputError
-from ._problem import (
+from .._base.checks import Array, count, number, numbers, one_of, whole
+from .._base.errors import InputError
+from .._model.batch import Problems, mean_power
+from .._model.problem import (
     Problem,
     as_batch,
     check_link,
@@ -22,9 +22,9 @@ from ._problem import (
     instance,
     transmit_vector,
 )
-from ._registry import Case, Configured, Solver, configure
-from ._solution import Batch, Certified, Outcome, Solution, Status, statuses
-from ._warmup import warm_clock, warm_up
+from .._model.solution import Batch, Certified, Outcome, Solution, Status, statuses
+from .registry import Case, Configured, Solver, configure
+from .warmup import warm_clock, warm_up
 
 # A block of a batch stays in the cache between checking, solving and scoring, and is short enough
 # for Ctrl-C to get through.

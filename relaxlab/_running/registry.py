@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from . import _options
-from ._checks import one_of, suggest
-from ._display import Displayed
-from ._errors import InputError
-from ._link.dac import BITS
+from .._base.checks import one_of, suggest
+from .._base.display import Displayed
+from .._base.errors import InputError
+from .._link.dac import BITS
+from . import options as _options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -109,7 +109,7 @@ def register(
 
 @cache
 def _loaded() -> dict[str, Solver]:
-    importlib.import_module("._solvers", __package__).load_all()
+    importlib.import_module(".._solvers", __package__).load_all()
     return _SOLVERS
 
 

@@ -1,0 +1,1 @@
+"""The model: problems, and the answers to them."""

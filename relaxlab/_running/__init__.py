@@ -1,0 +1,1 @@
+"""Running a solver: the registry, options, warm-up, timing and scoring."""
