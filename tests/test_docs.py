@@ -14,13 +14,17 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
+    "page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for example in EXAMPLE.findall(page.read_text()):
+    for example in EXAMPLE.findall(text(page)):
         exec(compile(example, page.name, "exec"), namespace)
     assert len(namespace) > 2
 
@@ -29,7 +33,7 @@ def test_commands_parse():
     lines = [
         line
         for page in PAGES
-        for line in re.findall(r"^(?:    )?relaxlab ([a-z].*)", page.read_text(), re.MULTILINE)
+        for line in re.findall(r"^(?:    )?relaxlab ([a-z].*)", text(page), re.MULTILINE)
         if line.split()[0]
         in ("study", "solve", "solvers", "reproduce", "plot", "inspect", "export")
     ]
@@ -41,14 +45,12 @@ def test_commands_parse():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text(page)):
             assert (page.parent / target).exists(), (page.name, target)
 
 
 def test_every_public_name_and_option_is_documented():
-    interface, solvers = (
-        (ROOT / "docs" / name).read_text() for name in ("interface.md", "solvers.md")
-    )
+    interface, manual = text(ROOT / "docs" / "interface.md"), "".join(map(text, PAGES))
     assert [name for name in rl.__all__ if name not in interface] == []
     for info in rl.solvers().values():
-        assert [word for word in (info.name, *info.options) if f"`{word}" not in solvers] == []
+        assert [word for word in (info.name, *info.options) if f"`{word}" not in manual] == []

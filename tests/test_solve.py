@@ -3,7 +3,7 @@ import pytest
 from reference import random_batch
 
 import relaxlab as rl
-from relaxlab import _warmup
+from relaxlab._running import warmup
 
 PROBLEM = rl.Problem.random(9, 3, snr_db=8)
 BUILTIN = list(rl.solvers())
@@ -135,9 +135,9 @@ def test_displays_in_a_terminal_and_in_jupyter():
 
 def test_warming_up_is_not_counted_in_a_users_runtime(monkeypatch):
     clock = iter(range(0, 10**6, 100))
-    monkeypatch.setattr(_warmup, "_warm", set())
-    monkeypatch.setattr(_warmup, "perf_counter", lambda: next(clock))
-    monkeypatch.setattr(_warmup, "_spent", _warmup._Spent())
+    monkeypatch.setattr(warmup, "_warm", set())
+    monkeypatch.setattr(warmup, "perf_counter", lambda: next(clock))
+    monkeypatch.setattr(warmup, "_spent", warmup._Spent())
     rl.register("nested")(lambda problem: rl.solve(problem, "wf", gain="paper").z)
     cold, warm = (rl.solve(PROBLEM, "nested").runtime for _ in range(2))
     assert cold - warm == 100  # the warm-up reads the clock twice, and one interval is taken off
