@@ -1,6 +1,7 @@
 """MRT, ZF and WF, ideal and quantised. Each has its own ρ, which depends on the channel alone."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +15,9 @@ from .._running.registry import Case, builtin
 
 # The distinct Tᴴ, scaled so that the mean power of Ts is P, their ρ, and each instance's choice.
 Precoder = Callable[[Problems], tuple[Array, Array, Array]]
+Gain = Literal["uniform", "paper", "fitted"]
+Step = Literal["snr", "gaussian"]
+MatchedRho = Literal["unbiased", "published"]
 
 _WELL_CONDITIONED = 1e5  # about cond(HHᴴ): up to here, inverting it keeps ten digits
 _RANK_TOLERANCE = 1e-12
@@ -25,16 +29,15 @@ def _normalized(T: Array, power: float) -> tuple[Array, Array]:
     return T * (1 / rho)[:, None, None], rho
 
 
-def _matched_filter(problems: Problems) -> tuple[Array, Array, Array]:
-    """T = Hᴴ, with ρ = ‖H‖_F/(R·σ²√P).
+def _matched_filter(problems: Problems, rho: MatchedRho) -> tuple[Array, Array, Array]:
+    """T = Hᴴ, with ρ = U/(‖H‖_F·√P), at which a user receives its symbol with a mean gain of 1.
 
-    The published ρ takes the entries' variance σ² to be 1. Where the channel's power is more than
-    three standard errors from that, ρ would be off by as much, so the measured variance is used.
+    The published ρ = ‖H‖_F/(R√P) is close to that only if the entries of H have unit variance.
     """
     T, norm = _normalized(problems.H, problems.power)
-    m = problems.channel_power
-    variance = np.where(abs(np.log(m)) <= 3 / np.sqrt(problems.H[0].size), 1.0, m)
-    return T, norm / (problems.antennas * variance), problems.channel
+    if rho == "published":
+        return T, norm / problems.antennas, problems.channel
+    return T, problems.users / (norm * problems.power), problems.channel
 
 
 def _zero_forcing(problems: Problems) -> tuple[Array, Array, Array]:
@@ -92,36 +95,63 @@ def _precode(precoder: Precoder, problems: Problems) -> tuple[Array, Array, Arra
     return T, rho[index], (problems.S.conj()[:, None] @ T)[:, 0].conj()
 
 
-def _register(name: str, title: str, precoder: Precoder, **supports: Any) -> None:
-    def ideal(problems: Problems) -> Outcomes:
-        _, rho, x = _precode(precoder, problems)
-        return Outcomes(x, rho=rho)
-
-    def quantized(
-        problems: Problems,
-        *,
-        gain: Literal["uniform", "paper", "fitted"] = "uniform",
-        step: Literal["gaussian", "snr"] = "gaussian",
-    ) -> Outcomes:
-        T, rho, x = _precode(precoder, problems)
-        bits, kappa = problems.bits, problems.kappa
-        steps = np.array([dac.GAUSSIAN_STEP[bits]])
-        if step == "snr" and bits > 1:
-            steps = dac.step_for_noise(bits, problems.c / (problems.users * problems.gain))
-        if gain == "paper":
-            # Each antenna's input is levelled first, so each has its own gain. ρ then brings the
-            # mean of diag(HGT) back to that of diag(HT).
-            levelling = dac.bussgang_gain(T.mT, problems.power) / np.sqrt(2 / np.pi)
-            through = (problems.H[problems.channel] * T.conj()).real.sum(axis=1)
-            x, rho = levelling * x, rho * through.sum(axis=1) / (levelling * through).sum(axis=1)
-        z = dac.quantize(x, kappa, bits, kappa * steps[:, None])
-        return Outcomes(z, rho=None if gain == "fitted" else rho / dac.unit_gain(bits, steps))
-
-    ideal.__doc__, quantized.__doc__ = f"{title}, with ideal DACs.", f"{title}, then quantised."
-    builtin(f"{name}-ideal", batched=True, quantized=False, bits=dac.BITS, **supports)(ideal)
-    builtin(name, batched=True, bits=dac.BITS, **supports)(quantized)
+def _ideal(precoder: Precoder, problems: Problems) -> Outcomes:
+    _, rho, x = _precode(precoder, problems)
+    return Outcomes(x, rho=rho)
 
 
-_register("mrt", "Maximum ratio transmission", _matched_filter)
-_register("zf", "Zero forcing", _zero_forcing, precondition=_enough_antennas)
-_register("wf", "The Wiener filter", _wiener_filter)
+def _quantized(precoder: Precoder, problems: Problems, gain: Gain, step: Step) -> Outcomes:
+    T, rho, x = _precode(precoder, problems)
+    bits, kappa = problems.bits, problems.kappa
+    steps = np.array([dac.GAUSSIAN_STEP[bits]])
+    if step == "snr" and bits > 1:
+        steps = dac.step_for_noise(bits, problems.c / (problems.users * problems.gain))
+    if gain == "paper":
+        # Each antenna's input is levelled first, so each has its own gain. ρ then brings the
+        # mean of diag(HGT) back to that of diag(HT).
+        levelling = dac.bussgang_gain(T.mT, problems.power) / np.sqrt(2 / np.pi)
+        through = (problems.H[problems.channel] * T.conj()).real.sum(axis=1)
+        x, rho = levelling * x, rho * through.sum(axis=1) / (levelling * through).sum(axis=1)
+    z = dac.quantize(x, kappa, bits, kappa * steps[:, None])
+    return Outcomes(z, rho=None if gain == "fitted" else rho / dac.unit_gain(bits, steps))
+
+
+_linear = partial(builtin, batched=True, bits=dac.BITS)
+
+
+@_linear("mrt-ideal", quantized=False)
+def mrt_ideal(problems: Problems, *, rho: MatchedRho = "unbiased") -> Outcomes:
+    """Maximum ratio transmission, with ideal DACs."""
+    return _ideal(partial(_matched_filter, rho=rho), problems)
+
+
+@_linear("mrt")
+def mrt(
+    problems: Problems, *, gain: Gain = "uniform", step: Step = "snr", rho: MatchedRho = "unbiased"
+) -> Outcomes:
+    """Maximum ratio transmission, then quantised."""
+    return _quantized(partial(_matched_filter, rho=rho), problems, gain, step)
+
+
+@_linear("zf-ideal", quantized=False, precondition=_enough_antennas)
+def zf_ideal(problems: Problems) -> Outcomes:
+    """Zero forcing, with ideal DACs."""
+    return _ideal(_zero_forcing, problems)
+
+
+@_linear("zf", precondition=_enough_antennas)
+def zf(problems: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
+    """Zero forcing, then quantised."""
+    return _quantized(_zero_forcing, problems, gain, step)
+
+
+@_linear("wf-ideal", quantized=False)
+def wf_ideal(problems: Problems) -> Outcomes:
+    """The Wiener filter, with ideal DACs."""
+    return _ideal(_wiener_filter, problems)
+
+
+@_linear("wf")
+def wf(problems: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
+    """The Wiener filter, then quantised."""
+    return _quantized(_wiener_filter, problems, gain, step)

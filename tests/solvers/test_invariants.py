@@ -40,11 +40,10 @@ def test_scaling_channel_and_noise_together_changes_only_rho(problem):
     for name in solvers_for(problem, rl.solvers()):
         before, after = rl.solve(problem, name), rl.solve(scaled, name)
         np.testing.assert_allclose(after.z, before.z, atol=1e-8, err_msg=name)
-        if not name.startswith("mrt"):  # see test_linear
-            assert t * after.rho == pytest.approx(before.rho), name
+        assert t * after.rho == pytest.approx(before.rho), name
 
 
-@pytest.mark.parametrize("solver", ["admm", "admm-tabu", "zf[step=snr]", "wf[step=snr]"])
+@pytest.mark.parametrize("solver", ["admm", "admm-tabu", "zf", "wf"])
 def test_more_bits_lower_the_mean_objective(solver):
     H, S = random_batch(16, 4, 300, "16qam")
     one, two, three = (

@@ -13,7 +13,8 @@ def test_against_the_published_programs(name, solver):
         with pytest.raises(ValueError, match="use wf"):
             rl.solve(problem, solver)
         return
-    ideal, quantized = rl.solve(problem, f"{solver}-ideal"), rl.solve(problem, solver)
+    options = {"rho": "published"} if solver == "mrt" else {}
+    ideal, quantized = (rl.solve(problem, solver + end, **options) for end in ("-ideal", ""))
     np.testing.assert_allclose(ideal.z, case[solver], atol=1e-9, rtol=0)
     assert ideal.rho == pytest.approx(case[f"{solver}_rho"], rel=1e-9)
     assert np.array_equal(quantized.z, problem.quantize(case[solver]))
@@ -31,13 +32,12 @@ def test_zero_forcing_on_dependent_and_nearly_dependent_users():
     np.testing.assert_allclose(solution.rho * H @ solution.z, base.s, atol=1e-7)
 
 
-def test_the_published_rho_of_mrt_holds_only_at_unit_variance():
-    base, t = rl.Problem.random(128, 4, snr_db=10), 1e-6
-    scaled = rl.Problem(t * base.H, base.s, 130)
-    before, after = rl.solve(base, "mrt-ideal"), rl.solve(scaled, "mrt-ideal")
-    assert scaled.objective(after.z, np.linalg.norm(scaled.H) / 128) > 10 * before.objective
-    assert after.rho == pytest.approx(4 / np.linalg.norm(scaled.H))
-    assert after.objective == pytest.approx(base.objective(before.z, 4 / np.linalg.norm(base.H)))
+@pytest.mark.parametrize("scale", [1e-6, 0.9, 1, 1.1])
+def test_mrt_has_one_rho_at_every_scale(scale):
+    base = rl.Problem.random(16, 4)
+    problem, norm = rl.Problem(scale * base.H, base.s, 10, power=9), scale * np.linalg.norm(base.H)
+    assert rl.solve(problem, "mrt-ideal").rho == pytest.approx(4 / (3 * norm))
+    assert rl.solve(problem, "mrt-ideal[rho=published]").rho == pytest.approx(norm / (3 * 16))
 
 
 def test_the_gaussian_step_makes_more_bits_worse_unless_noise_is_negligible():
@@ -45,7 +45,8 @@ def test_the_gaussian_step_makes_more_bits_worse_unless_noise_is_negligible():
 
     def means(snr_db):
         return [
-            rl.solve_batch(H, S, "zf", snr_db=snr_db, bits=b).objective.mean() for b in (1, 2, 3)
+            rl.solve_batch(H, S, "zf[step=gaussian]", snr_db=snr_db, bits=b).objective.mean()
+            for b in (1, 2, 3)
         ]
 
     assert (np.diff(means(30)) < 0).all()
