@@ -10,6 +10,7 @@ from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
 from ._model.problem import Problem
+from ._model.rates import ErrorRates, error_rates
 from ._model.solution import Batch, Outcome, Solution, Status
 from ._running.registry import SolverInfo, register, solvers
 from ._running.solve import polish, solve, solve_batch
@@ -20,6 +21,7 @@ from ._version import VERSION as __version__
 __all__ = [
     "Batch",
     "Condition",
+    "ErrorRates",
     "InputError",
     "Outcome",
     "Problem",
@@ -32,6 +34,7 @@ __all__ = [
     "bussgang_gain",
     "constellation",
     "convergence_condition",
+    "error_rates",
     "load_channels",
     "polish",
     "register",

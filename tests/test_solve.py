@@ -49,12 +49,6 @@ def test_a_users_function_joins_with_one_decorator():
     assert straight.objective == rl.solve(PROBLEM, "mrt", gain="fitted").objective
 
 
-def test_a_users_word_is_no_certificate():
-    rl.register("boast")(lambda problem: rl.solve(problem, "exact"))
-    solution = rl.solve(PROBLEM, "boast")
-    assert (solution.status, solution.lower_bound) == ("converged", None)
-
-
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
@@ -77,7 +71,8 @@ def test_a_users_answer_is_checked(returned, message):
         ("admm[penalti=3]", "no option 'penalti': use 'penalty'"),
         ("admm[penalty=0]", "must be positive"),
         ("admm[penalty=[1,-2]]", "must be positive"),
-        ("admm[penalty=big]", "paper, tight, authors"),
+        ("admm[penalty=big]", "paper, tight, column, authors"),
+        ("admm[snr=10]", "snr_db"),
         ("admm[growth=1]", "more than 1"),
         ("admm[max_iterations=2.5]", "whole number"),
         ("admm[trace]", "option=value"),

@@ -16,7 +16,7 @@ from .products import (
     unpack_signs,
 )
 
-PAPER, TIGHT, AUTHORS, GIVEN = range(4)
+PAPER, TIGHT, COLUMN, AUTHORS, GIVEN = range(5)
 _FOLD_AFTER = 4  # iterations without a flip
 
 
@@ -55,7 +55,12 @@ def _begin(x: State, e: Eigenbasis, n: int, starts: Array, instance: int) -> flo
 
 
 @inner
-def _cap(rule: int, phi: float, c: float) -> float:
+def _cap(rule: int, phi: float, c: float, reach: Array) -> float:
+    if rule == COLUMN:
+        longest = 0.0
+        for j in range(len(reach)):
+            longest = max(longest, reach[j])
+        return 2.02 * (longest**2 + c)
     if rule == PAPER:
         return 1.01 * 8 * max(phi, c)
     return 2.02 * (phi + c) if rule == TIGHT else 2.1 * phi
@@ -106,7 +111,7 @@ def admm(
         a = _begin(x, e, n, starts, i)
         if recorded:
             _record(x, e, a, iterates[0])
-        lam, cap = first if first > 0 else mean_power, _cap(rule, phi, c[i])
+        lam, cap = first if first > 0 else mean_power, _cap(rule, phi, c[i], x.reach)
         k, folded, v0, norm, change, size = 0, False, 0.0, 0.0, 0.0, 0.0
 
         while k < max_iterations and not converged[i]:

@@ -46,7 +46,15 @@ def _weighted_projection(y: Array, weights: Array, s: Array) -> None:
 
 @inner
 def _iterate(
-    rows: Array, users: int, wide: Array, narrow: Array, start: float, push: float, limit: int
+    rows: Array,
+    users: int,
+    wide: Array,
+    narrow: Array,
+    start: float,
+    push: float,
+    limit: int,
+    level: float,
+    history: Array,
 ) -> tuple[int, bool]:
     """From x = start·Hᴴs, x ← clip(push·(x − Hᴴy)) until x stops moving or the limit is reached."""
     x, pull, s, weights, y = wide[0], wide[1], narrow[0], narrow[1], narrow[2]
@@ -62,6 +70,8 @@ def _iterate(
             new = clip(push * (load(x, j) - load(pull, j)), 1.0)
             change += abs(new - load(x, j))
             store(x, j, new)
+        if len(history):
+            unpack_signs(x, level, history[iteration - 1])
         if total(change) == 0:
             return iteration, True
     return limit, False
@@ -77,8 +87,12 @@ def c1po(
     start: Array,
     push: Array,
     max_iterations: int,
+    history: Array,
 ) -> tuple[Array, Array, Array]:
-    """Returns level·sign(x), the iterations, and whether x stopped moving."""
+    """Returns level·sign(x), the iterations, and whether x stopped moving.
+
+    A lone instance writes each iteration's output to `history`, if that has rows.
+    """
     count, (m, n) = len(S), padded_sizes(H)
     e, wide, narrow = empty_eigenbasis(H), matrix(2, n), matrix(3, m)
     Z = np.empty((count, H.shape[2]), np.complex128)
@@ -90,7 +104,7 @@ def c1po(
         for j in range(0, m, WIDTH):
             store(narrow, (1, j), 1.0 / (load(e.values, j) + gamma[i]))
         iterations[i], converged[i] = _iterate(
-            e.rows, e.users, wide, narrow, start[i], push[i], max_iterations
+            e.rows, e.users, wide, narrow, start[i], push[i], max_iterations, level, history
         )
         unpack_signs(wide[0], level, Z[i])
     return Z, iterations, converged
@@ -106,6 +120,7 @@ def c2po(
     start: Array,
     push: Array,
     max_iterations: int,
+    history: Array,
 ) -> tuple[Array, Array, Array]:
     """As `c1po`."""
     count, (m, n) = len(S), padded_sizes(H)
@@ -118,7 +133,7 @@ def c2po(
         pack(S[i], narrow[0])
         fill(narrow[1], tau[i])
         iterations[i], converged[i] = _iterate(
-            rows, H.shape[1], wide, narrow, start[i], push[i], max_iterations
+            rows, H.shape[1], wide, narrow, start[i], push[i], max_iterations, level, history
         )
         unpack_signs(wide[0], level, Z[i])
     return Z, iterations, converged

@@ -29,8 +29,12 @@ def ide2(
     first_rho: Array,
     damping: float,
     iterations: int,
+    history: Array,
 ) -> Array:
-    """Returns the last x. ρ is refitted in iterations 9, 19, … but not in the last tenth."""
+    """Returns the last x. ρ is refitted in iterations 9, 19, … but not in the last tenth.
+
+    A lone instance writes each iteration's output to `history`, if that has rows.
+    """
     count, users, (m, n) = len(S), H.shape[1], padded_sizes(H)
     rows, wide, narrow = empty_rows(H), matrix(4, n), matrix(4, m)
     x, mean, pull, inverse_energy = wide[0], wide[1], wide[2], wide[3]
@@ -55,6 +59,8 @@ def ide2(
                 estimate = load(mean, j) + load(inverse_energy, j) * load(pull, j)
                 store(x, j, if_less(estimate, 0.0, -level, level))
                 store(mean, j, damping * load(mean, j) + (1 - damping) * load(x, j))
+            if len(history):
+                unpack_signs(x, level, history[k - 1])
             forward(rows, users, x, image)
             for j in range(0, m, WIDTH):
                 store(mean_image, j, damping * load(mean_image, j) + (1 - damping) * load(image, j))

@@ -1,12 +1,15 @@
 """The ways in which a kernel is compiled."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -18,14 +21,33 @@ EPSILON = float(np.finfo(np.float64).eps)
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _OptionalCache(FunctionCache):
+    """Numba's cache, but a full disk or an unreadable file costs a compilation, not the solve."""
+
+    def load_overload(self, *args: Any) -> Any:
+        with suppress(*_CACHE_FAULTS):
+            return super().load_overload(*args)
+        return None
+
+    def save_overload(self, *args: Any) -> None:
+        try:
+            super().save_overload(*args)
+        except _CACHE_FAULTS:
+            with suppress(OSError):
+                self.flush()  # the index may be damaged, or name a file that was not written
+
+
 def entry(function: Callable[..., Any], **flags: Any) -> Any:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
     # Numba's cache misses edits to a callee in another file, so name it after all the sources.
     function.__qualname__ += f"_{DIGEST}"
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **flags)(function)
-    except RuntimeError:  # no folder is writable, not even the user's cache
-        return numba.njit(nogil=True, error_model="numpy", **flags)(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", **flags)(function)
+    with suppress(RuntimeError, OSError):  # no folder is writable, not even the user's cache
+        kernel._cache = _OptionalCache(function)  # what cache=True does, with Numba's own class
+    return kernel
 
 
 def reassociating_entry(function: Callable[..., Any]) -> Any:

@@ -42,11 +42,13 @@ def squid(
     lag: float,
     tolerance: float,
     max_iterations: int,
+    history: Array,
 ) -> tuple[Array, Array, Array]:
     """Returns level·sign(x), the iterations, and whether x stopped moving.
 
     The first prox is z + Bᴴy at z = 2x − d, so the second is taken at w = x + Bᴴy, and d is needed
     only through Bz. The next d is w − lag·Δx: `lag` is 1 as published and 0 in the textbook.
+    A lone instance writes each iteration's output to `history`, if that has rows.
     """
     count, (m, n) = len(S), padded_sizes(H)
     e, wide, narrow = empty_eigenbasis(H), matrix(2, n), matrix(5, m)
@@ -76,6 +78,8 @@ def squid(
                 change += (new - load(x, j)) * (new - load(x, j))
                 size += new * new
                 store(x, j, new)
+            if len(history):
+                unpack_signs(x, level, history[iterations[i] - 1])
             if total(size) > _DIVERGED:
                 break
             converged[i] = total(change) <= tolerance**2 * total(size)

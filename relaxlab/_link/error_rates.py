@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from .._base.checks import Array
-from .modulation import ORDERS, axis_levels, gray
+from .modulation import ORDERS, axis_levels, gray, is_ring
 
 
 def _bits_per_symbol(modulation: str) -> int:
@@ -29,8 +29,9 @@ def _thresholds(modulation: str) -> Array:
 
 def decide(modulation: str, y: Array) -> Array:
     """The label of the nearest point."""
-    if modulation == "8psk":
-        return gray(np.rint(np.angle(y) * 4 / np.pi).astype(int) % 8)
+    if is_ring(modulation):
+        order = ORDERS[modulation]
+        return gray(np.rint(np.angle(y) * (order / 2) / np.pi).astype(int) % order)
     thresholds = _thresholds(modulation)
 
     def along(part: Array) -> Array:
@@ -52,8 +53,8 @@ def computed(modulation: str, sent: Array, mean: Array, variance: Array) -> tupl
     """Each instance's exact BER and SER when y ~ CN(mean, variance)."""
     # With ρ = 0 nothing arrives. The floor makes the decision a coin toss in place of 0/0.
     deviation = np.sqrt(np.maximum(variance, 1e-200) / 2)[:, None]
-    if modulation == "8psk":
-        bits, symbols = _psk8(sent, mean / deviation)
+    if is_ring(modulation):
+        bits, symbols = _psk(ORDERS[modulation], sent, mean / deviation)
     else:
         bits, symbols = np.zeros(sent.shape), np.zeros(sent.shape)
         for label, value in _axes(modulation, sent, mean):
@@ -80,23 +81,27 @@ def _pam(thresholds: Array, label: Array, mean: Array, deviation: Array) -> tupl
     return bits, symbols
 
 
-def _psk8(sent: Array, mean: Array) -> tuple[Array, Array]:
+def _psk(order: int, sent: Array, mean: Array) -> tuple[Array, Array]:
     """As `_pam`, for a mean in units of the noise's deviation.
 
-    Two Gray bits are the signs of two perpendicular parts of y. The third is the product of two
-    such signs, turned by 45°. A symbol is right in a wedge, whose mass Owen's T function gives.
+    The thresholds are rays, with ray k between the sectors k and k + 1. The expected cost is that
+    of the mean's own sector, plus each ray's change of cost times the chance that the ray lies
+    between the mean and y. With the mean at x + jh in the ray's frame, that chance is
+    Φ(−|h|)/2 + T(|h|, x/|h|), where T is Owen's function. All of these are tails.
     """
-    point = np.exp(0.25j * np.pi * np.argsort(gray(np.arange(8))))[sent]
-
-    def crossings(angle: float) -> tuple[Array, Array]:
-        y, x = mean * np.exp(1j * angle), point * np.exp(1j * angle)
-        return ndtr(-y.real * np.sign(x.real)), ndtr(-y.imag * np.sign(x.imag))
-
-    (first, second), (p, q) = crossings(np.pi / 8), crossings(-np.pi / 8)
-    centred, edge = mean / point, np.exp(0.125j * np.pi)
-    lower, upper = centred * edge, centred.conj() * edge
-    h, k = (np.where(side.imag == 0, 1e-300, side.imag) for side in (lower, upper))
+    mean = np.where(abs(mean) < 1e-100, 1e-100, mean)  # 0 lies in no sector
+    turned = mean[..., None] * np.exp(-1j * np.pi / order * np.arange(1, order, 2))
+    h = np.where(turned.imag == 0, 1e-300, turned.imag)
     with np.errstate(over="ignore"):
-        outside = owens_t(h, lower.real / h) + owens_t(k, upper.real / k)
-    outside += (ndtr(-h) + ndtr(-k)) / 2 + 0.5 * ((h < 0) != (k < 0))
-    return first + second + p + q - 2 * p * q, np.where(mean == 0, 7 / 8, outside)
+        half, owen = ndtr(-abs(h)) / 2, owens_t(h, turned.real / abs(h))
+    # The other half of the rays are opposite these, so x and h change their signs.
+    passed = np.concatenate([h > 0, h < 0], axis=-1)
+    crossing = np.where(passed, -1, 1) * np.concatenate([half + owen, half - owen], axis=-1)
+    inside = np.roll(passed, 1, axis=-1) & ~passed
+
+    def expected(costs: Array) -> Array:
+        changes = np.roll(costs, -1, axis=1) - costs
+        return np.vecdot(costs[sent], inside) + np.vecdot(changes[sent], crossing)
+
+    distance = np.bitwise_count(np.arange(order)[:, None] ^ gray(np.arange(order))).astype(float)
+    return expected(distance), expected(np.sign(distance))

@@ -127,11 +127,27 @@ class Problems:
         H = self.H if self.users <= self.antennas else self.H.mT
         return np.linalg.eigvalsh(H @ H.conj().mT)[self.channel, -1]
 
-    def score(self, Z: Array, rho: Array | None = None) -> Scores:
+    def score(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Scores:
         """Score Z at `rho`, or at the best ρ. Rows whose best ρ is negative are negated."""
         fit = rho is None
         rho = np.empty(len(Z)) if fit else np.array(rho, dtype=float)
-        return Scores(Z, rho, *_scoring()(self.H, self.channel, self.S, self.noise, Z, rho, fit))
+        score = _scoring() if compiled else _score_numpy
+        return Scores(Z, rho, *score(self.H, self.channel, self.S, self.noise, Z, rho, fit))
+
+
+def _score_numpy(
+    H: Array, channel: Array, S: Array, noise: Array, Z: Array, rho: Array, fit: bool
+) -> tuple[Array, Array]:
+    """The scoring kernel's twin, which needs no compiler."""
+    received = ((H if len(H) == 1 else H[channel]) @ Z[:, :, None])[:, :, 0]
+    total_noise = S.shape[1] * noise
+    if fit:
+        aligned = np.vecdot(S, received).real
+        rho[:] = abs(aligned) / (np.vecdot(received, received).real + total_noise)
+        Z[aligned < 0] *= -1
+        received[aligned < 0] *= -1
+    error = S - rho[:, None] * received
+    return np.vecdot(error, error).real + rho**2 * total_noise, received
 
 
 @cache

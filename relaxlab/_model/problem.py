@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, count, finite, number, numbers, one_of, positive, whole
+from .._base.checks import (
+    Array,
+    count,
+    finite,
+    number,
+    numbers,
+    one_of,
+    positive,
+    suggesting_keywords,
+    whole,
+)
 from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link import dac
@@ -23,7 +33,7 @@ class Problem(Displayed):
     """Choose a DAC output z and a scale ρ to minimise ‖s − ρHz‖² + ρ²Uε².
 
     `H` is users × antennas, `s` has a symbol for each user, and the SNR is P/ε² with P = `power`.
-    `modulation` names the constellation of s, which only `msm` needs.
+    `modulation` names the constellation of s, which `msm` and `error_rates` need.
     """
 
     H: Array
@@ -33,6 +43,7 @@ class Problem(Displayed):
     bits: int
     modulation: str | None
 
+    @suggesting_keywords
     def __init__(
         self,
         H: ArrayLike,
@@ -55,9 +66,10 @@ class Problem(Displayed):
         link = check_link(power, bits, modulation)
         batch = Problems.of(H[None], np.zeros(1, np.int64), s[None], snr, *link, whole_H=H)
         vars(self).update(zip(("power", "bits", "modulation"), link, strict=True))
-        vars(self).update(H=H, s=s, snr_db=float(snr_db), _batch=batch)
+        vars(self).update(H=H, s=s, snr_db=snr.item(), _batch=batch)
 
     @classmethod
+    @suggesting_keywords
     def random(
         cls,
         antennas: int,
@@ -143,6 +155,12 @@ def as_batch(problem: Problem) -> Problems:
         raise InputError(f"Expected a Problem, not {kind}: make one with Problem(H, s, snr_db).")
     batch: Problems = vars(problem)["_batch"]
     return batch
+
+
+def same_problem(first: Problem, second: Problem) -> bool:
+    """Whether they have the same DAC outputs and objective. The modulation changes neither."""
+    names = ("snr_db", "power", "bits", "s", "H")
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in names)
 
 
 def instance(problems: Problems, i: int) -> Problem:

@@ -16,6 +16,8 @@ from .._base.display import Displayed
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .problem import Problem
+
 
 class Status(StrEnum):
     OPTIMAL = "optimal"  # a certificate proves that no DAC output is better
@@ -34,7 +36,11 @@ def statuses(converged: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a solver returns when it has more to say than z. Without `rho`, the best ρ is used."""
+    """What a solver returns when it has more to say than z. Without `rho`, the best ρ is used.
+
+    `relaxed` is a relaxation's answer v = ρz, complex or in the real form, at which relaxlab
+    evaluates its own ℓ∞ certificate. `claimed_bound` is the solver's word, and proves nothing.
+    """
 
     z: ArrayLike
     rho: float | None = None
@@ -42,16 +48,29 @@ class Outcome:
     iterations: int = 0
     trace: pd.DataFrame | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    relaxed: ArrayLike | None = None
+    claimed_bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Certified(Outcome):
-    """An outcome with a bound that relaxlab evaluated. A user's solver cannot claim one."""
+    """An outcome with a bound that relaxlab evaluated. A user's solver cannot make one.
+
+    The bound counts as a convex relaxation's if that relaxation's answer is given as `relaxed`.
+    """
 
     lower_bound: float | None = None
     build_time: float = 0.0
     model: Any = None
-    relaxed: Array | None = None
+
+
+class Certificate(NamedTuple):
+    """What relaxlab certified. A `Solution`'s public fields can be changed, so are no proof."""
+
+    problem: Problem | None  # None for a row of a `Batch`, which does not keep its problems
+    bound: float
+    convex: bool  # from a convex relaxation, not from branch and bound
+    optimum: float | None = None  # the objective that was proved optimal
 
 
 class Outcomes(NamedTuple):
@@ -63,6 +82,7 @@ class Outcomes(NamedTuple):
     rho: Array | None = None
     penalty: Array | None = None
     traces: list[pd.DataFrame | None] | None = None
+    details: dict[str, Array] | None = None
 
 
 @dataclass(eq=False, repr=False)  # not frozen, which would triple the cost of making one
@@ -83,6 +103,8 @@ class Solution(Displayed):
     model: Any = None  # that CVXPY problem
     relaxed: Array | None = None  # a relaxation's answer before rounding
     details: dict[str, Any] = field(default_factory=dict)
+    claimed_bound: float | None = None  # a user's solver's word, which proves nothing
+    _certificate: Certificate | None = None
 
     @property
     def solve_time(self) -> float:
@@ -94,6 +116,7 @@ class Solution(Displayed):
             "status": self.status,
             "objective": self.objective,
             "lower bound": self.lower_bound,
+            "claimed bound (not proved)": self.claimed_bound,
             "ρ": self.rho,
             "last λ": self.penalty,
             "iterations": self.iterations or None,
@@ -102,11 +125,19 @@ class Solution(Displayed):
         }
 
 
+def certificate_of(solution: Solution) -> Certificate | None:
+    """The record behind `solution.lower_bound`, unless that has been set to something else."""
+    record, bound = solution._certificate, solution.lower_bound
+    return record if record and isinstance(bound, float) and bound == record.bound else None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Displayed):
     """A `Solution`'s fields as arrays with a row for each instance, and NaN in place of None.
 
     A compiled solver's `runtime` is an equal share of the call that solved the instance.
+    `relaxation_bound` is `lower_bound` where a convex relaxation gave it. `details` has an array
+    for each number in the solver's details.
     """
 
     solver: str
@@ -120,6 +151,14 @@ class Batch(Displayed):
     penalty: Array
     build_time: Array
     traces: Array
+    claimed_bound: Array = field(default_factory=lambda: np.empty(0))
+    relaxation_bound: Array = field(default_factory=lambda: np.empty(0))
+    details: dict[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("claimed_bound", "relaxation_bound"):
+            if len(getattr(self, name)) == 0:
+                vars(self)[name] = np.full(len(self.z), np.nan)
 
     def __len__(self) -> int:
         return len(self.z)

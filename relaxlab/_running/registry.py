@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from .._base.checks import one_of, suggest
+from .._base.checks import one_of, rows_for, suggest
 from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link.dac import BITS
@@ -54,6 +54,7 @@ class Solver:
     # Called with a Case and the options. It raises if they are beyond the solver.
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None
     instead: str = "use fewer antennas or users"
+    per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
 
 
 _SOLVERS: dict[str, Solver] = {}
@@ -70,13 +71,16 @@ def builtin(
     batched: bool = False,
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
     instead: str = Solver.instead,
+    per_problem: tuple[str, ...] = (),
     **supports: Any,
 ) -> Callable[[Function], Function]:
     """Register one of relaxlab's own solvers. `supports` are fields of `SolverInfo`."""
 
     def add(function: Function) -> Function:
         info, checks = _describe(name, function, **supports), _options.checks(function)
-        _SOLVERS[name] = Solver(info, function, True, batched, checks, precondition, instead)
+        _SOLVERS[name] = Solver(
+            info, function, True, batched, checks, precondition, instead, per_problem
+        )
         return function
 
     return add
@@ -154,6 +158,21 @@ class Configured(NamedTuple):
             return _with_builtin, (self.label, self.solver.info.name, self.options)
         return Configured, tuple(self)
 
+    @property
+    def compiled(self) -> bool:
+        """False for a NumPy back end, which must run where Numba's compiler does not."""
+        return self.options.get("backend") != "numpy" or not self.solver.builtin
+
+    def for_rows(self, chosen: slice, total: int) -> "Configured":
+        """The same solver for the `chosen` ones of `total` problems."""
+        options = dict(self.options)
+        for name, value in self.options.items():
+            if isinstance(value, Configured):
+                options[name] = value.for_rows(chosen, total)
+            elif name in self.solver.per_problem and getattr(value, "ndim", 0) == 2:
+                options[name] = rows_for(name, value, total)[chosen if len(value) > 1 else ...]
+        return self._replace(options=options)
+
     def users_functions(self) -> tuple[Callable[..., Any], ...]:
         """The user's code that it runs, also by way of an option such as admm-tabu's `start`."""
         nested = (o.users_functions() for o in self.options.values() if isinstance(o, Configured))
@@ -206,6 +225,8 @@ def configure(label: str, /, **options: Any) -> Configured:
             options[option] = solver.checks[option](option, value)
         elif option not in known and not inspect.getfullargspec(solver.function).varkw:
             cure = suggest(option, known) if known else "it takes none."
+            if option.lower().startswith("snr"):
+                cure = "the SNR is snr_db, a setting of Problem and of solve_batch."
             raise InputError(f"{name} has no option {option!r}: {cure}")
     if not solver.builtin:
         for option, default in known.items():

@@ -1,15 +1,17 @@
 """Running a solver: check the case, time the call, and score the answer outside the timer."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, count, number, numbers, one_of, whole
+from .._base.checks import Array, count, numbers, scalar
 from .._base.errors import InputError
 from .._model.batch import Problems, mean_power
 from .._model.problem import (
@@ -20,9 +22,9 @@ from .._model.problem import (
     check_users,
     dac_output,
     instance,
-    transmit_vector,
 )
-from .._model.solution import Batch, Certified, Outcome, Solution, Status, statuses
+from .._model.solution import Batch, Certificate, Solution, Status, certificate_of, statuses
+from .answers import own_solution, users_solution
 from .registry import Case, Configured, Solver, configure
 from .warmup import warm_clock, warm_up
 
@@ -82,7 +84,7 @@ def solve_batch(
         else:
             channels, index = H[chosen], np.arange(rows)
         problems = Problems.of(channels, index, S[chosen], snr[chosen], *link, whole_H=H)
-        return run_many(configured, problems)
+        return run_many(configured.for_rows(chosen, len(S)), problems)
 
     starts = range(0, len(S), size)
     if threads == 1 or not configured.solver.batched:
@@ -130,51 +132,23 @@ def run_one(configured: Configured, problem: Problem) -> Solution:
     outcome = solver.function(batch if solver.batched else problem, **options)
     runtime = warm_clock() - started
 
-    extras: dict[str, Any]
-    if solver.batched:
-        Z, rho = outcome.z, outcome.rho
-        status = _STATUSES[
-            outcome.converged if outcome.converged is None else outcome.converged.item()
-        ]
-        iterations = 0 if outcome.iterations is None else outcome.iterations.item()
-        extras = {
-            "penalty": None if outcome.penalty is None else outcome.penalty.item(),
-            "trace": outcome.traces and outcome.traces[0],
-        }
-    else:
-        if not solver.builtin:
-            outcome = _checked(outcome, configured, problem)
-        Z = np.array(outcome.z, dtype=complex)[None]
-        rho = None if outcome.rho is None else np.array([outcome.rho])
-        status, iterations = outcome.status, outcome.iterations
-        extras = {"trace": outcome.trace, "details": outcome.details}
-        if isinstance(outcome, Certified):
-            certified = ("lower_bound", "build_time", "model", "relaxed")
-            extras |= {name: getattr(outcome, name) for name in certified}
-    Z, rho, objective, _ = batch.score(Z, rho)
+    if not solver.builtin:
+        return users_solution(configured, problem, outcome, runtime)
+    if not solver.batched:
+        return own_solution(label, problem, outcome, runtime)
+    Z, converged, iterations, rho, penalty, traces, details = outcome
+    Z, rho, objective, _ = batch.score(Z, rho, not options or configured.compiled)
     return Solution(
-        label, Z[0], rho.item(), objective.item(), status, iterations, runtime, **extras
-    )
-
-
-def _checked(returned: Any, configured: Configured, problem: Problem) -> Outcome:
-    """A user's answer. It cannot be "optimal", since it comes with no certificate."""
-    info = configured.solver.info
-    if isinstance(returned, Solution):
-        rho = None if info.quantized else returned.rho
-        returned = Outcome(returned.z, rho, returned.status, returned.iterations, returned.trace)
-    if returned is None or isinstance(returned, tuple):
-        raise InputError(f"{info.name} returned no vector: return z, or Outcome(z, rho=…).")
-    outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
-    check = dac_output if info.quantized else transmit_vector
-    status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
-    return Outcome(
-        check(problem, outcome.z, f"The z from {info.name}"),
-        None if outcome.rho is None else number("rho", outcome.rho),
-        one_of("status", status, _STATUSES.values()),
-        whole("iterations", outcome.iterations),
-        outcome.trace,
-        outcome.details,
+        label,
+        Z[0],
+        rho.item(),
+        objective.item(),
+        _STATUSES[None if converged is None else converged.item()],
+        0 if iterations is None else iterations.item(),
+        runtime,
+        trace=traces and traces[0],
+        penalty=None if penalty is None else penalty.item(),
+        details={name: values.item() for name, values in details.items()} if details else {},
     )
 
 
@@ -184,11 +158,11 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
     if "seed" in options or "seed" not in solver.info.options:
         seeds = None
     if not solver.batched:
-        parts = []
+        solutions = []
         for i in range(len(problems)):
             own = options if seeds is None else options | {"seed": int(seeds[i])}
-            parts.append(_as_row(run_one(Configured(label, solver, own), instance(problems, i))))
-        return join(parts)
+            solutions.append(_slim(run_one(Configured(label, solver, own), instance(problems, i))))
+        return stacked(solutions)
 
     started = warm_clock()
     outcome = solver.function(problems, **options, **({} if seeds is None else {"seed": seeds}))
@@ -197,7 +171,7 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
     def column(values: Array | None, default: Any, dtype: type = float) -> Array:
         return np.array([default], dtype).repeat(len(problems)) if values is None else values
 
-    Z, rho, objective, _ = problems.score(outcome.z, outcome.rho)
+    Z, rho, objective, _ = problems.score(outcome.z, outcome.rho, configured.compiled)
     return Batch(
         label,
         Z,
@@ -214,25 +188,80 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
         penalty=column(outcome.penalty, np.nan),
         build_time=column(None, 0.0),
         traces=column(outcome.traces and np.fromiter(outcome.traces, object), None, object),
+        claimed_bound=column(None, np.nan),
+        relaxation_bound=column(None, np.nan),
+        details={name: values.astype(float) for name, values in (outcome.details or {}).items()},
     )
 
 
-def _as_row(solution: Solution) -> Batch:
-    """Drops the CVXPY model, which would fill the memory over a batch."""
-    numeric = ("rho", "objective", "runtime", "lower_bound", "penalty", "build_time")
+def _slim(solution: Solution) -> Solution:
+    """Drops the CVXPY model and all else that would fill the memory over a batch."""
+    solution.model = solution.relaxed = None
+    solution.details = _numbers_in(solution.details)
+    solution._certificate = solution._certificate and solution._certificate._replace(problem=None)
+    return solution
+
+
+def _numbers_in(details: dict[str, Any]) -> dict[str, float]:
+    plain = ((str(name), scalar(value)) for name, value in details.items())
+    return {name: float(value) for name, value in plain if isinstance(value, Real)}
+
+
+def stacked(solutions: Sequence[Solution]) -> Batch:
+    """A row for each of one solver's solutions. Only bounds that relaxlab certified are kept."""
+
+    def column(name: str, dtype: type = float) -> Array:
+        return np.array([getattr(solution, name) for solution in solutions], dtype)
+
+    numeric = ("rho", "objective", "runtime", "penalty", "build_time", "claimed_bound")
+    records = [certificate_of(solution) for solution in solutions]
+    details = [_numbers_in(solution.details) for solution in solutions]
+    names = dict.fromkeys(name for each in details for name in each)
     return Batch(
-        solution.solver,
-        solution.z[None],
-        status=np.array([solution.status], object),
-        iterations=np.array([solution.iterations]),
-        traces=np.fromiter([solution.trace], object),
-        **{name: np.array([getattr(solution, name)], float) for name in numeric},
+        solutions[0].solver,
+        column("z", complex),
+        status=column("status", object),
+        iterations=column("iterations", int),
+        traces=np.fromiter((solution.trace for solution in solutions), object),
+        lower_bound=np.array([r.bound if r else np.nan for r in records]),
+        relaxation_bound=np.array([r.bound if r and r.convex else np.nan for r in records]),
+        details={name: np.array([each.get(name, np.nan) for each in details]) for name in names},
+        **{name: column(name) for name in numeric},
+    )
+
+
+def unstacked(batch: Batch, i: int) -> Solution:
+    """Row i as a `Solution`, without what a batch does not keep: the model and `relaxed`."""
+
+    def optional(values: Array) -> float | None:
+        return None if math.isnan(values[i]) else float(values[i])
+
+    bound, convex = optional(batch.lower_bound), not math.isnan(batch.relaxation_bound[i])
+    return Solution(
+        batch.solver,
+        batch.z[i].copy(),
+        float(batch.rho[i]),
+        float(batch.objective[i]),
+        batch.status[i],
+        int(batch.iterations[i]),
+        float(batch.runtime[i]),
+        bound,
+        batch.traces[i],
+        optional(batch.penalty),
+        float(batch.build_time[i]),
+        details={k: v for k, each in batch.details.items() if (v := optional(each)) is not None},
+        claimed_bound=optional(batch.claimed_bound),
+        _certificate=None if bound is None else Certificate(None, bound, convex),
     )
 
 
 def join(parts: list[Batch]) -> Batch:
     if len(parts) == 1:
         return parts[0]
-    names = [field.name for field in fields(Batch)[1:]]
-    columns = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-    return Batch(parts[0].solver, *columns)
+    arrays = [field.name for field in fields(Batch) if field.name not in ("solver", "details")]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
+    details = {
+        name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.details)
+    }
+    return Batch(parts[0].solver, details=details, **columns)

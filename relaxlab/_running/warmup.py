@@ -4,7 +4,7 @@ import importlib
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import Any
 
@@ -21,6 +21,14 @@ _warm: set[str] = set()
 _lock = threading.RLock()
 
 
+def _note(text: str) -> None:
+    """Write to stderr, which may be missing, closed, full or unable to encode the text."""
+    with suppress(AttributeError, OSError, ValueError):
+        encoding = getattr(sys.stderr, "encoding", None) or "ascii"
+        sys.stderr.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        sys.stderr.flush()
+
+
 @contextmanager
 def announcing(what: str) -> Iterator[None]:
     """Print one line if Numba compiles in this block. Loading from its cache is silent."""
@@ -31,7 +39,7 @@ def announcing(what: str) -> Iterator[None]:
 
         def on_start(self, _: Any) -> None:
             if not self.said:
-                print(f"Compiling {what}; this is needed only once.", file=sys.stderr, flush=True)
+                _note(f"Compiling {what}; this is needed only once.")
             self.said = True
 
         def on_end(self, _: Any) -> None:
@@ -51,7 +59,7 @@ def warm_up(configured: Configured) -> None:
     for option in configured.options.values():
         if isinstance(option, Configured):
             warm_up(option)
-    if not solver.builtin or solver.info.name in _warm:
+    if not solver.builtin or solver.info.name in _warm or not configured.compiled:
         return
     started = perf_counter()
     with _lock, announcing(solver.info.name):

@@ -1,11 +1,12 @@
 """The nonconvex ADMM of Chu, Wen, Li and Qiu."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole
+from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole, rows_for
 from .._base.errors import InputError
 from .._kernels import admm as kernel
 from .._link import dac
@@ -14,20 +15,20 @@ from .._model.problem import real_matrix, to_complex, to_real
 from .._model.solution import Outcomes
 from .._running.registry import Case, builtin
 from .._theory.iterates import Iterates, trace_columns
+from .._theory.schedules import GROWTH, Penalty
 from .admm_numpy import admm_numpy
 from .admm_settings import (
     RULES,
     Growth,
-    Penalty,
     Settings,
     Start,
     given_start,
     settings,
     starting_points,
 )
+from .tracing import check_length, frame
 
 _LARGEST_DENSE = 2048  # antennas
-_LARGEST_TRACE = 2**26  # iterations × signs
 
 
 class Runs(NamedTuple):
@@ -49,13 +50,13 @@ def _precondition(case: Case, options: Mapping[str, Any]) -> None:
         )
 
 
-@builtin("admm", batched=True, bits=dac.BITS, precondition=_precondition)
+@builtin("admm", batched=True, bits=dac.BITS, precondition=_precondition, per_problem=("penalty",))
 def admm(
     problems: Problems,
     *,
     penalty: Penalty = "paper",
     initial_penalty: Positive | None = None,
-    growth: Growth = 1.15,
+    growth: Growth = GROWTH,
     order: Literal["vuw", "uvw"] = "vuw",
     start: Start = "zero",
     tolerance: NonNegative | None = None,
@@ -71,22 +72,26 @@ def admm(
     w ← w − λ(v − u)
     """
     how = settings(penalty, initial_penalty, growth, order, tolerance, max_iterations)
+    if how.rule == "given":
+        rows_for("penalty", how.schedules, len(problems))
     signs = problems.over_signs()
     starts = starting_points(signs, start, seed)
-    if backend == "numpy" or trace:
-        parts, traces = [], []
+    traces = []
+    if backend == "numpy":
+        parts = []
         for i in range(len(signs)):
-            if backend == "numpy":
-                part, iterates = _dense(signs, i, how, starts, trace)
-            else:
-                part, iterates = recorded(signs, i, how, starts)
+            part, iterates = _dense(signs, i, how, starts, trace)
             parts.append(part)
-            traces.append(iterates and _trace(iterates))
+            traces.append(iterates and frame(trace_columns(iterates)))
         runs = Runs(*map(np.concatenate, zip(*parts, strict=True)))
     else:
-        runs, traces = compiled(signs, how, starts)[0], None
+        runs = compiled(signs, how, starts)[0]
+        if trace:
+            for i, length in enumerate(runs.iterations.tolist()):
+                traces.append(frame(trace_columns(recorded(signs, i, how, starts, length))))
     z = runs.z if problems.bits == 1 else dac.from_signs(runs.z, problems.kappa, problems.bits)
-    return Outcomes(z, runs.converged, runs.iterations, None, runs.penalty, traces)
+    details = {"last_flip": runs.last_flip}
+    return Outcomes(z, runs.converged, runs.iterations, None, runs.penalty, traces or None, details)
 
 
 def compiled(
@@ -101,37 +106,34 @@ def compiled(
     return Runs(z, iterations, converged, penalty, last_flip), penalties, iterates
 
 
-def recorded(problems: Problems, i: int, how: Settings, starts: Array) -> tuple[Runs, Iterates]:
-    """Instance i with all its iterates. A first run learns how many there are."""
-    one, start = problems[i : i + 1], starts[i : i + 1]
-    run, n = compiled(one, how, start)[0], 2 * one.antennas
-    if run.iterations[0] * n > _LARGEST_TRACE:
-        raise InputError(
-            f"A trace of {run.iterations[0]} iterations on {one.antennas} antennas is too large "
-            f"to hold: set max_iterations to {_LARGEST_TRACE // n} or less."
-        )
-    _, penalties, packed = compiled(one, how, start, int(run.iterations[0]))
-    v, u, w = to_real(packed[:, :, :n].view(complex).transpose(1, 0, 2))
-    A, b = real_matrix(one.H[0]), to_real(one.S[0])
-    return run, Iterates(A, b, one.c[0], penalties, v, u, w)
+def recorded(problems: Problems, i: int, how: Settings, starts: Array, length: int) -> Iterates:
+    """The iterates of instance i, for which a first run took `length` iterations."""
+    check_length(length, problems.antennas)
+    chosen = slice(i, i + 1)
+    # Only what the kernel reads is cut down: `problems[chosen]` takes longer than the run.
+    one = replace(
+        problems, channel=problems.channel[chosen], S=problems.S[chosen], c=problems.c[chosen]
+    )
+    _, penalties, packed = compiled(one, how.of_instance(i), starts[chosen], length)
+    v, u, w = to_real(packed[:, :, : 2 * one.antennas].view(complex).transpose(1, 0, 2))
+    A, b = real_matrix(one.H[one.channel[0]]), to_real(one.S[0])
+    return Iterates(A, b, one.c[0], penalties, v, u, w)
 
 
 def _dense(
     problems: Problems, i: int, how: Settings, starts: Array, keep: bool
 ) -> tuple[Runs, Iterates | None]:
-    """As `recorded`, by the NumPy twin. The iterates are stacked only to `keep` them."""
+    """Instance i by the NumPy twin. The iterates are stacked only to `keep` them."""
     A, b, c = real_matrix(problems.H[problems.channel[i]]), to_real(problems.S[i]), problems.c[i]
     start = to_real(starts[i]) if len(starts) else np.zeros((3, A.shape[1]))
-    penalties, v, u, w, converged = zip(*admm_numpy(A, b, c, how, start), strict=True)
+    steps = admm_numpy(A, b, c, how.of_instance(i), start)
+    penalties, v, u, w, converged = zip(*steps, strict=True)
+    flipped = np.diff([each < 0 for each in (start[1], *u)], axis=0).any(axis=1)
+    last_flip = np.flatnonzero(flipped).max(initial=-1) + 1
     z = dac.quantize(to_complex(v[-1] if how.rule == "authors" else u[-1]), problems.kappa)
-    run = Runs(*(np.array([value]) for value in (z, len(v), converged[-1], penalties[-1], 0)))
+    row = (z, len(v), converged[-1], penalties[-1], last_flip)
+    run = Runs(*(np.array([value]) for value in row))
     if not keep:
         return run, None
     history = (np.stack([first, *rest]) for first, rest in zip(start, (v, u, w), strict=True))
     return run, Iterates(A, b, c, np.array(penalties), *history)
-
-
-def _trace(iterates: Iterates) -> Any:
-    import pandas as pd
-
-    return pd.DataFrame(trace_columns(iterates))

@@ -18,7 +18,7 @@ def project(omega: Array) -> Array:
     return np.where(omega < 0, -amplitude, amplitude)
 
 
-def _penalties(how: Settings, phi: float, c: float, m: float) -> Iterator[tuple[float, bool]]:
+def _penalties(how: Settings, A: Array, phi: float, c: float) -> Iterator[tuple[float, bool]]:
     """λ for each iteration, and whether the run may stop there."""
     if how.rule == "given":
         for k, lam in enumerate(how.schedules[0], start=1):
@@ -29,7 +29,8 @@ def _penalties(how: Settings, phi: float, c: float, m: float) -> Iterator[tuple[
             lam *= how.growth
             yield lam, True
     else:
-        lam, cap = how.first or m, float(final_penalty(how.rule, phi, c))
+        column = 2 * (c + (A**2).sum(axis=0).max())
+        lam, cap = how.first or 2 * np.mean(A**2), float(final_penalty(how.rule, phi, c, column))
         while (lam := min(lam * how.growth, cap)) < cap:
             yield lam, False
     while True:
@@ -44,7 +45,7 @@ def admm_numpy(
     curvature, pull = 2 * singular + 2 * c, 2 * A.T @ b
     v, u, w = np.zeros((3, A.shape[1])) if start is None else start
     dead = np.flatnonzero(~A.any(axis=0))
-    penalties = _penalties(how, singular[0], c, 2 * np.mean(A**2))
+    penalties = _penalties(how, A, singular[0], c)
 
     for _, (lam, may_stop) in zip(range(how.max_iterations), penalties, strict=False):
         previous = v

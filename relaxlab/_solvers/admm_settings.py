@@ -1,6 +1,5 @@
 """ADMM's options, checked and brought to the form that both implementations take."""
 
-from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,11 @@ from .._link.channels import complex_normal
 from .._link.dac import quantize
 from .._model.batch import Problems
 from .._model.problem import to_complex
+from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, NAMED, Penalty, tabulate
 
-RULES = ("paper", "tight", "authors", "given")  # in the order of the kernel's codes
+RULES = (*NAMED, "given")  # in the order of the kernel's codes
 _NO_SCHEDULE = np.zeros((1, 1))
 _NO_STARTS = np.zeros((0, 3, 1), complex)
-_LARGEST_PENALTY = 1e100
 
 
 class Settings(NamedTuple):
@@ -23,30 +22,22 @@ class Settings(NamedTuple):
     schedules: Array = _NO_SCHEDULE  # λ for the rule "given": one row, or one for each instance
     settles_at: int = 0  # the first iteration at which a given schedule lets the run stop
     first: float = 0.0  # λ₀ of a continuation, or 0 for the mean of |H|²
-    growth: float = 1.15
+    growth: float = GROWTH
     u_first: bool = False
     tolerance: float = 1e-7
-    max_iterations: int = 5000
+    max_iterations: int = ITERATIONS
 
-
-def _check_penalty(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        return one_of(f"{name} (a positive number also works)", value, RULES[:3])
-    if callable(value):
-        return value
-    if not isinstance(value, list | tuple | range) and np.ndim(value) == 0:
-        return positive(name, value)
-    if len(value) == 0:
-        raise InputError(f"{name} is an empty schedule: give λ for at least one iteration.")
-    return [positive(f"{name}[{k}]", lam) for k, lam in enumerate(value)]
+    def of_instance(self, i: int) -> "Settings":
+        several = len(self.schedules) > 1
+        return self._replace(schedules=self.schedules[i : i + 1]) if several else self
 
 
 def _check_growth(name: str, value: Any) -> float:
-    if positive(name, value) <= 1:
+    if (growth := positive(name, value)) <= 1:
         raise InputError(
             f"{name} is {value}: make it more than 1, or give a number as the penalty."
         )
-    return float(value)
+    return growth
 
 
 def _check_start(name: str, value: Any) -> Any:
@@ -55,7 +46,6 @@ def _check_start(name: str, value: Any) -> Any:
     return "zero" if value is None else finite(name, numbers(name, value))
 
 
-Penalty = Annotated[str | float | Sequence[float] | Callable[[int], float], _check_penalty]
 Growth = Annotated[float, _check_growth]
 Start = Annotated[str | Array, _check_start]
 
@@ -68,32 +58,18 @@ def settings(
     tolerance: float | None,
     max_iterations: int | None,
 ) -> Settings:
-    authors = penalty == "authors"
-    limit = max_iterations or (500 if authors else 5000)
+    authors = isinstance(penalty, str) and penalty == "authors"
+    limit = max_iterations or (AUTHORS_ITERATIONS if authors else ITERATIONS)
     if tolerance is None:
         tolerance = 1e-6 if authors else 1e-7
     rule, schedule, settles_at = "given", _NO_SCHEDULE, 0
     if isinstance(penalty, str):
         rule = penalty
-    elif callable(penalty):
-        schedule = _tabulate(penalty, limit)
     else:
-        schedule = np.array(penalty, dtype=float, ndmin=2)
-        settles_at = schedule.size
+        schedule = tabulate(penalty, limit)
+        settles_at = 0 if callable(penalty) else schedule.shape[1]
     first = initial_penalty or (1.0 if authors else 0.0)
     return Settings(rule, schedule, settles_at, first, growth, order == "uvw", tolerance, limit)
-
-
-def _tabulate(penalty: Callable[[int], float], iterations: int) -> Array:
-    values: list[float] = []
-    while len(values) < iterations and (not values or values[-1] < _LARGEST_PENALTY):
-        try:
-            values.append(positive(f"penalty({len(values) + 1})", penalty(len(values) + 1)))
-        except OverflowError:  # as in min(2.0**k, 500), long after it has settled
-            if not values:
-                raise
-            break
-    return np.array([values])
 
 
 def starting_points(problems: Problems, start: Start, seed: int | Array) -> Array:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, Count, Positive
+from .._base.checks import Array, Count, Flag, Positive
 from .._kernels import biconvex as kernel
 from .._model.batch import Problems
 from .._model.solution import Outcomes
 from .._running.registry import builtin
+from .tracing import NO_HISTORY, objective_traces
 
 
 @builtin("c1po", batched=True)
@@ -23,6 +24,7 @@ def c1po(
     gamma: Positive | None = None,
     push: Positive | None = None,
     max_iterations: Count = 100,
+    trace: Flag = False,
 ) -> Outcomes:
     """Biconvex relaxation: x ← clip(push·(I + M/γ)⁻¹x)."""
     if gamma is None:
@@ -30,7 +32,7 @@ def c1po(
         values = problems.gain * problems.antennas * (0.03 + 4 * load**2) + 8 * problems.c
     else:
         values = np.full(len(problems), gamma)
-    return _run(kernel.c1po, problems, values, gamma is not None, push, max_iterations)
+    return _run(kernel.c1po, problems, values, gamma is not None, push, max_iterations, trace)
 
 
 @builtin("c2po", batched=True)
@@ -40,6 +42,7 @@ def c2po(
     tau: Positive | None = None,
     push: Positive | None = None,
     max_iterations: Count = 100,
+    trace: Flag = False,
 ) -> Outcomes:
     """Biconvex relaxation with no inverse: x ← clip(push·(I − τM)x)."""
     if tau is None:
@@ -48,11 +51,17 @@ def c2po(
         values = 1.7 / (phi + crowding + 8 * problems.c)
     else:
         values = np.full(len(problems), tau)
-    return _run(kernel.c2po, problems, values, tau is not None, push, max_iterations)
+    return _run(kernel.c2po, problems, values, tau is not None, push, max_iterations, trace)
 
 
 def _run(
-    method: Any, problems: Problems, values: Array, published: bool, push: float | None, limit: int
+    method: Any,
+    problems: Problems,
+    values: Array,
+    published: bool,
+    push: float | None,
+    limit: int,
+    trace: bool,
 ) -> Outcomes:
     start, pushes = np.ones(len(problems)), np.full(len(problems), push or 1.25)
     if not published:
@@ -60,6 +69,11 @@ def _run(
         if push is None:
             noisiness = problems.c / (problems.c + problems.gain * problems.antennas)
             pushes = 1.05 + 0.6 * min(problems.users / problems.antennas, 1) + 0.45 * noisiness
-    arrays = (problems.H, problems.channel, problems.S, problems.kappa)
-    z, iterations, converged = method(*arrays, values, start, pushes, limit)
-    return Outcomes(z, converged, iterations)
+
+    def run(rows: slice, history: Array) -> Any:
+        arrays = (problems.H, problems.channel[rows], problems.S[rows], problems.kappa)
+        return method(*arrays, values[rows], start[rows], pushes[rows], limit, history)
+
+    z, iterations, converged = run(slice(None), NO_HISTORY)
+    traces = objective_traces(problems, iterations, run) if trace else None
+    return Outcomes(z, converged, iterations, traces=traces)

@@ -4,18 +4,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._base.checks import Count, Positive, non_negative
+from .._base.checks import Array, Count, Flag, Positive, non_negative
 from .._base.errors import InputError
 from .._kernels import ide2 as kernel
 from .._model.batch import Problems
 from .._model.solution import Outcomes
 from .._running.registry import builtin
+from .tracing import NO_HISTORY, objective_traces
 
 
 def _check_damping(name: str, value: Any) -> float:
-    if non_negative(name, value) >= 1:
+    if (damping := non_negative(name, value)) >= 1:
         raise InputError(f"{name} is {value}, so x would never move: give a number below 1.")
-    return float(value)
+    return damping
 
 
 @builtin("ide2", batched=True)
@@ -25,6 +26,7 @@ def ide2(
     initial_rho: Positive | None = None,
     damping: Annotated[float, _check_damping] = 0.95,
     max_iterations: Count = 100,
+    trace: Flag = False,
 ) -> Outcomes:
     """Iterative discrete estimation, with no inverse.
 
@@ -36,6 +38,11 @@ def ide2(
         rho = 1.5 * np.linalg.norm(problems.S, axis=1) / reach
     else:
         rho = np.full(len(problems), initial_rho)
-    arrays = (problems.H, problems.channel, problems.S, problems.noise, problems.kappa)
-    z = kernel.ide2(*arrays, rho, damping, max_iterations)
-    return Outcomes(z, iterations=np.full(len(problems), max_iterations))
+
+    def run(rows: slice, history: Array) -> Any:
+        arrays = (problems.H, problems.channel[rows], problems.S[rows], problems.noise[rows])
+        return kernel.ide2(*arrays, problems.kappa, rho[rows], damping, max_iterations, history)
+
+    iterations = np.full(len(problems), max_iterations)
+    traces = objective_traces(problems, iterations, run) if trace else None
+    return Outcomes(run(slice(None), NO_HISTORY), iterations=iterations, traces=traces)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array, Positive
 from .._base.errors import InputError, SolverError
-from .._link.modulation import ORDERS, axis_levels, constellation
+from .._link.modulation import ORDERS, axis_levels, labels_of
 from .._model.problem import Problem, real_matrix, to_complex
 from .._model.solution import Certified, Status
 from .._running.registry import Case, builtin
@@ -30,11 +30,7 @@ def msm(problem: Problem, *, time_limit: Positive | None = None) -> Certified:
     from scipy.optimize import linprog
 
     modulation = str(problem.modulation)
-    if abs(problem.s[:, None] - constellation(modulation)).min(axis=1).max() > 1e-3:
-        raise InputError(
-            f"s is not made of {modulation} points: take them from constellation({modulation!r}), "
-            "or name the right modulation."
-        )
+    labels_of(problem.s, modulation)
     A, b, _, rms = scaled(problem)
     if modulation.endswith("qam"):
         margins = _qam_margins(A, b, axis_levels(modulation))

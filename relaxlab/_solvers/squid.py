@@ -1,14 +1,15 @@
 """SQUID, of Jacobsson, Durisi, Coldrey, Goldstein and Studer (2017)."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from .._base.checks import Count, NonNegative, Positive
+from .._base.checks import Array, Count, Flag, NonNegative, Positive
 from .._kernels import squid as kernel
 from .._model.batch import Problems
 from .._model.solution import Outcomes
 from .._running.registry import builtin
+from .tracing import NO_HISTORY, objective_traces
 
 
 @builtin("squid", batched=True)
@@ -19,6 +20,7 @@ def squid(
     update: Literal["published", "textbook"] | None = None,
     tolerance: NonNegative = 1e-5,
     max_iterations: Count = 100,
+    trace: Flag = False,
 ) -> Outcomes:
     """Douglas–Rachford splitting on the ℓ∞ relaxation.
 
@@ -32,6 +34,12 @@ def squid(
     """
     published = update == "published" or (update is None and step is not None)
     steps = 2 / problems.c if step is None else np.full(len(problems), step)
-    arrays = (problems.H, problems.channel, problems.S, problems.c, problems.kappa)
-    z, iterations, done = kernel.squid(*arrays, steps, float(published), tolerance, max_iterations)
-    return Outcomes(z, done, iterations)
+
+    def run(rows: slice, history: Array) -> Any:
+        arrays = (problems.H, problems.channel[rows], problems.S[rows], problems.c[rows])
+        how = (steps[rows], float(published), tolerance, max_iterations)
+        return kernel.squid(*arrays, problems.kappa, *how, history)
+
+    z, iterations, converged = run(slice(None), NO_HISTORY)
+    traces = objective_traces(problems, iterations, run) if trace else None
+    return Outcomes(z, converged, iterations, traces=traces)

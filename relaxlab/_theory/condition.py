@@ -1,13 +1,16 @@
 """The conditions on λ under which ADMM converges."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, one_of, positive
+from .._base.checks import Array, rows_for
 from .._base.display import Displayed
+from .._model.batch import Problems
 from .._model.problem import Problem, as_batch
+from .schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, Penalty, check_penalty, tabulate
 
 
 def paper_bound(phi: Any, c: Any) -> Array:
@@ -20,9 +23,17 @@ def tight_bound(phi: Any, c: Any) -> Array:
     return 2 * np.add(phi, c)
 
 
-def final_penalty(rule: str, phi: Any, c: Any) -> Array:
-    """Where the continuation "paper" or "tight" ends: 1% above its bound."""
-    return 1.01 * (paper_bound if rule == "paper" else tight_bound)(phi, c)
+def column_bound(problems: Problems) -> Array:
+    """2(c + max‖hᵢ‖²), over signs. Above it, what no single flip improves is a fixed point."""
+    signs = problems.over_signs()
+    energies = (signs.H.real**2 + signs.H.imag**2).sum(axis=1)
+    return 2 * (signs.c + energies.max(axis=1)[signs.channel])
+
+
+def final_penalty(rule: str, phi: Any, c: Any, column: Any = None) -> Array:
+    """Where the continuation "paper", "tight" or "column" ends: 1% above its bound."""
+    bounds = {"paper": paper_bound(phi, c), "tight": tight_bound(phi, c), "column": column}
+    return np.multiply(1.01, bounds[rule])
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,16 +45,26 @@ class Condition(Displayed):
     tight_bound: float  # 2(φ + c)
     holds: bool  # λ is above the paper's bound
     tight_holds: bool  # λ is above the tight one
+    column_bound: float = math.nan  # 2(c + max‖hᵢ‖²)
+    column_holds: bool = False  # λ is above it, which does not prove that a run converges
 
 
-def convergence_condition(problem: Problem, penalty: float | str = "paper") -> Condition:
-    """Compare λ with both bounds. `penalty` is a number, "paper" or "tight".
+def convergence_condition(problem: Problem, penalty: Penalty = "paper") -> Condition:
+    """Compare λ with the three bounds. `penalty` is anything that `admm` takes.
 
-    With more than one bit, φ and c are those of the problem over signs, on which ADMM runs.
+    A schedule is judged by the λ at which it ends, and a function of k by its value at ADMM's
+    default limit on iterations. With more than one bit, φ, c and the columns hᵢ are those of the
+    problem over signs, on which ADMM runs.
     """
-    signs = as_batch(problem).over_signs()
-    phi, c = float(signs.phi()[0]), float(signs.c[0])
-    if isinstance(penalty, str):
-        penalty = float(final_penalty(one_of("penalty", penalty, ("paper", "tight")), phi, c))
-    lam, paper, tight = positive("penalty", penalty), paper_bound(phi, c), tight_bound(phi, c)
-    return Condition(lam, phi, c, float(paper), float(tight), bool(lam > paper), bool(lam > tight))
+    signs, penalty = as_batch(problem).over_signs(), check_penalty("penalty", penalty)
+    phi, c, column = float(signs.phi()[0]), float(signs.c[0]), float(column_bound(signs)[0])
+    if not isinstance(penalty, str):
+        lam = float(rows_for("penalty", tabulate(penalty, ITERATIONS), 1)[0, -1])
+    elif penalty == "authors":
+        lam = 1.0
+        for _ in range(AUTHORS_ITERATIONS):
+            lam *= GROWTH if lam < 2.1 * phi else 1
+    else:
+        lam = float(final_penalty(penalty, phi, c, column))
+    paper, tight = float(paper_bound(phi, c)), float(tight_bound(phi, c))
+    return Condition(lam, phi, c, paper, tight, lam > paper, lam > tight, column, lam > column)

@@ -25,46 +25,41 @@ def norms(x: Array) -> Array:
 
 def steps(x: Array) -> Array:
     """‖xᵏ − xᵏ⁻¹‖ for k = 1, 2, …"""
-    return norms(np.diff(x, axis=0))
+    return norms(x[1:] - x[:-1])
 
 
-def relative_steps(x: Array) -> Array:
-    size = norms(x[1:])
-    return np.divide(steps(x), size, out=np.zeros_like(size), where=size > 0)
-
-
-def gradients(run: Iterates) -> Array:
-    """∇f(vᵏ) for k = 1, 2, …"""
-    return 2 * ((run.v[1:] @ run.A.T - run.b) @ run.A + run.c * run.v[1:])
-
-
-def lagrangians(run: Iterates) -> Array:
-    """L = f(v) − wᵀ(v − u) + (λ/2)‖v − u‖² for k = 1, 2, …"""
-    v, gap = run.v[1:], run.v[1:] - run.u[1:]
-    f = norms(v @ run.A.T - run.b) ** 2 + run.c * norms(v) ** 2
-    return f - np.vecdot(run.w[1:], gap) + run.penalties / 2 * norms(gap) ** 2
-
-
-def subgradient_distances(run: Iterates) -> Array:
-    """dist(0, ∂L) for k = 1, 2, … The normal cone at u takes all of ∂L/∂u but its part along θ."""
-    gap = run.v[1:] - run.u[1:]
-    multiplier = run.w[1:] - run.penalties[:, None] * gap
-    along = np.vecdot(np.where(run.u[1:] < 0, -1.0, 1.0), multiplier) ** 2 / gap.shape[1]
-    return np.sqrt(norms(gradients(run) - multiplier) ** 2 + along + norms(gap) ** 2)
+def _share(part: Array, whole: Array) -> Array:
+    return np.divide(part, whole, out=np.zeros_like(whole), where=whole > 0)
 
 
 def trace_columns(run: Iterates) -> dict[str, Array]:
-    theta = np.where(run.u < 0, -1.0, 1.0)
-    image, cn = theta[1:] @ run.A.T, run.c * theta.shape[1]
-    a = image @ run.b / (norms(image) ** 2 + cn)
+    """A row for each iteration k = 1, 2, …
+
+    The Lagrangian is L = f(v) − wᵀ(v − u) + (λ/2)‖v − u‖². `subgradient` is dist(0, ∂L), in which
+    the normal cone at u takes all of ∂L/∂u but its part along θ.
+    """
+    v, u, w, lam, n = run.v[1:], run.u[1:], run.w[1:], run.penalties, run.v.shape[1]
+    theta = np.where(u < 0, -1.0, 1.0)
+    image = theta @ run.A.T
+    a = image @ run.b / (np.vecdot(image, image) + run.c * n)
+    residual, gap = v @ run.A.T - run.b, v - u
+    gradient, multiplier = 2 * (residual @ run.A + run.c * v), w - lam[:, None] * gap
+    norm_v, step_v, step_u, primal = norms(v), steps(run.v), steps(run.u), norms(gap)
+    f = np.vecdot(residual, residual) + run.c * norm_v**2
+    along = np.vecdot(theta, multiplier) ** 2 / n
     return {
-        "iteration": np.arange(1, len(theta)),
-        "penalty": run.penalties,
-        "objective": norms(run.b - a[:, None] * image) ** 2 + cn * a**2,
-        "lagrangian": lagrangians(run),
-        "delta_v": relative_steps(run.v),
-        "delta_u": relative_steps(run.u),
-        "primal_residual": norms(run.v[1:] - run.u[1:]),
-        "dual_residual": norms(gradients(run) - run.w[1:]),
-        "flips": (theta[1:] * np.sign(run.u[:-1]) < 0).sum(axis=1),
+        "iteration": np.arange(1, len(v) + 1),
+        "penalty": lam,
+        "objective": norms(run.b - a[:, None] * image) ** 2 + run.c * n * a**2,
+        "lagrangian": f - np.vecdot(w, gap) + lam / 2 * primal**2,
+        "delta_v": _share(step_v, norm_v),
+        "delta_u": _share(step_u, norms(u)),
+        "primal_residual": primal,
+        "dual_residual": norms(gradient - w),
+        "flips": (theta * run.u[:-1] < 0).sum(axis=1),
+        "norm_v": norm_v,
+        "step_v": step_v,
+        "step_u": step_u,
+        "step_w": steps(run.w),
+        "subgradient": np.sqrt(norms(gradient - multiplier) ** 2 + along + primal**2),
     }

@@ -40,7 +40,7 @@ def test_the_authors_two_bit_output_is_reproduced_and_passes_the_power_budget(na
 
 @given(
     problems(max_antennas=45, max_users=19),
-    st.sampled_from(["paper", "tight", 300.0, [20.0, 60.0, 2000.0]]),
+    st.sampled_from(["paper", "tight", "column", 300.0, [20.0, 60.0, 2000.0]]),
     st.sampled_from(["vuw", "uvw"]),
     st.sampled_from(["zero", "random"]),
 )
@@ -48,10 +48,9 @@ def test_the_kernel_and_its_twin_give_the_same_iterates(problem, penalty, order,
     batch, how = as_batch(problem), settings(penalty, None, 1.15, order, 0.0, 25)
     starts = starting_points(batch, start, 1)
     assume(abs(problem.H.conj().T @ problem.s).max() > 1e-12)  # else every iterate is rounding
-    ours, twin = (
-        admm.recorded(batch, 0, how, starts)[1],
-        admm._dense(batch, 0, how, starts, True)[1],
-    )
+    length = admm.compiled(batch, how, starts)[0].iterations.item()
+    ours = admm.recorded(batch, 0, how, starts, length)
+    twin = admm._dense(batch, 0, how, starts, True)[1]
     for name in ("penalties", "v", "u", "w"):
         a, b = getattr(ours, name), getattr(twin, name)
         rows = min(len(a), len(b))
@@ -66,6 +65,7 @@ def test_the_kernel_and_its_twin_give_the_same_iterates(problem, penalty, order,
     [
         {},
         {"penalty": "tight"},
+        {"penalty": "column"},
         {"order": "uvw"},
         {"bits": 2},
         {"penalty": 900.0, "start": "random"},
@@ -79,6 +79,9 @@ def test_skipped_products_miss_no_flip(snr_db, options):
     plain = rl.solve_batch(H, S, snr_db=snr_db, backend="numpy", **options)
     assert np.array_equal(fast.z, plain.z)
     assert np.array_equal(fast.iterations, plain.iterations)
+    assert np.array_equal(fast.details["last_flip"], plain.details["last_flip"])
+    np.testing.assert_allclose(fast.objective, plain.objective, rtol=1e-12)
+    np.testing.assert_allclose(fast.rho, plain.rho, rtol=1e-12)
 
 
 def test_the_trace_against_the_printed_steps():
@@ -86,11 +89,13 @@ def test_the_trace_against_the_printed_steps():
     c, lam, v = PROBLEM.c, 40.0, np.zeros(32)
     u = w = v
     for row in rl.solve(PROBLEM, penalty=lam, max_iterations=6, trace=True).trace.itertuples():
-        old_v, old_u = v, u
+        old_v, old_u, old_w = v, u, w
         v = np.linalg.solve(2 * A.T @ A + (2 * c + lam) * np.eye(32), 2 * A.T @ b + lam * u + w)
         u = np.sign(v - w / lam) * abs(v - w / lam).mean()
         w = w - lam * (v - u)
         f = ((b - A @ v) ** 2).sum() + c * v @ v
+        by_u = w - lam * (v - u)
+        by_v = 2 * A.T @ (A @ v - b) + 2 * c * v - by_u
         expected = {
             "penalty": lam,
             "objective": objectives(PROBLEM, PROBLEM.quantize(u[:16] + 1j * u[16:]))[0],
@@ -100,6 +105,11 @@ def test_the_trace_against_the_printed_steps():
             "primal_residual": np.linalg.norm(v - u),
             "dual_residual": np.linalg.norm(2 * A.T @ (A @ v - b) + 2 * c * v - w),
             "flips": (u * old_u < 0).sum(),
+            "norm_v": np.linalg.norm(v),
+            "step_v": np.linalg.norm(v - old_v),
+            "step_u": np.linalg.norm(u - old_u),
+            "step_w": np.linalg.norm(w - old_w),
+            "subgradient": np.linalg.norm([*by_v, by_u @ u / np.linalg.norm(u), *(u - v)]),
         }
         assert {name: getattr(row, name) for name in expected} == pytest.approx(expected)
     assert row.iteration == 6
@@ -118,6 +128,53 @@ def test_schedules():
     assert penalties(penalty=lambda k: min(2.0**k, 400))[:10] == pytest.approx(
         np.minimum(2**k, 400)
     )
+
+
+@pytest.mark.parametrize("bits", [1, 2])
+@pytest.mark.parametrize(
+    "penalty",
+    [
+        "paper",
+        "tight",
+        "column",
+        "authors",
+        300,
+        [5, 900, 40],
+        [[7, 90]],
+        lambda k: min(2.0**k, 99),
+    ],
+)
+def test_the_condition_judges_the_penalty_at_which_a_run_ends(penalty, bits):
+    problem = rl.Problem.random(16, 4, snr_db=5, seed=3, bits=bits)
+    condition = rl.convergence_condition(problem, penalty)
+    assert condition.penalty == pytest.approx(rl.solve(problem, penalty=penalty).penalty)
+    strongest = (np.linalg.norm(problem.H, axis=0).max() * (1, 2 / 3)[bits - 1]) ** 2
+    assert condition.column_bound == pytest.approx(2 * (problem.c / bits + strongest))
+    assert condition.column_holds == (condition.penalty > condition.column_bound)
+    if penalty == "column":
+        assert condition.penalty == pytest.approx(1.01 * condition.column_bound)
+
+
+@pytest.mark.parametrize("options", [{}, {"trace": True}, {"backend": "numpy"}], ids=str)
+@pytest.mark.parametrize("length", [1, 3])
+def test_each_problem_of_a_batch_may_have_its_own_schedule(options, length):
+    H, S = random_batch(8, 3, 5)
+    schedules = np.outer(np.arange(1, 4)[:length], [30, 45, 60, 200, 90]).T
+    batch = rl.solve_batch(H, S, snr_db=5, penalty=schedules, threads=2, **options)
+    for i, schedule in enumerate(schedules):
+        one = rl.solve(rl.Problem(H[i], S[i], 5), penalty=list(schedule), trace=True)
+        assert np.array_equal(batch.z[i], one.z)
+        assert (batch.iterations[i], batch.penalty[i]) == (one.iterations, schedule[-1])
+        assert batch.traces[i].equals(one.trace) if "trace" in options else batch.traces[i] is None
+    with pytest.raises(ValueError, match=r"4 rows.*makes 5"):
+        rl.solve_batch(H, S, snr_db=5, penalty=schedules[:4], **options)
+    with pytest.raises(ValueError, match=r"5 rows.*makes 1"):
+        rl.solve(PROBLEM, penalty=schedules)
+
+
+def test_the_last_flip_is_the_last_in_the_trace():
+    solution = rl.solve(PROBLEM, trace=True)
+    assert solution.details == {"last_flip": solution.trace.query("flips > 0")["iteration"].max()}
 
 
 def test_an_answer_is_a_fixed_point_above_its_critical_penalty_only():

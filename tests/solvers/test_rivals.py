@@ -43,6 +43,23 @@ def test_squid_by_default_reaches_the_linf_solution(snr_db):
     assert rl.solve(problem, "squid", max_iterations=2).status == "limit"
 
 
+@pytest.mark.parametrize("solver", [*PUBLISHED, PUBLISHED["squid"], PUBLISHED["c2po"]])
+def test_a_trace_has_the_objective_of_stopping_at_each_iteration(solver):
+    H, S = random_batch(21, 5, 3)
+    plain, traced = (
+        rl.solve_batch(H, S, solver, snr_db=[0, 8, 20], trace=t) for t in (False, True)
+    )
+    assert np.array_equal(plain.z, traced.z)
+    assert list(plain.traces) == [None] * 3
+    for i, trace in enumerate(traced.traces):
+        assert trace["iteration"].tolist() == list(range(1, plain.iterations[i] + 1))
+        assert trace["objective"].iloc[-1] == plain.objective[i]
+    problem = rl.Problem(H[2], S[2], 20)
+    assert rl.solve(problem, solver, trace=True).trace.equals(trace)
+    for k in (1, 2, 5, 9, 13):
+        assert rl.solve(problem, solver, max_iterations=k).objective == trace["objective"][k - 1]
+
+
 def test_the_published_squid_update_is_not_douglas_rachford():
     """Douglas–Rachford converges for every step. The published update does not."""
     H, S = random_batch(16, 4, 30)
@@ -74,7 +91,9 @@ def test_defaults_are_on_average_no_worse_than_the_published_settings(solver):
     assert np.mean(ratios) <= 1
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])
+@pytest.mark.parametrize(
+    "modulation", ["bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam"]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_msm_against_a_cvxpy_model_of_the_margin(modulation, seed):
     problem = rl.Problem.random(12, 4, modulation, 10, seed)

@@ -1,0 +1,51 @@
+"""ADMM's `penalty`: a rule's name, or λ as a number, a list, a function of k or a 2-D array."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from .._base.checks import Array, finite, numbers, one_of, positive
+from .._base.errors import InputError
+
+NAMED = ("paper", "tight", "column", "authors")
+GROWTH = 1.15
+ITERATIONS, AUTHORS_ITERATIONS = 5000, 500
+_LARGEST_PENALTY = 1e100
+
+
+def check_penalty(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return one_of(f"{name} (a positive number also works)", value, NAMED)
+    if callable(value):
+        return value
+    if not isinstance(value, list | tuple | range) and np.ndim(value) == 0:
+        return positive(name, value)
+    values = finite(name, numbers(name, value, np.float64))
+    if values.size == 0:
+        raise InputError(f"{name} is an empty schedule: give λ for at least one iteration.")
+    if values.ndim > 2:
+        raise InputError(
+            f"{name} has shape {values.shape}: give one schedule, or a row for each problem."
+        )
+    for place in np.argwhere(values <= 0)[:1]:
+        positive(f"{name}{place.tolist()}", values[tuple(place)])
+    return values.tolist() if values.ndim == 1 else values.copy()
+
+
+Penalty = Annotated[str | float | Sequence[float] | Array | Callable[[int], float], check_penalty]
+
+
+def tabulate(penalty: Any, iterations: int) -> Array:
+    """A penalty that is no rule's name, as rows of λ for k = 1, 2, … The last λ then stays."""
+    if not callable(penalty):
+        return np.array(penalty, dtype=float, ndmin=2, order="C")
+    values: list[float] = []
+    while len(values) < iterations and (not values or values[-1] < _LARGEST_PENALTY):
+        try:
+            values.append(positive(f"penalty({len(values) + 1})", penalty(len(values) + 1)))
+        except OverflowError:  # as in min(2.0**k, 500), long after it has settled
+            if not values:
+                raise
+            break
+    return np.array([values])
