@@ -10,11 +10,11 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.hdf5 import hdf5_variables
-from relaxlab._files.mat4 import mat4_variables
-from relaxlab._files.mat5 import mat5_variables
-from relaxlab._files.numpy_files import npy_variables, npz_variables, pickle_refusal
-from relaxlab._files.text import text_variables
+from relaxlab._files.binary.hdf5 import hdf5_variables
+from relaxlab._files.binary.mat4 import mat4_variables
+from relaxlab._files.binary.mat5 import mat5_variables
+from relaxlab._files.binary.npy import npy_variables, npz_variables, pickle_refusal
+from relaxlab._files.text.delimited import text_variables
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import damaged
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.text import parse_text
+from relaxlab._files.text.delimited import parse_text
 
 # parse_text is called directly, as the file layer would turn a crash into a refusal.
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

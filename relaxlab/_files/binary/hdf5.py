@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relaxlab._files import limits
-from relaxlab._files.mat5 import NUMERIC_CLASSES, unreadable_matlab
+from relaxlab._files.binary.mat5 import NUMERIC_CLASSES, unreadable_matlab
 from relaxlab._files.variable import Variable, holds_complex, holds_numbers, without_fields
 
 _MATLAB_INTERNALS = ("#refs#", "#subsystem#")

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.text_cells import BLANKS, Form, find_delimiter, looks_complex
-from relaxlab._files.text_labels import channel_matrix
-from relaxlab._files.text_lines import Line, read_lines
-from relaxlab._files.text_table import Table, no_numbers, read_table
+from relaxlab._files.text.cells import BLANKS, Form, find_delimiter, looks_complex
+from relaxlab._files.text.labels import channel_matrix
+from relaxlab._files.text.lines import Line, read_lines
+from relaxlab._files.text.table import Table, no_numbers, read_table
 from relaxlab._files.variable import Variable
 
 

@@ -10,7 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.text_cells import (
+from relaxlab._files.text.cells import (
     BLANKS,
     Form,
     is_missing,
@@ -19,7 +19,7 @@ from relaxlab._files.text_cells import (
     parse_number,
     split_cells,
 )
-from relaxlab._files.text_lines import Line
+from relaxlab._files.text.lines import Line
 from relaxlab._files.wording import counted
 
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")

@@ -12,8 +12,8 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.selection import imaginary_names
-from relaxlab._files.text_cells import Form
-from relaxlab._files.text_table import Table, bad_cell
+from relaxlab._files.text.cells import Form
+from relaxlab._files.text.table import Table, bad_cell
 from relaxlab._files.variable import join_parts
 
 _INDEX_NAME = re.compile(r"|unnamed: 0|(?:user|ue|antenna|row)?[ _]?(?:id|idx|index|no\.?)?", re.I)

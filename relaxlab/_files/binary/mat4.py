@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from relaxlab._files import limits
-from relaxlab._files.mat5 import unreadable_matlab
+from relaxlab._files.binary.mat5 import unreadable_matlab
 from relaxlab._files.variable import Variable
 
 _HEADER_BYTES = 20
