@@ -1,0 +1,123 @@
+"""Other people's machines and arrays: full disks, no compiler, odd streams, tensors."""
+
+import errno
+import io
+import json
+import os
+import runpy
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+import relaxlab as rl
+from relaxlab._running.warmup import announcing
+
+PROBLEM = rl.Problem.random(6, 2, snr_db=10)
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Makes a kernel as a new process would, with its cache in tmp_path."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "double.py"
+    source.write_text(
+        "from relaxlab._kernels.jit import entry\n@entry\ndef double(x):\n    return 2 * x\n",
+        encoding="utf-8",
+    )
+    return lambda: runpy.run_path(str(source), run_name=__name__)["double"]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
+def test_a_cache_that_cannot_be_written_aborts_nothing(fresh_kernel, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
+    assert fresh_kernel()(4) == 8
+
+
+def test_a_cache_that_was_cut_short_is_written_again(fresh_kernel, tmp_path):
+    fresh_kernel()(4)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    kernels = [fresh_kernel() for _ in range(3)]
+    assert [kernel(4) for kernel in kernels] == [8, 8, 8]
+    assert kernels[-1].stats.cache_hits
+
+
+def test_the_numpy_back_end_needs_no_compiler():
+    script = """
+import numba.core.dispatcher, relaxlab as rl
+numba.core.dispatcher.Dispatcher.compile = None
+problem = rl.Problem.random(6, 2, snr_db=10)
+one = rl.solve(problem, "admm[backend=numpy]")
+many = rl.solve_batch(problem.H, [problem.s], snr_db=10, backend="numpy")
+print([one.objective, many.objective.item()])
+"""
+    printed = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, check=True)
+    assert json.loads(printed.stdout) == pytest.approx([rl.solve(PROBLEM).objective] * 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("stream", ["ascii", "closed", "missing"])
+def test_the_note_on_compiling_never_fails(stream, capsys, monkeypatch):
+    stderr = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    if stream == "closed":
+        stderr.close()
+    with monkeypatch.context() as patch, announcing("the ℓ∞ bound"):
+        patch.setattr(sys, "stderr", None if stream == "missing" else stderr)
+        assert numba.njit(lambda: 1)() == 1
+    assert capsys.readouterr().out == ""
+    if stream == "ascii":
+        assert stderr.buffer.getvalue().startswith(b"Compiling the ")
+
+
+class Tensor:
+    """Refuses to become an array as torch's tensors do, until each of its flags is resolved."""
+
+    def __init__(self, values, flags=("grad", "conj", "neg")):
+        self.values, self.flags, self.ndim = np.asarray(values), set(flags), np.ndim(values)
+
+    def detach(self):
+        return Tensor(self.values, self.flags - {"grad"})
+
+    def resolve_conj(self):
+        return Tensor(self.values, self.flags - {"conj"})
+
+    def resolve_neg(self):
+        return Tensor(self.values, self.flags - {"neg"})
+
+    def item(self):
+        return self.values.item()
+
+    def __array__(self, dtype=None, copy=None):
+        if self.flags:
+            raise RuntimeError(f"Can't call numpy() on a tensor with {self.flags}")
+        return self.values
+
+
+@pytest.mark.parametrize("wrap", [Tensor, np.array])
+def test_tensors_and_0d_arrays_stand_for_their_values(wrap):
+    problem = rl.Problem(wrap(PROBLEM.H), list(map(wrap, PROBLEM.s)), wrap(10.0), wrap(1), wrap(1))
+    options = {"penalty": 50.0, "growth": 1.1, "max_iterations": 7, "trace": True}
+    solution = rl.solve(problem, **{name: wrap(value) for name, value in options.items()})
+    assert solution.trace.equals(rl.solve(PROBLEM, **options).trace)
+    assert rl.solve(problem, penalty=wrap([5, 50])).penalty == 50
+    assert np.array_equal(rl.Problem.random(wrap(6), wrap(2), seed=wrap(0)).H, PROBLEM.H)
+    with pytest.raises(rl.InputError, match="whole number"):
+        rl.solve(problem, max_iterations=wrap(True))
+
+
+def test_snr_is_called_snr_db():
+    H, s = PROBLEM.H, PROBLEM.s
+    for call in (
+        lambda: rl.Problem(H, s, snr=10),
+        lambda: rl.Problem.random(6, 2, SNR=10),
+        lambda: rl.solve(PROBLEM, snr=10),
+        lambda: rl.solve_batch(H, [s], snr=10),
+    ):
+        with pytest.raises((TypeError, rl.InputError), match="snr_db"):
+            call()
