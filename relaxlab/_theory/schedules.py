@@ -21,6 +21,9 @@ def check_penalty(name: str, value: Any) -> Any:
         return value
     if not isinstance(value, list | tuple | range) and np.ndim(value) == 0:
         return positive(name, value)
+    if isinstance(value, list | tuple | range) and not any(map(np.ndim, value)):
+        # One by one, since NumPy takes no whole number as large as 2**70.
+        value = [positive(f"{name}[{k}]", lam) for k, lam in enumerate(value)]
     values = finite(name, numbers(name, value, np.float64))
     if values.size == 0:
         raise InputError(f"{name} is an empty schedule: give λ for at least one iteration.")

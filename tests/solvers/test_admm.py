@@ -124,6 +124,7 @@ def test_schedules():
     assert penalties()[-1] == pytest.approx(1.01 * 8 * max(phi, c))
     assert penalties(penalty="tight")[-1] == pytest.approx(2.02 * (phi + c))
     assert penalties(initial_penalty=2, growth=1.5)[:3] == pytest.approx([3, 4.5, 6.75])
+    assert list(penalties(penalty=[1, 2**70])[:2]) == [1, 2**70]
     assert list(penalties(penalty=[1, 10, 400])[:5]) == [1, 10, 400, 400, 400]
     assert penalties(penalty=lambda k: min(2.0**k, 400))[:10] == pytest.approx(
         np.minimum(2**k, 400)
