@@ -1,23 +1,19 @@
-"""Naming a stored array's axes, and rearranging it to (realizations, users, antennas)."""
+"""The names of axes, and merging named axes into (realizations, users, antennas)."""
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.variable import join_parts
-from relaxlab._files.wording import counted, option, shape_text
+from relaxlab._files.wording import counted
 
 Axes = str | Sequence[str] | None
+Names = tuple[str, ...]
 
-PRESETS = {
-    "sionna": ("realization", "user", "rx_antenna", "transmitter", "antenna", "time", "subcarrier"),
-    "deepmimo": ("user", "rx_antenna", "antenna", "subcarrier"),
-    "quadriga": ("user", "antenna", "path", "time"),
-}
+PRESETS = ("sionna", "deepmimo", "quadriga")
 _SYNONYMS = {
     "realization": ("realisation", "sample", "batch", "batches", "trial", "drop"),
     "user": ("ue", "ut", "receiver", "rx"),
@@ -40,20 +36,15 @@ _MAY_BE_DROPPED = (*_MERGED[0], "path")
 UNNAMED = "1"
 
 
-@dataclass(frozen=True)
-class AxisNames:
-    names: tuple[str, ...]
-    preset: str | None = None
-
-
-def parse_axes(axes: Axes) -> AxisNames | None:
+def parse_axes(axes: Axes) -> Names | str | None:
+    """The names in their usual spelling, or the name of a preset."""
     if axes is None:
         return None
     if not isinstance(axes, Sequence) or not all(isinstance(word, str) for word in axes):
-        raise InputError(f"axes must be names, such as {option('axes', 'user,antenna')}.")
+        raise InputError("axes must be names with commas between, such as user and antenna.")
     text = (axes if isinstance(axes, str) else ",".join(axes)).lower().strip(" ()[]")
     if text in PRESETS:
-        return AxisNames(PRESETS[text], text)
+        return text
     words = text.split(",") if "," in text else text.split()
     names = tuple(_canonical(word) for word in words)
     for name in names:
@@ -63,15 +54,17 @@ def parse_axes(axes: Axes) -> AxisNames | None:
                 "rx_antenna, and several base stations are transmitter)."
             )
     if "antenna" not in names:
-        raise InputError(
-            f"axes must name the antenna axis, as in {option('axes', 'user,antenna')}."
-        )
-    return AxisNames(names)
+        raise InputError("axes must name the base station's antennas: call that axis antenna.")
+    return names
+
+
+def axis_named(word: str) -> str | None:
+    key = re.sub(r"[\s/-]+", "_", word.strip().lower())
+    return _CANONICAL.get(key) or _CANONICAL.get(key.removesuffix("s"))
 
 
 def _canonical(word: str) -> str:
-    key = re.sub(r"[\s/-]+", "_", word.strip())
-    name = _CANONICAL.get(key) or _CANONICAL.get(key.removesuffix("s"))
+    name = axis_named(word)
     if name is None:
         raise InputError(
             f"{word.strip()!r} is not the name of an axis: use {', '.join(_SYNONYMS)}, "
@@ -80,35 +73,8 @@ def _canonical(word: str) -> str:
     return name
 
 
-def name_axes(
-    shape: tuple[int, ...], given: AxisNames | None, place: str, from_matlab: bool, is_complex: bool
-) -> tuple[str, ...]:
+def match(shape: tuple[int, ...], names: Names, from_matlab: bool) -> Names | None:
     """A name for each stored axis, UNNAMED for those of length 1 that were left out."""
-    found = f"{place} is {shape_text(shape)}"
-    if not shape or 0 in shape:
-        raise InputError(f"{found}, which holds no channel: save a users × antennas array.")
-    if given is None:
-        if len(shape) == 2:
-            return ("user", "antenna")
-        raise InputError(
-            f"{found}, and nothing says which axis is which: {_advice(shape, is_complex)}."
-        )
-
-    names = _match(shape, given, from_matlab)
-    if names is None:
-        source = f"the {given.preset} preset" if given.preset else "axes"
-        raise InputError(
-            f"{found}, which does not fit in exactly one way the axes that {source} names "
-            f"({', '.join(given.names)}): {_advice(shape, is_complex)}."
-        )
-    if "reim" in names and (is_complex or shape[names.index("reim")] != 2):
-        fault = "is complex already" if is_complex else "that axis does not have length 2"
-        raise InputError(f"{found} and axes names reim, but {fault}: {_advice(shape, is_complex)}.")
-    return names
-
-
-def _match(shape: tuple[int, ...], given: AxisNames, from_matlab: bool) -> tuple[str, ...] | None:
-    names = given.names
     if len(names) >= len(shape):
         dropped = names[len(shape) :]
         # A missing user or antenna axis far more likely means a wrong list than a length of 1.
@@ -129,45 +95,15 @@ def _match(shape: tuple[int, ...], given: AxisNames, from_matlab: bool) -> tuple
     return tuple(early.get(axis, UNNAMED) for axis in range(len(shape)))
 
 
-def _advice(shape: tuple[int, ...], is_complex: bool) -> str:
-    """An example to paste, with what it would mean, since only the user can know if it is right."""
-    names = _example_names(shape, is_complex)
-    example = _axes_option(names)
-    presets = [name for name, preset in PRESETS.items() if len(preset) == len(shape)]
-    others = "".join(f", or {option('axes', name)} if that tool wrote it" for name in presets)
-    sizes = _merged_shape(shape, names)
-    meaning = sizes_text(sizes)
-    if "user" in names and sizes[1] == sizes[2]:
-        # The sizes cannot show the user that the example is the wrong way round.
-        swapped = [{"user": "antenna", "antenna": "user"}.get(name, name) for name in names]
-        meaning += f" with users first, or {_axes_option(swapped)} with antennas first"
-    return f"name the axes in order, for example {example} if it holds {meaning}{others}"
-
-
-def _axes_option(names: Sequence[str]) -> str:
-    return option("axes", ",".join(name for name in names if name != UNNAMED))
-
-
-def _example_names(shape: tuple[int, ...], is_complex: bool) -> tuple[str, ...]:
-    names = [UNNAMED if length == 1 and len(shape) > 3 else "realization" for length in shape]
-    free = [axis for axis, name in enumerate(names) if name != UNNAMED] or [0]
-    if not is_complex and len(free) > 2:
-        for axis in (free[-1], free[0]):
-            if shape[axis] == 2:
-                names[axis] = "reim"
-                free.remove(axis)
-                break
-    if len(shape) > 2 and shape[free[0]] == 1:
-        free = free[1:] or free
-    shortest = sorted(free, key=lambda axis: shape[axis])[:2]
-    names[shortest[0]] = "user"
-    names[shortest[-1]] = "antenna"
-    return tuple(names)
-
-
-def _merged_shape(shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...]:
+def merged_shape(shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...]:
     lengths = list(zip(names, shape, strict=True))
     return tuple(math.prod(n for name, n in lengths if name in group) for group in _MERGED)
+
+
+def meaning(shape: tuple[int, ...], names: Names) -> Names:
+    """What becomes of each axis. Two lists of names give the same channel if this is the same."""
+    first = {name: group[0] for group in _MERGED for name in group}
+    return tuple(first.get(name, name) for name, n in zip(names, shape, strict=True) if n > 1)
 
 
 def sizes_text(shape: tuple[int, ...]) -> str:
@@ -178,7 +114,7 @@ def sizes_text(shape: tuple[int, ...]) -> str:
 
 def arrange(array: np.ndarray, names: Sequence[str]) -> np.ndarray:
     """The array as C-contiguous complex128 of shape (N, U, R)."""
-    shape = _merged_shape(array.shape, names)
+    shape = merged_shape(array.shape, names)
     if "reim" in names:
         array = join_parts(*np.split(array, 2, axis=names.index("reim")))
     if "path" in names:

@@ -7,22 +7,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from relaxlab._base import checks
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.axes import Axes, AxisNames, arrange, name_axes, parse_axes, sizes_text
-from relaxlab._files.formats import PathLike, as_path, list_variables, read_values
+from relaxlab._files.axes import Axes, Names, arrange, parse_axes, sizes_text
+from relaxlab._files.formats import PathLike, as_path, list_variables
+from relaxlab._files.readings import name_axes
 from relaxlab._files.sampling import (
     NORMALIZATIONS,
-    check_count,
     check_normalization,
     draw_users,
     normalize_channels,
     rms_entry,
     user_powers_db,
 )
-from relaxlab._files.selection import Choice, check_parts, choose, find
-from relaxlab._files.variable import Variable, join_parts
-from relaxlab._files.wording import option, shape_text
+from relaxlab._files.selection import choose, find
+from relaxlab._files.variable import Variable, check_readable, read_values
+from relaxlab._files.wording import shape_text
 
 __all__ = [
     "NORMALIZATIONS",
@@ -62,8 +63,8 @@ def load_channels(
         path: a .mat, .h5, .hdf5, .npy, .npz, .csv, .tsv or .txt file.
         axes: the stored axes in order, such as "antenna,user,realization", or one of "sionna",
             "deepmimo" and "quadriga". A 2-D array is users × antennas unless this says otherwise.
-        variable: the variable to read, or "real,imaginary" for two. Needed only where several
-            could be the channel.
+        variable: the variable to read, such as "H", "H{2}" or "user.H", or "real,imaginary" for
+            two. Needed only where several could be the channel.
         users: how many distinct users to draw at random for each realization. Users that are
             all zero are never drawn. By default every user is kept, in order.
         normalize: after the draw, make mean |H|² = 1 for each "realization", for each "user",
@@ -75,10 +76,10 @@ def load_channels(
         ValueError: if the file is damaged or can be read in more than one way.
     """
     mode = check_normalization(normalize)
-    check_count("seed", seed, least=0)
-    for name, count in (("users", users), ("realizations", realizations)):
-        if count is not None:
-            check_count(name, count)
+    if not (isinstance(seed, int | np.integer) and seed >= 2**63):  # NumPy takes any size
+        seed = checks.whole("seed", seed)
+    users = None if users is None else checks.count("users", users)
+    realizations = None if realizations is None else checks.count("realizations", realizations)
     channels = read_channels(path, axes, variable)
     H = channels.H
     if users is not None or realizations is not None:
@@ -98,8 +99,8 @@ def read_channels(
     stored = _in_memory(source)
     given = parse_axes(axes)
     if given is None and len(stored.shape) == 3:
-        given = AxisNames(("realization", "user", "antenna"))
-    return _assemble((stored,), given, "array", "The array")
+        given = ("realization", "user", "antenna")
+    return _assemble(stored, given, "array", "The array")
 
 
 def channels_among(
@@ -107,9 +108,8 @@ def channels_among(
 ) -> ChannelSet:
     """`read_channels` for a file whose variables are listed already."""
     given = parse_axes(axes)
-    choice = choose(variables, variable, file_name, given is not None and "reim" in given.names)
-    place = f"{' + j·'.join(part.name for part in choice)} in {file_name}"
-    return _assemble(choice, given, file_name, place)
+    stored = choose(variables, variable, file_name, isinstance(given, tuple) and "reim" in given)
+    return _assemble(stored, given, file_name, f"{stored.name} in {file_name}")
 
 
 def variable_names(path: PathLike) -> list[str]:
@@ -120,13 +120,13 @@ def variable_names(path: PathLike) -> list[str]:
 def read_variable(path: PathLike, name: str) -> np.ndarray:
     """One numeric variable, shaped as its writer shows it; "a,b" gives a + jb."""
     file = as_path(path)
-    return _read_choice(find(list_variables(file), name, file.name), file.name)
+    return read_values(find(list_variables(file), name, file.name), file.name)
 
 
 def _in_memory(source: object) -> Variable:
     cure = "pass a file's path, or a numeric array of users × antennas"
     try:
-        array = np.asarray(source)
+        array = checks.plain_array(source)
     except (ValueError, TypeError) as error:
         raise InputError(f"The channels do not form one rectangular array: {cure}.") from error
     if array.dtype.kind not in "iufc" or np.ma.is_masked(source):
@@ -135,22 +135,10 @@ def _in_memory(source: object) -> Variable:
     return Variable("array", array.shape, array.dtype.name, array.copy, array.dtype.kind == "c")
 
 
-def _read_choice(choice: Choice, file_name: str) -> np.ndarray:
-    if len(choice) == 1:
-        return read_values(choice[0], file_name)
-    check_parts(choice[0], choice[1], file_name)
-    return join_parts(*(read_values(part, file_name) for part in choice))
-
-
-def _assemble(choice: Choice, given: AxisNames | None, name: str, place: str) -> ChannelSet:
-    stored = choice[0]
-    is_complex = stored.is_complex or len(choice) == 2
-    # What the headers can refuse comes before gigabytes are read.
-    if stored.read is None:
-        read_values(stored, name)
-    limits.check_entries(stored.shape, place)
-    names = name_axes(stored.shape, given, place, stored.from_matlab, is_complex)
-    array = _read_choice(choice, name)
+def _assemble(stored: Variable, given: Names | str | None, name: str, place: str) -> ChannelSet:
+    check_readable(stored, name)  # what the headers can refuse comes before gigabytes are read
+    names, axis_notes = name_axes(stored, given, place)
+    array = read_values(stored, name)
     _check_finite(array, place, stored.from_matlab)
     with np.errstate(over="ignore", invalid="ignore"):
         H = arrange(array, names)
@@ -161,12 +149,10 @@ def _assemble(choice: Choice, given: AxisNames | None, name: str, place: str) ->
     if blocked == powers_db.size:
         raise InputError(f"{place} is all zero: check that the channel was saved after it was set.")
 
-    notes = list(stored.notes)
-    if given is None and name != "array":
-        notes.append(f"rows taken as users: if not, pass {option('axes', 'antenna,user')}")
+    notes = [*stored.notes, *(axis_notes if given or name != "array" else ())]
     if "path" in names:
         notes.append(f"paths summed ({stored.shape[names.index('path')]})")
-    if not is_complex and "reim" not in names:
+    if not stored.is_complex and "reim" not in names:
         notes.append("real values, with no imaginary part")
     if blocked:
         notes.append(f"{blocked} of {powers_db.size} user rows all zero")
@@ -203,7 +189,7 @@ def _draw(
     channels: ChannelSet, users: int | None, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     stored, pool, antennas = channels.H.shape
-    shape = (int(count), min(int(users or pool), pool), antennas)
+    shape = (count, min(users or pool, pool), antennas)
     limits.check_entries(shape, f"The draw from {channels.name}")
     H = np.empty(shape, dtype=np.complex128)
     for index in range(count):

@@ -7,6 +7,7 @@ import numpy as np
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import Axes, parse_axes
 from relaxlab._files.channels import channels_among
+from relaxlab._files.containers import opened
 from relaxlab._files.formats import PathLike, as_path, list_variables
 from relaxlab._files.sampling import rms_entry, user_powers_db
 from relaxlab._files.variable import Variable
@@ -29,6 +30,7 @@ def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = N
     variables = list_variables(file)
     lines = [f"{file.name}: {counted(len(variables), 'variable')}", *_listing(variables), ""]
     try:
+        lines[1:-1] = _listing(opened(variables, file.name))
         channels = channels_among(variables, file.name, axes, variable)
     except InputError as error:
         return "\n".join([*lines, f"Not read as a channel. {error}"])

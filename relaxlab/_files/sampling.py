@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relaxlab._base.checks import count, one_of
 from relaxlab._base.errors import InputError
 from relaxlab._files.wording import counted, option
 
@@ -9,19 +10,7 @@ NORMALIZATIONS = ("realization", "user", "none")
 
 
 def check_normalization(mode: str | None) -> str:
-    if mode is None:
-        return "none"
-    if not isinstance(mode, str) or mode not in NORMALIZATIONS:
-        raise InputError(
-            f"normalize is {mode!r}, which is not one of {', '.join(NORMALIZATIONS)}: "
-            f"pass, for example, {option('normalize', 'realization')}."
-        )
-    return mode
-
-
-def check_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return "none" if mode is None else one_of("normalize", mode, NORMALIZATIONS)
 
 
 def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -> np.ndarray:
@@ -32,7 +21,7 @@ def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -
     """
     if users is None:
         return H_one
-    check_count("users", users)
+    users = count("users", users)
     pool = len(H_one)
     if users > pool:
         raise InputError(

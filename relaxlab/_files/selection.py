@@ -4,127 +4,127 @@ import re
 from collections.abc import Sequence
 
 from relaxlab._base.errors import InputError
+from relaxlab._files.containers import look_up, opened
+from relaxlab._files.parts import is_weak_pair, joined, pairs
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import listed, option
 
-# One variable, or the real and the imaginary part.
+# One variable, or two parts of one.
 Choice = tuple[Variable, ...]
 
-_PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
 _HALF_NAME = re.compile(r"(real|imag|imaginary|(?<![a-z])(re|im))$|^(real|imag|re_|im_)", re.I)
-
-
-def imaginary_names(real_name: str) -> set[str]:
-    """In lower case, what the other half is called if this name is that of a real part."""
-    name = real_name.lower()
-    return {
-        name[: match.start()] + imaginary + name[match.end() :]
-        for real, imaginary in _PART_WORDS
-        for match in re.finditer(real, name)
-        if _stands_apart(real_name, match.start(), match.end())
-    }
-
-
-def _stands_apart(name: str, start: int, end: int) -> bool:
-    """Whether name[start:end] ends or begins a word, as in Hr, H_re_1 and realH, but not Hrx."""
-    before, after = name[:start][-1:], name[end:][:1]
-    return not after.islower() or (not before.isalpha() and end - start > 2)
+_CHANNEL_NAME = re.compile(
+    r"(?:^|/)(?:H(?![a-z]{3})|h(?![a-z])|(?i:chan|csi|coeff))[^/]*(/value)?$"
+)
+_SURELY_CHANNEL = re.compile(r"(?:^|/)(?:H|[Cc]hannels?)$")
 
 
 def choose(
     variables: Sequence[Variable], wanted: str | None, file_name: str, has_reim_axis: bool = False
-) -> Choice:
+) -> Variable:
     if wanted is not None:
         return find(variables, wanted, file_name)
-    candidates = _candidates(variables, has_reim_axis)
+    candidates = _candidates(variables, file_name, has_reim_axis)
     if not candidates:
         found = f"only {listed([str(v) for v in variables])}" if variables else "no variables"
         raise InputError(f"{file_name} holds {found}: save the channel as a numeric array.")
-    first = candidates[0]
     if len(candidates) > 1:
         found = listed([" with ".join(map(str, choice)) for choice in candidates])
-        example = max(candidates, key=lambda choice: (bool(choice[0].read), choice[0].size))
         raise InputError(
             f"{file_name} holds several variables that could be the channel, {found}: "
-            f"name one, such as {option('variable', choice_name(example))}."
+            f"{_advice(candidates)}."
         )
-    is_real = len(first) == 1 and first[0].read and not first[0].is_complex
-    if is_real and not has_reim_axis and _HALF_NAME.search(first[0].name):
+    first, *second = candidates[0]
+    if second:
+        return joined(first, second[0], file_name)
+    if first.read and not first.is_complex and not has_reim_axis and _HALF_NAME.search(first.name):
         raise InputError(
-            f"{first[0]} in {file_name} is named like one half of a complex channel, and the "
-            f"other half is missing: save both, or pass {option('variable', first[0].name)}."
+            f"{first} in {file_name} is named like one half of a complex channel, and the other "
+            "half is missing: save both. If the channel is real, give that name as the variable."
         )
     return first
 
 
-def choice_name(choice: Choice) -> str:
-    return ",".join(variable.name for variable in choice)
-
-
-def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Choice:
+def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable:
     """The variable of that name, or the two parts named as "real,imaginary"."""
     if not isinstance(wanted, str):
-        raise InputError(f"variable must be a name, such as {option('variable', 'H')}.")
-    by_name = {variable.name: variable for variable in variables}
-    names = [wanted] if wanted in by_name else [name.strip() for name in wanted.split(",")]
+        raise InputError(f"variable is {wanted!r}, but it must be a name.")
+    names = [wanted]
+    if all(variable.name != wanted for variable in variables):
+        names = [name.strip() for name in re.split(r",(?![\d\s,]*[})])", wanted)]  # not H{1,2}
     if len(names) > 2:
         raise InputError(
-            f"variable names {len(names)} arrays: give one, or the real and the imaginary part, "
-            f"as in {option('variable', 'H_real,H_imag')}."
+            f"variable names {len(names)} arrays: give one, or the real and the imaginary part."
         )
     choice = []
     for name in names:
-        # HDF5 users write /group/H, and MATLAB users par.H.
-        variable = by_name.get(name) or by_name.get(name.strip("/").replace(".", "/"))
+        variable = look_up(variables, name, file_name)
         if variable is None:
-            found = listed([str(v) for v in variables]) or "none"
-            example = _candidates(variables, has_reim_axis=False)
-            cure = f": try {option('variable', choice_name(example[0]))}" if example else ""
-            raise InputError(f"{file_name} has no variable {name!r}; it holds {found}{cure}.")
+            found = listed([str(v) for v in opened(variables, file_name)]) or "none"
+            advice = _advice(_candidates(variables, file_name, has_reim_axis=False))
+            raise InputError(f"{file_name} has no variable {name!r}; it holds {found}: {advice}.")
         choice.append(variable)
-    return tuple(choice)
+    return choice[0] if len(choice) == 1 else joined(choice[0], choice[1], file_name)
 
 
-def check_parts(real: Variable, imaginary: Variable, file_name: str) -> None:
-    if real is imaginary or real.is_complex or imaginary.is_complex:
-        fault = "must be two different real arrays"
-    elif real.shape != imaginary.shape:
-        fault = "must have the same shape"
-    elif real.name.lower() in imaginary_names(imaginary.name):
-        fault = f"go real part first, as in {option('variable', f'{imaginary.name},{real.name}')},"
-    else:
-        return
-    raise InputError(f"{real} and {imaginary} in {file_name} {fault} to form one complex array.")
+def _advice(candidates: list[Choice]) -> str:
+    """An option to paste only where a name speaks for it: a precoder has a channel's size."""
+    likely = [c for c in candidates if len(candidates) == 1 or _is_named_as_channel(c[0])]
+    # A real array may be one part of the channel, unless it is called H.
+    whole = [
+        (first, *rest)
+        for first, *rest in likely
+        if first.read and (rest or first.is_complex or _SURELY_CHANNEL.search(first.name))
+    ]
+    if not whole:
+        unread = [c[0] for c in likely if not c[0].read]
+        general = "give the channel's name, or real,imaginary for two parts, as the variable"
+        return f"as for {unread[0].name}, {unread[0].cure}" if unread else f"{general} (--variable)"
+    best = max(whole, key=lambda c: (bool(_SURELY_CHANNEL.search(c[0].name)), c[0].size))
+    return f"name one, such as {option('variable', ','.join(part.name for part in best))}"
 
 
-def _candidates(variables: Sequence[Variable], has_reim_axis: bool) -> list[Choice]:
-    arrays = [v for v in variables if (v.read or v.is_complex) and (v.size > 1 or not v.read)]
+def _is_named_as_channel(variable: Variable) -> bool:
+    return _CHANNEL_NAME.search(variable.name) is not None
+
+
+def _candidates(variables: Sequence[Variable], file_name: str, has_reim_axis: bool) -> list[Choice]:
+    holders = [v for v in variables if v.elements]
+    plain = _among([v for v in variables if not v.elements], has_reim_axis)
+    # Cells are left shut beside a complex matrix that alone has a channel's name.
+    if len(plain) == 1 and not any(map(_is_named_as_channel, holders)):
+        first = plain[0][0]
+        is_complex = first.is_complex or len(plain[0]) == 2 or has_reim_axis
+        if is_complex and _is_named_as_channel(first) and not _is_vector(first):
+            return plain
+    variables = opened(variables, file_name)
+    return _among(variables, has_reim_axis) or ([(variables[0],)] if len(variables) == 1 else [])
+
+
+def _among(variables: Sequence[Variable], has_reim_axis: bool) -> list[Choice]:
+    arrays = [v for v in variables if (v.size > 1 if v.read else v.is_complex)]
+    if any(v.is_complex and not _is_vector(v) for v in arrays):
+        arrays = [v for v in arrays if not (v.outer and _is_vector(v))]  # a number in each cell
     reals = [v for v in arrays if not v.is_complex]
     hidden = [v for v in variables if v.may_hide_arrays and not v.is_complex]
     if has_reim_axis and (split := [v for v in reals if 2 in v.shape]):
         return [(v,) for v in split]
 
-    pairs = _pairs(reals)
-    complexes: list[Choice] = [*((v,) for v in arrays if v.is_complex), *pairs]
-    if any(not _is_vector(choice[0]) for choice in complexes):
-        return complexes
-    # A complex vector beside a real matrix or a cell is as likely the symbols as the channel.
-    paired = {v.name for pair in pairs for v in pair}
+    complexes: list[Choice] = [(v,) for v in arrays if v.is_complex]
+    found = pairs(reals)
+    complexes += [pair for pair in found if not is_weak_pair(*pair)]
+    if all(_is_vector(choice[0]) for choice in complexes):
+        weak = [pair for pair in found if is_weak_pair(*pair)]
+        complexes += [pair for pair in weak if not (complexes and _is_vector(pair[0]))]
+    paired = {v.name for choice in complexes for v in choice}
     others = [v for v in reals if v.name not in paired and not (complexes and _is_vector(v))]
-    candidates = complexes + [(v,) for v in others + hidden]
-    return candidates or ([(variables[0],)] if len(variables) == 1 else [])
-
-
-def _pairs(reals: Sequence[Variable]) -> list[Choice]:
-    by_name: dict[str, list[Variable]] = {}
-    for variable in reals:
-        by_name.setdefault(variable.name.lower(), []).append(variable)
-    return [
-        (real, imaginary)
-        for real in reals
-        for name in sorted(imaginary_names(real.name))
-        for imaginary in by_name.get(name, ())
-    ]
+    others += hidden
+    # A complex vector beside a real matrix or an object is as likely the symbols as the channel.
+    # A complex matrix yields only to a variable that is called H, when it is not so called.
+    if any(not _is_vector(choice[0]) for choice in complexes):
+        is_named = any(_is_named_as_channel(choice[0]) for choice in complexes)
+        others = [v for v in others if not is_named and _SURELY_CHANNEL.search(v.name)]
+    return complexes + [(v,) for v in others]
 
 
 def _is_vector(variable: Variable) -> bool:

@@ -1,20 +1,20 @@
 """What every format's reader returns: a file's variables, described before they are read."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relaxlab._files.wording import shape_text
+from relaxlab._base.errors import InputError
+from relaxlab._files import limits
+from relaxlab._files.wording import refusing_failures, shape_text
 
 # MATLAB's, h5py's and other writers' names for the two halves of a complex number.
-_FIELD_PAIRS = (("real", "imag"), ("r", "i"), ("re", "im"), ("real", "imaginary"))
-
-SAVE_PLAIN = "save the channel as a plain numeric array"
+PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Variable:
     name: str
     shape: tuple[int, ...]  # as the program that wrote it shows it
@@ -22,9 +22,15 @@ class Variable:
     read: Callable[[], np.ndarray] | None = None  # None unless it is a numeric array
     is_complex: bool = False
     from_matlab: bool = False  # MATLAB drops trailing axes of length 1
-    may_hide_arrays: bool = False  # a cell, an object or a link: the channel could be inside
-    cure: str = SAVE_PLAIN  # what to do when it cannot be read
+    by_scipy: bool = False  # SciPy writes MAT files too, and drops none
+    may_hide_arrays: bool = False  # an object or a link: the channel could be inside
+    cure: str = "save the channel as a plain numeric array"  # when it cannot be read
     notes: tuple[str, ...] = ()  # what the reader decided, for the user to check
+    fields: Sequence["Variable"] | None = None  # of a struct
+    # Of a cell or struct array, in MATLAB's order. Finding them may take a pass over the file.
+    elements: Callable[[], Sequence["Variable"]] | None = None
+    # For arrays stacked from such elements: what each leading axis counts, or "" if unknown.
+    outer: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -35,11 +41,56 @@ class Variable:
         return f"{self.name} ({shape}{self.type_name})"
 
 
+def check_readable(variable: Variable, file_name: str) -> Callable[[], np.ndarray]:
+    if variable.read is None:
+        raise InputError(
+            f"{variable} in {file_name} cannot be read as a numeric array: {variable.cure}."
+        )
+    limits.check_entries(variable.shape, f"{variable.name} in {file_name}")
+    return variable.read
+
+
+def read_values(variable: Variable, file_name: str) -> np.ndarray:
+    read = check_readable(variable, file_name)
+    with refusing_failures(f"{variable.name} in {file_name}"):
+        return read()
+
+
+def matlab_array(
+    name: str, shape: tuple[int, ...], kind: str, read: Callable[[], np.ndarray], is_complex: bool
+) -> Variable:
+    type_name = f"complex {kind}" if is_complex else kind
+    return Variable(name, shape, type_name, read, is_complex, from_matlab=True)
+
+
+def matlab_other(name: str, shape: tuple[int, ...], kind: str, is_complex: bool) -> Variable:
+    """A MATLAB or Octave variable that is not a full numeric array, a cell or a struct."""
+    hides = kind not in ("char", "logical", "function_handle", "range", "empty")
+    variable = Variable(name, shape, kind, is_complex=is_complex, may_hide_arrays=hides)
+    if kind in ("sparse", "diagonal"):
+        return replace(variable, cure=f"save full({name}) instead")
+    return variable
+
+
+def struct(name: str, fields: Sequence[Variable]) -> Variable:
+    return Variable(name, (1, 1), "struct", fields=fields)
+
+
+def struct_of_cells(name: str, shape: tuple[int, ...], cells: Sequence[Variable]) -> Variable:
+    """A struct array that is stored as a cell for each field, as in Octave's files and v7.3."""
+
+    def elements() -> list[Variable]:
+        columns = [[replace(v, name=c.name) for v in c.elements()] for c in cells if c.elements]
+        return [struct("", fields) for fields in zip(*columns, strict=True)]
+
+    return Variable(name, shape, "struct array", elements=elements)
+
+
 def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
     """The real and imaginary fields of a compound type, found by name and never by position."""
     names = {name.lower(): name for name in dtype.names or ()}
     if len(dtype.names or ()) == 2 and all(dtype[name].kind in "iuf" for name in names.values()):
-        for real, imaginary in _FIELD_PAIRS:
+        for real, imaginary in PART_WORDS:
             if set(names) == {real, imaginary}:
                 return names[real], names[imaginary]
     return None

@@ -1,8 +1,11 @@
-"""Phrases that the readers' messages share."""
+"""What the readers' messages share: phrases, and the true cause of a failure."""
 
+import errno
 import json
+import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from relaxlab._base.errors import InputError
 
@@ -28,3 +31,36 @@ def listed(items: Sequence[str], most: int = 12) -> str:
 
 def damaged(file_name: str, detail: object) -> InputError:
     return InputError(f"{file_name} is truncated or damaged ({detail}): copy or save it again.")
+
+
+@contextmanager
+def refusing_failures(place: str) -> Iterator[None]:
+    """Turn whatever goes wrong in a reader into an InputError. Damage is the last explanation."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        # On damaged bytes zipfile, zlib, NumPy and h5py raise a dozen unrelated types.
+        cause = _cause_besides_damage(error)
+        detail = str(error) or type(error).__name__
+        raise InputError(f"{place} {cause}.") if cause else damaged(place, detail) from error
+
+
+def _cause_besides_damage(error: Exception) -> str | None:
+    said = str(error).lower()
+    if isinstance(error, MemoryError):
+        return "does not fit in memory: save a part of it"
+    if isinstance(error, ImportError | NotImplementedError):
+        return f"needs something that is not installed ({error}): save it in another format"
+    if not isinstance(error, OSError):
+        return None
+    if isinstance(error, PermissionError):  # which is also how Windows reports a file in use
+        return "may not be read: change its permissions, or close it if a program has it open"
+    if isinstance(error, BlockingIOError) or "file is already open" in said:
+        return "is open in another program, or was left open by one: close it there"
+    if "unable to lock file" in said or "file locking" in said:
+        return "cannot be locked: close it in other programs, or set HDF5_USE_FILE_LOCKING=FALSE"
+    if error.errno and error.errno != errno.EINVAL:  # a false offset makes a seek invalid
+        return f"cannot be read ({os.strerror(error.errno)}): check its name and its disk"
+    return None

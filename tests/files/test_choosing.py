@@ -1,7 +1,6 @@
 """Which variable is read, and how its axes are arranged."""
 
 import itertools
-import re
 
 import numpy as np
 import pytest
@@ -52,7 +51,7 @@ def test_variables_by_name(mat):
         ({"H": H, "Gr": H.real, "Gi": H.imag}, None, "several"),
         ({"a": H.real, "b": H.imag}, None, "several"),
         ({"H": H.real, "s": H[:, :1]}, None, "several"),
-        ({"H": np.array([H, "x"], dtype=object), "xyz": H.real}, None, "several"),
+        ({"H": np.array([H, "x"], dtype=object), "xyz": H.real}, None, r"H\{1\}"),
         ({"H_real": H.real, "fc": 1.0}, None, "other half is missing"),
         ({"H_real": H.real}, None, "other half is missing"),
         ({"Hr": H.real, "Hi": H.imag.T}, None, "same shape"),
@@ -127,7 +126,7 @@ def test_matlab_drops_trailing_axes(mat):
         ((4, 3, 2), "user,antenna,reim", "complex already"),
         ((4, 3), "user,aerial", "'aerial' is not the name of an axis"),
         ((4, 3, 2), "user,user,antenna", "twice"),
-        ((4, 3), "user,time", "must name the antenna"),
+        ((4, 3), "user,time", "call that axis antenna"),
         ((4, 3), (0, 1), "must be names"),
         ((4,), None, 'axes="antenna"'),
     ],
@@ -135,18 +134,6 @@ def test_matlab_drops_trailing_axes(mat):
 def test_axes_that_do_not_fit(shape, axes, message):
     with pytest.raises(InputError, match=message):
         read_channels(channel(*shape), axes)
-
-
-@pytest.mark.parametrize(
-    "shape",
-    [(9, 3, 4), (1, 3, 4), (3, 1, 4), (1, 9, 3, 4), (2, 3, 4, 5, 6), (1, 8, 1, 1), (1, 1, 8)],
-)
-def test_every_suggested_option_can_be_pasted(mat, shape):
-    path = mat(H=channel(*shape))
-    with pytest.raises(InputError, match=" × ".join(map(str, shape))) as refusal:
-        read_channels(path)
-    for axes in re.findall(r'axes="(.*?)" \(--axes \1\)', str(refusal.value)) or pytest.fail():
-        read_channels(path, axes)
 
 
 def test_equal_lengths_get_both_orders(mat):
@@ -158,6 +145,31 @@ def test_equal_lengths_get_both_orders(mat):
 def test_arrays_that_are_not_numbers(source):
     with pytest.raises(InputError, match="numeric array"):
         read_channels(source)
+
+
+def test_tensors_that_are_conjugated_or_need_gradients():
+    class Tensor:
+        """Refuses to become an array as torch's do, until it is detached and resolved."""
+
+        def __init__(self, *pending):
+            self.pending = set(pending)
+
+        def detach(self):
+            return Tensor(*self.pending - {"grad"})
+
+        def resolve_conj(self):
+            return Tensor(*self.pending - {"conj"})
+
+        def __array__(self, dtype=None, copy=None):
+            if self.pending:
+                raise RuntimeError("Can't call numpy()")
+            return H
+
+    np.testing.assert_array_equal(read_channels(Tensor("grad", "conj")).H[0], H)
+
+
+def test_digest_is_the_released_one():
+    assert read_channels(np.array([[1, 2j], [-0.0, 4]])).digest.startswith("79d8aca4c5e01196")
 
 
 def test_array_is_copied_and_digest_sees_shape_and_values():

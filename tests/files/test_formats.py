@@ -235,7 +235,7 @@ def test_unmarked_hdf5_named_mat_is_ambiguous(tmp_path):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (np.array([H[0], "x"], dtype=object), r"cat\(3, H\{:\}\)"),
+        (np.array([H[0], "x"], dtype=object), r"--variable 'H\{1\}'"),
         (sparse.csc_matrix(H[0]), r"full\(H\)"),
         ("text", "char"),
         (np.ones((2, 2), bool), "logical"),
@@ -274,7 +274,10 @@ def test_two_arrays_in_one_npy(tmp_path):
         ("h.xlsx", b"PK", "extension"),
         ("h.mat", b"version https://git-lfs", "git lfs pull"),
         ("h.mat", b"# Created by Octave 8", "save -v7"),
-        ("h.mat", b"<html>Not found</html>", "does not start as a .mat"),
+        ("h.mat", b"<html>Not found</html>", "a web page"),
+        ("h.mat", b"Not found", "does not start as a .mat"),
+        ("h.h5", b"Not found", "does not start as a .h5"),
+        ("h.mat", b"\x1f\x8b\x08\0", "gzip"),
     ],
 )
 def test_paths_that_are_no_channel_file(tmp_path, name, content, message):

@@ -83,13 +83,13 @@ def test_zeros_that_cannot_be_avoided(load):
     ("options", "message"),
     [
         ({"users": 11}, "only 10.*--users 10"),
-        ({"users": 0}, "users must be"),
-        ({"users": 2.5}, "users must be"),
-        ({"users": True}, "users must be"),
-        ({"realizations": 0}, "realizations must be"),
+        ({"users": 0}, "users is .*must be a whole number"),
+        ({"users": 2.5}, "users is .*must be a whole number"),
+        ({"users": True}, "users is .*must be a whole number"),
+        ({"realizations": 0}, "realizations is .*must be a whole number"),
         ({"realizations": 10**12}, "over the limit"),
-        ({"seed": -1}, "seed must be"),
-        ({"normalize": True}, "--normalize realization"),
+        ({"seed": -1}, "seed is .*must be a whole number"),
+        ({"normalize": True}, "use one of realization, user, none"),
     ],
 )
 def test_bad_options(load, options, message):

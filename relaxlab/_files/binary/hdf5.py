@@ -1,15 +1,25 @@
 """HDF5 files, and MATLAB's v7.3 files, which are HDF5 with every array's axes reversed."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.binary.mat5 import NUMERIC_CLASSES, unreadable_matlab
-from relaxlab._files.variable import Variable, holds_complex, holds_numbers, without_fields
+from relaxlab._files.binary.mat5 import NUMERIC_CLASSES
+from relaxlab._files.containers import flattened
+from relaxlab._files.variable import (
+    Variable,
+    holds_complex,
+    holds_numbers,
+    matlab_other,
+    struct,
+    struct_of_cells,
+    without_fields,
+)
 
 _MATLAB_INTERNALS = ("#refs#", "#subsystem#")
 
@@ -17,61 +27,83 @@ _MATLAB_INTERNALS = ("#refs#", "#subsystem#")
 def hdf5_variables(path: Path, matlab_header: bool) -> list[Variable]:
     import h5py
 
-    variables = []
     with h5py.File(path, "r") as file:
-        for variable in _walk(file, "", path, matlab_header, {file.id}):
-            variables.append(variable)
-            limits.check_variable_count(len(variables), path.name)
+        variables = list(_members(file, path, matlab_header, {file.id}, depth=0))
+    marked = (v.from_matlab or not v.read for v in flattened(variables))
+    if path.suffix.lower() == ".mat" and not all(marked):
+        raise InputError(
+            f"{path.name} is HDF5 without MATLAB's marks, so its axes may or may not be "
+            "reversed: rename it to .h5, and name the axes in the order that h5py shows."
+        )
     return variables
 
 
-def _walk(group: Any, prefix: str, path: Path, matlab: bool, seen: set[Any]) -> Iterator[Variable]:
+def _members(
+    group: Any, path: Path, matlab: bool, seen: set[Any], depth: int
+) -> Iterator[Variable]:
     import h5py
 
-    for key in group:
-        name = prefix + key
+    # Octave's -hdf5 files reverse the axes as MATLAB's do.
+    matlab = matlab or "OCTAVE_NEW_FORMAT" in group.attrs
+    links = group.id.links
+    for count, key in enumerate(group.id, start=1):  # bytes, as a name may be in any encoding
+        limits.check_variable_count(count, path.name)
+        name = key.decode("utf-8", "replace")
         if name in _MATLAB_INTERNALS:
             continue
         # Soft links are left alone too: their target may lie behind an external link.
-        link = group.get(key, getlink=True)
-        if isinstance(link, h5py.SoftLink):
-            yield Variable(name, (), "soft link", cure=f"name its target, {link.path}, instead")
-            continue
-        if not isinstance(link, h5py.HardLink):
+        link = links.get_info(key).type
+        if link == h5py.h5l.TYPE_SOFT:
+            target = links.get_val(key).decode("utf-8", "replace")
+            yield Variable(name, (), "soft link", cure=f"name its target, {target}, instead")
+        elif link != h5py.h5l.TYPE_HARD:
             yield _elsewhere(name, "link to another file", is_complex=False)
-            continue
-        node = group[key]
-        if isinstance(node, h5py.Dataset):
-            # Octave's -hdf5 files reverse the axes as MATLAB's do.
-            reversed_axes = matlab or "OCTAVE_NEW_FORMAT" in group.attrs
-            yield _describe(node, name, path, reversed_axes or "MATLAB_class" in node.attrs)
-        elif "MATLAB_sparse" in node.attrs:
-            yield unreadable_matlab(name, (), "sparse", is_complex=False)
-        elif isinstance(node, h5py.Group) and node.id not in seen:
-            seen.add(node.id)  # hard links can form a loop
-            if "pandas_type" in node.attrs:
-                # Its blocks hold the columns regrouped by type, and not always upright.
-                cure = "save frame.to_numpy() with numpy.save"
-                yield Variable(name, (), "pandas table", may_hide_arrays=True, cure=cure)
-            elif name.count("/") < limits.MAX_NESTING:
-                yield from _walk(node, f"{name}/", path, matlab, seen)
-            else:
-                yield Variable(name, (), "group nested too deeply", may_hide_arrays=True)
+        elif (node := group[key]).id not in seen and not isinstance(node, h5py.Datatype):
+            yield _node(node, name, path, matlab, seen, depth)
 
 
-def _describe(dataset: Any, name: str, path: Path, from_matlab: bool) -> Variable:
+def _node(node: Any, name: str, path: Path, matlab: bool, seen: set[Any], depth: int) -> Variable:
+    import h5py
+
+    kind = node.attrs.get("MATLAB_class", "")
+    kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+    if isinstance(node, h5py.Dataset):
+        return _dataset(node, name, path, kind, matlab or bool(kind))
+    seen.add(node.id)  # hard links can form a loop
+    if "MATLAB_sparse" in node.attrs:
+        return matlab_other(name, (), "sparse", is_complex=False)
+    if "pandas_type" in node.attrs:
+        # Its blocks hold the columns regrouped by type, and not always upright.
+        cure = "save frame.to_numpy() with numpy.save"
+        return Variable(name, (), "pandas table", may_hide_arrays=True, cure=cure)
+    if depth >= limits.MAX_NESTING:
+        return Variable(name, (), "group nested too deeply", may_hide_arrays=True)
+    fields = list(_members(node, path, matlab or kind == "struct", seen, depth + 1))
+    # A struct array's fields are references, like cells, but have no class of their own.
+    if kind == "struct" and fields and all(field.type_name == "references" for field in fields):
+        return struct_of_cells(name, fields[0].shape, fields)
+    return struct(name, fields)
+
+
+def _dataset(dataset: Any, name: str, path: Path, kind: str, from_matlab: bool) -> Variable:
+    import h5py
+
     if dataset.shape is None or dataset.attrs.get("MATLAB_empty", 0):
         return Variable(name, (), "empty")  # MATLAB stores an empty array's shape as its data
-    dtype = dataset.dtype
+    try:
+        dtype = dataset.dtype
+    except TypeError:
+        return Variable(name, (), "type that NumPy lacks", may_hide_arrays=True)
     is_complex = holds_complex(dtype)
     # Before anything else: reading these would open whichever files they name.
     if dataset.is_virtual or dataset.external:
         return _elsewhere(name, "dataset stored in other files", is_complex)
     shape = dataset.shape[::-1] if from_matlab else dataset.shape
-    matlab_class = dataset.attrs.get("MATLAB_class", "")
-    kind = matlab_class.decode("latin-1") if isinstance(matlab_class, bytes) else str(matlab_class)
+    if from_matlab and kind in ("cell", "") and h5py.check_ref_dtype(dtype) is h5py.Reference:
+        elements = cache(partial(_elements, path, dataset.ref, dataset.size))
+        return Variable(name, shape, kind or "references", elements=elements)
     if kind and kind not in NUMERIC_CLASSES.values():
-        return unreadable_matlab(name, shape, kind, is_complex)
+        return matlab_other(name, shape, kind, is_complex)
     if not holds_numbers(dtype):
         is_text = dtype.kind == "S" or "vlen" in (dtype.metadata or {})
         hides = not is_text and dtype.kind != "b"
@@ -83,7 +115,7 @@ def _describe(dataset: Any, name: str, path: Path, from_matlab: bool) -> Variabl
     type_name = kind or (dtype[0].name if dtype.names else dtype.name)
     if is_complex and not type_name.startswith("complex"):
         type_name = f"complex {type_name}"
-    read = partial(_read, path, name, from_matlab)
+    read = partial(_read, path, dataset.ref, from_matlab)
     return Variable(name, shape, type_name, read, is_complex, from_matlab)
 
 
@@ -92,9 +124,35 @@ def _elsewhere(name: str, kind: str, is_complex: bool) -> Variable:
     return Variable(name, (), kind, is_complex=is_complex, may_hide_arrays=True, cure=cure)
 
 
-def _read(path: Path, name: str, reversed_axes: bool) -> np.ndarray:
+def _elements(path: Path, reference: Any, count: int) -> list[Variable]:
+    import h5py
+
+    limits.check_member_count(count, path.name)
+    with h5py.File(path, "r") as file:
+        targets = _values(file[reference], path).ravel()
+        return [_node(file[target], "", path, True, set(), depth=0) for target in targets]
+
+
+def _read(path: Path, reference: Any, reversed_axes: bool) -> np.ndarray:
     import h5py
 
     with h5py.File(path, "r") as file:
-        array = without_fields(np.asarray(file[name][()]))
+        array = without_fields(_values(file[reference], path))
     return array.T if reversed_axes else array
+
+
+def _values(dataset: Any, path: Path) -> np.ndarray:
+    import h5py
+
+    try:
+        return np.asarray(dataset[()])
+    except OSError as error:
+        settings = dataset.id.get_create_plist()
+        for code, _, _, label in map(settings.get_filter, range(settings.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(
+                    f"{path.name} is compressed with an HDF5 filter that is not installed, "
+                    f"{label.decode('latin-1') or 'number'} {code}: install and import "
+                    "hdf5plugin, set HDF5_PLUGIN_PATH, or save the file with gzip."
+                ) from error
+        raise

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from relaxlab._files import limits
-from relaxlab._files.binary.mat5 import unreadable_matlab
-from relaxlab._files.variable import Variable
+from relaxlab._files.variable import Variable, matlab_array, matlab_other
 
 _HEADER_BYTES = 20
 _ITEM_BYTES = (8, 4, 4, 2, 2, 1)
@@ -33,12 +32,11 @@ def mat4_variables(path: Path) -> list[Variable]:
             if end > size:
                 raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {end:,}")
             if form:
-                variables.append(unreadable_matlab(name, (), _FORMS[form], is_complex=False))
+                variables.append(matlab_other(name, (), _FORMS[form], is_complex=False))
             else:
-                kind = "complex double" if is_complex else "double"
                 read = partial(_read, path, name)
                 variables.append(
-                    Variable(name, (rows, columns), kind, read, bool(is_complex), from_matlab=True)
+                    matlab_array(name, (rows, columns), "double", read, is_complex > 0)
                 )
             limits.check_variable_count(len(variables), path.name)
             file.seek(end)

@@ -1,4 +1,4 @@
-"""MATLAB's v5, v6 and v7 files: numeric arrays, also as fields of a struct.
+"""MATLAB's v5, v6 and v7 files: numeric arrays, also inside cells and structs.
 
 scipy.io.loadmat trusts the types and lengths in a file, so a damaged one can crash the
 interpreter, and scipy.io.whosmat does not tell complex from real. Checking every tag before
@@ -7,20 +7,17 @@ calling them is all the work of reading, so the arrays are read here. The tests 
 
 import math
 import struct
-import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
-from relaxlab._files import limits
-from relaxlab._files.variable import Variable, join_parts
+from relaxlab._files import limits, variable
+from relaxlab._files.binary.stream import Stream
+from relaxlab._files.variable import Variable, join_parts, matlab_array, matlab_other
 
 _HEADER_BYTES = 128
-_BLOCK_BYTES = 1 << 20
 _MATRIX, _COMPRESSED = 14, 15
 _STORAGE = {
     1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
@@ -29,208 +26,148 @@ NUMERIC_CLASSES = {
     6: "double", 7: "single", 8: "int8", 9: "uint8", 10: "int16", 11: "uint16",
     12: "int32", 13: "uint32", 14: "int64", 15: "uint64",
 }  # fmt: skip
-_STRUCT, _OPAQUE = 2, 17
+_CELL, _STRUCT, _OBJECT, _OPAQUE = 1, 2, 3, 17
 _OTHER_CLASSES = {
-    1: "cell", _STRUCT: "struct array", 3: "object", 4: "char", 5: "sparse",
-    16: "function_handle", _OPAQUE: "object",
+    _CELL: "cell", _STRUCT: "struct array", _OBJECT: "object", 4: "char", 5: "sparse",
+    16: "function_handle", _OPAQUE: "object", 18: "object",
 }  # fmt: skip
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-
-
-@dataclass(frozen=True)
-class _Record:
-    """Where one top-level variable lies in its file."""
-
-    path: Path
-    order: str
-    start: int
-    length: int
-    compressed: bool
-
-
-class _Stream:
-    """A record's bytes, inflated only as far as they are asked for."""
-
-    def __init__(self, file: BinaryIO, record: _Record) -> None:
-        file.seek(record.start)
-        self.record = record
-        self.position = 0
-        self._file = file
-        self._unread = record.length
-        self._inflater = zlib.decompressobj() if record.compressed else None
-
-    def _stored(self, most: int) -> bytes:
-        block = self._file.read(min(most, self._unread))
-        self._unread -= len(block)
-        return block
-
-    def _next(self, most: int) -> bytes:
-        if self._inflater is None:
-            return self._stored(most)
-        while not self._inflater.eof:
-            packed = self._inflater.unconsumed_tail or self._stored(1 << 16)
-            block = self._inflater.decompress(packed, most)
-            if block or not packed:
-                return block
-        return b""
-
-    def _blocks(self, count: int) -> Iterator[bytes]:
-        end = self.position + count
-        while self.position < end:
-            block = self._next(min(end - self.position, _BLOCK_BYTES))
-            if not block:
-                raise self.fault("ends early")
-            self.position += len(block)
-            yield block
-
-    def read(self, count: int) -> bytearray:
-        # Grown as the bytes arrive, so that a false length costs no memory.
-        data = bytearray()
-        for block in self._blocks(count):
-            data += block
-        return data
-
-    def skip_to(self, position: int) -> None:
-        if position < self.position:
-            raise self.fault("is longer than it declares")
-        for _ in self._blocks(position - self.position):
-            pass
-
-    def verify_checksum(self) -> None:
-        if self._inflater is not None:
-            while self._next(_BLOCK_BYTES):
-                pass
-            if not self._inflater.eof:
-                raise self.fault("ends before its checksum")
-
-    def integers(self, layout: str) -> tuple[int, ...]:
-        layout = self.record.order + layout
-        return struct.unpack(layout, self.read(struct.calcsize(layout)))
-
-    def element(self, most_bytes: int) -> tuple[int, bytearray]:
-        """The next element's storage type and data."""
-        self.skip_to(self.position + -self.position % 8)
-        (tag,) = self.integers("I")
-        # Up to four bytes of data may share eight bytes with their type and length.
-        storage, length = tag & 0xFFFF, tag >> 16 or self.integers("I")[0]
-        if length > most_bytes or tag >> 16 > 4:
-            raise self.fault("has a part of impossible length")
-        return storage, self.read(length)
-
-    def int32s(self, most: int) -> tuple[int, ...]:
-        _, data = self.element(4 * most)
-        if not data or len(data) % 4:
-            raise self.fault("has a broken header")
-        return struct.unpack(f"{self.record.order}{len(data) // 4}i", data)
-
-    def fault(self, what: str) -> ValueError:
-        return ValueError(f"the variable at byte {self.record.start:,} {what}")
 
 
 def mat5_variables(path: Path) -> list[Variable]:
     variables: list[Variable] = []
     size = path.stat().st_size
     with path.open("rb") as file:
-        order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
+        header = file.read(_HEADER_BYTES)
+        order = "<" if header.endswith(b"IM") else ">"
+        by_scipy = header.startswith(b"MATLAB 5.0 MAT-file Platform:")  # MATLAB has a comma
         start = _HEADER_BYTES
         while start < size:
             file.seek(start)
             kind, length = struct.unpack(order + "II", file.read(8).ljust(8, b"\0"))
-            if kind == _MATRIX:
-                length = _aligned(length)
-            end = start + 8 + length
-            if end > size:
-                raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {end:,}")
             if kind == _COMPRESSED:
-                record = _Record(path, order, start + 8, length, compressed=True)
+                stream = Stream(path, order, start + 8, inflate=length)
             else:
-                record = _Record(path, order, start, length + 8, compressed=False)
-            stream = _Stream(file, record)
-            _matrix_end(stream)
-            for variable in _describe(stream, None, depth=0):
-                variables.append(variable)
-                limits.check_variable_count(len(variables), path.name)
-            start = end
+                stream = Stream(path, order, start)
+            found = _Walk(stream, by_scipy).array(None, depth=0)
+            start += 8 + length if kind == _COMPRESSED else stream.position
+            if start > size:
+                raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {start:,}")
+            stream.release()
+            if found.name:  # MATLAB's own store for the insides of objects has none
+                variables.append(found)
+            limits.check_variable_count(len(variables), path.name)
     return variables
 
 
-def unreadable_matlab(name: str, shape: tuple[int, ...], kind: str, is_complex: bool) -> Variable:
-    """A MATLAB variable that is not a full numeric array."""
-    hides = kind not in ("char", "logical", "function_handle", "empty")
-    variable = Variable(name, shape, kind, is_complex=is_complex, may_hide_arrays=hides)
-    cures = {
-        "cell": f"join its cells in MATLAB, as in H = cat(3, {name}{{:}}), and save that",
-        "sparse": f"save full({name}) instead",
-    }
-    return replace(variable, cure=cures.get(kind, variable.cure))
+class _Walk:
+    """Describes one top-level variable and all that it holds."""
+
+    def __init__(self, stream: Stream, by_scipy: bool) -> None:
+        self.stream, self.by_scipy, self.count = stream, by_scipy, 0
+
+    def array(self, name: str | None, depth: int) -> Variable:
+        """The array that starts here. The stream is left at its end."""
+        stream = self.stream
+        self.count += 1
+        limits.check_member_count(self.count, stream.path.name)
+        stream.position += -stream.position % 8
+        tag, length = stream.integers("II")
+        if tag != _MATRIX:
+            raise stream.fault("is not a MATLAB array")
+        if not length:  # an unset cell or field has no header at all
+            return matlab_other(name or "", (), "empty", is_complex=False)
+        # Octave declares 4 bytes too many for a tiny char array, and adds them to all that holds
+        # it. So a cell or a struct ends where its last member does, whatever it declares.
+        end = stream.position + (length - 4 if length % 8 == 4 else length)
+        flags = _int32s(stream, 2)[0]
+        code, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+        shape = () if code == _OPAQUE else _int32s(stream, limits.MAX_AXES)
+        if min(shape, default=0) < 0 or not (code in NUMERIC_CLASSES or code in _OTHER_CLASSES):
+            raise stream.fault("has a broken header")
+        own_name = _element(stream, 4096)[1].decode("utf-8", "replace")
+        name = own_name if name is None else name
+        if code in (_CELL, _STRUCT, _OBJECT) and depth < limits.MAX_NESTING:
+            return self._container(name, shape, code, depth)
+
+        position, stream.position = stream.position, end
+        if position > end:
+            raise stream.fault("is longer than it declares")
+        if flags & _LOGICAL_FLAG or code in _OTHER_CLASSES:
+            kind = "logical" if flags & _LOGICAL_FLAG else _OTHER_CLASSES[code]
+            return matlab_other(name, shape, kind, is_complex)
+        kind = NUMERIC_CLASSES[code]
+        read = partial(_read, stream, position, shape, kind, is_complex)
+        found = matlab_array(name, shape, kind, read, is_complex)
+        return replace(found, by_scipy=True) if self.by_scipy else found
+
+    def _container(self, name: str, shape: tuple[int, ...], code: int, depth: int) -> Variable:
+        stream, count = self.stream, math.prod(shape)
+        if code == _OBJECT:
+            _element(stream, 4096)  # the name of its class
+        names = [] if code == _CELL else _field_names(stream)
+        start = stream.position + -stream.position % 8
+
+        @cache
+        def elements() -> list[Variable]:
+            stream.position = start
+            if code == _CELL:
+                return [self.array("", depth + 1) for _ in range(count)]
+            rows = range(count if names else min(count, 1))
+            return [variable.struct("", [self.array(n, depth + 1) for n in names]) for _ in rows]
+
+        if code == _STRUCT and count == 1:
+            return replace(elements()[0], name=name)
+        if depth or not stream.is_compressed:
+            elements()  # only this finds its end
+        if code == _OBJECT:
+            return matlab_other(name, shape, "object", is_complex=False)
+        return Variable(name, shape, _OTHER_CLASSES[code], elements=elements)
 
 
-def _matrix_end(stream: _Stream) -> int:
-    kind, length = stream.integers("II")
-    if kind != _MATRIX:
-        raise stream.fault("is not a MATLAB array")
-    return stream.position + _aligned(length)
+def _element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
+    """The next element's storage type and data."""
+    stream.position += -stream.position % 8
+    (tag,) = stream.integers("I")
+    # Up to four bytes of data may share eight bytes with their type and length.
+    storage, length = tag & 0xFFFF, tag >> 16 or stream.integers("I")[0]
+    if length > most_bytes or tag >> 16 > 4:
+        raise stream.fault("has a part of impossible length")
+    return storage, stream.read(length)
 
 
-def _aligned(length: int) -> int:
-    """An array fills whole 8-byte words, but Octave declares 4 bytes more for a tiny char array."""
-    return length - 4 if length % 8 == 4 else length
-
-
-def _describe(stream: _Stream, field_name: str | None, depth: int) -> Iterator[Variable]:
-    flags = stream.int32s(2)[0]
-    class_code, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
-    shape = () if class_code == _OPAQUE else stream.int32s(limits.MAX_AXES)
-    if min(shape, default=0) < 0 or class_code not in NUMERIC_CLASSES | _OTHER_CLASSES:
+def _int32s(stream: Stream, most: int) -> tuple[int, ...]:
+    _, data = _element(stream, 4 * most)
+    if not data or len(data) % 4:
         raise stream.fault("has a broken header")
-    own_name = stream.element(4096)[1].decode("utf-8", "replace")
-    name = field_name or own_name
-    if not name:
-        return  # MATLAB's own store for the insides of objects
-    if class_code == _STRUCT and math.prod(shape) == 1 and depth < limits.MAX_NESTING:
-        yield from _fields(stream, name, depth)
-    elif flags & _LOGICAL_FLAG or class_code in _OTHER_CLASSES:
-        kind = "logical" if flags & _LOGICAL_FLAG else _OTHER_CLASSES[class_code]
-        yield unreadable_matlab(name, shape, kind, is_complex)
-    else:
-        kind = NUMERIC_CLASSES[class_code]
-        read = partial(_read, stream.record, stream.position, shape, kind, is_complex)
-        type_name = f"complex {kind}" if is_complex else kind
-        yield Variable(name, shape, type_name, read, is_complex, from_matlab=True)
+    return struct.unpack(f"{stream.order}{len(data) // 4}i", data)
 
 
-def _fields(stream: _Stream, name: str, depth: int) -> Iterator[Variable]:
-    width = stream.int32s(1)[0]
-    _, names = stream.element(64 * limits.MAX_VARIABLES)
+def _field_names(stream: Stream) -> list[str]:
+    width = _int32s(stream, 1)[0]
+    _, names = _element(stream, 64 * limits.MAX_VARIABLES)
     if names and width < 1:
         raise stream.fault("has broken field names")
-    end = stream.position + -stream.position % 8
-    for offset in range(0, len(names), max(width, 1)):
-        field = names[offset : offset + width].split(b"\0")[0].decode("utf-8", "replace")
-        stream.skip_to(end)
-        end = _matrix_end(stream)
-        if end > stream.position:  # an unset field has no header at all
-            yield from _describe(stream, f"{name}/{field}", depth + 1)
+    starts = range(0, len(names), max(width, 1))
+    return [names[at : at + width].split(b"\0")[0].decode("utf-8", "replace") for at in starts]
 
 
 def _read(
-    record: _Record, position: int, shape: tuple[int, ...], kind: str, is_complex: bool
+    stream: Stream, position: int, shape: tuple[int, ...], kind: str, is_complex: bool
 ) -> np.ndarray:
-    with record.path.open("rb") as file:
-        stream = _Stream(file, record)
-        stream.skip_to(position)
-        parts = [_read_part(stream, math.prod(shape)) for _ in range(1 + is_complex)]
-        stream.verify_checksum()
+    stream.position = position
+    parts = [_read_part(stream, math.prod(shape)) for _ in range(1 + is_complex)]
+    stream.verify_checksum()
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
     values = join_parts(*parts) if is_complex else parts[0].astype(kind, copy=False)
     return values.reshape(shape, order="F")
 
 
-def _read_part(stream: _Stream, entries: int) -> np.ndarray:
-    storage, data = stream.element(8 * entries)
+def _read_part(stream: Stream, entries: int) -> np.ndarray:
+    storage, data = _element(stream, 8 * entries)
     if storage not in _STORAGE:
         raise stream.fault("has an unknown number type")
-    dtype = np.dtype(stream.record.order + _STORAGE[storage])
+    dtype = np.dtype(stream.order + _STORAGE[storage])
     if len(data) != entries * dtype.itemsize:
         raise stream.fault("does not hold as many numbers as its shape needs")
     return np.frombuffer(data, dtype)

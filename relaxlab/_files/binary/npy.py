@@ -32,6 +32,10 @@ def npz_variables(path: Path) -> list[Variable]:
                 raise pickle_refusal(path.name)  # torch.save writes such archives
             if not member.filename.endswith(".npy"):
                 continue
+            if member.flag_bits & 1:
+                raise InputError(
+                    f"{path.name} needs a password: unpack it, and give the .npy file."
+                )
             name = member.filename.removesuffix(".npy")
             read = partial(_read_member, path, member.filename)
             with archive.open(member) as stream:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.selection import imaginary_names
+from relaxlab._files.parts import imaginary_names
 from relaxlab._files.text.cells import Form
 from relaxlab._files.text.table import Table, bad_cell
 from relaxlab._files.variable import join_parts
@@ -20,11 +20,17 @@ _INDEX_NAME = re.compile(r"|unnamed: 0|(?:user|ue|antenna|row)?[ _]?(?:id|idx|in
 _OTHER_AXIS_NAME = re.compile(r"reali[sz]ation|subcarrier|time|snapshot|sample|trial", re.I)
 _PART_NAME = re.compile(r"(?<![a-z])(?:real|imag|imaginary|re|im)(?![a-z])", re.I)
 _POLAR_NAME = re.compile(r"(?<![a-z])(?:phase|angle|arg|magnitude|mag|abs)(?![a-z])", re.I)
+_SUMMARY_NAME = re.compile(
+    r"(?:grand |sub|column |row )?(?:totals?|sum|mean|average|avg|median|std)\W*", re.I
+)
+_UNIT_NAME = re.compile(r"db[mw]?|deg(?:rees?)?|°|rad(?:ians?)?", re.I)
 _CURE = "remove it, or if it is part of the channel save the channel as .npy or .mat"
 
 
 def channel_matrix(table: Table) -> tuple[np.ndarray, list[str]]:
     """The table without its labels, and a note on each thing that was left out or joined."""
+    table, notes = _without_summaries(table)
+    table = _without_last_column(table, notes)
     headings = list(table.headings)
     top = int(_has_numbered_header(table))
     values, forms = table.values[top:], table.forms[top:]
@@ -40,11 +46,12 @@ def channel_matrix(table: Table) -> tuple[np.ndarray, list[str]]:
     skipped = table.has_labels + left
     names = [cells[-values.shape[1] :] for cells in headings if _fits(cells, values, skipped)]
     _check_no_labels_remain(table, top, left, names)
-    notes = []
     if headings or top:
         notes.append(f"header skipped, numbers start on line {table.line_numbers[top]}")
     if skipped:
         notes.append("index column skipped")
+    if table.labels and len(table.labels[0]) > table.has_labels:
+        notes.append("label column skipped")
     if (forms > Form.REAL).any():
         return values, notes
     for cells in reversed(names):
@@ -58,6 +65,51 @@ def channel_matrix(table: Table) -> tuple[np.ndarray, list[str]]:
             "which column is which: name every column, like h1_re, h1_im, h2_re, h2_im."
         )
     return values.real, notes
+
+
+def _without_summaries(table: Table) -> tuple[Table, list[str]]:
+    """Drop the totals and means below the rows, and refuse labels that change what a row means."""
+    rows = len(table.labels)
+    while rows > 1 and any(map(_SUMMARY_NAME.fullmatch, table.labels[rows - 1])):
+        rows -= 1
+    for number, words in zip(table.line_numbers, table.labels[:rows], strict=False):
+        for word in words:
+            if _SUMMARY_NAME.fullmatch(word) and rows > 1:
+                raise _row_refusal(table, number, word, "may sum up other rows: remove the line")
+            if _PART_NAME.search(word) or _POLAR_NAME.search(word) or _UNIT_NAME.fullmatch(word):
+                cure = "may hold one part of complex numbers: write each entry like 0.5-1.2i"
+                raise _row_refusal(table, number, word, cure)
+    # A total in any language shows in its values, under a label that numbers no user.
+    if rows > 2 and not re.search(r"\d|^.$", label := table.labels[rows - 1][0]):
+        total, last = table.values[: rows - 1].sum(axis=0), table.values[rows - 1]
+        if last.any() and any(np.allclose(last * n, total, 1e-3, 0) for n in (1, rows - 1)):
+            cure = "is the sum or mean of the rows above: remove the line, or number its label"
+            raise _row_refusal(table, table.line_numbers[rows - 1], label, cure)
+    if rows == len(table.labels):
+        return table, []
+    note = f"totals skipped from line {table.line_numbers[rows]}"
+    return replace(table, values=table.values[:rows], forms=table.forms[:rows]), [note]
+
+
+def _row_refusal(table: Table, number: int, label: str, fault: str) -> InputError:
+    return InputError(f"Line {number} of {table.file_name}, labelled {label!r}, {fault}.")
+
+
+def _without_last_column(table: Table, notes: list[str]) -> Table:
+    """Drop the columns on the right that the header calls a total or an index."""
+    while table.headings and 1 < table.values.shape[1] <= len(table.headings[-1]):
+        *others, name = table.headings[-1]
+        is_index = name and _INDEX_NAME.fullmatch(name)
+        if len(others) > table.values.shape[1] or not (
+            _SUMMARY_NAME.fullmatch(name)
+            or (is_index and _has_index(table.values[:, ::-1], table.forms[:, ::-1], name))
+        ):
+            break
+        notes.append(f"column {name!r} skipped")
+        headings = [*table.headings[:-1], others]
+        values, forms = table.values[:, :-1], table.forms[:, :-1]
+        table = replace(table, values=values, forms=forms, headings=headings)
+    return table
 
 
 def _fits(cells: list[str], values: np.ndarray, skipped: int) -> bool:
@@ -148,8 +200,7 @@ def _paired_columns(names: list[str], file_name: str) -> list[tuple[int, int]]:
     free = dict(enumerate(name.lower() for name in names))
     pairs = []
     for column, name in enumerate(names):
-        wanted = imaginary_names(name) | {re.sub(r"^i(?![a-z])|(?<=_)i$", "q", name.lower())}
-        wanted.discard(name.lower())
+        wanted = imaginary_names(name)
         partner = next((at for at in free if free[at] in wanted), None) if wanted else None
         if column in free and partner is not None:
             pairs.append((column, partner))

@@ -38,10 +38,7 @@ class Line:
 
 def read_lines(data: bytes, file_name: str) -> list[Line]:
     """The lines that hold anything. The last one keeps its line break, if it has one."""
-    text = _decode(data, file_name).rstrip("\x1a")  # DOS ended files with Ctrl-Z
-    if not text.isascii():
-        text = text.translate(_PLAIN)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(data, file_name)
     if control := _CONTROL.search(text):
         number = text.count("\n", 0, control.start()) + 1
         raise damaged(file_name, f"line {number} holds binary data, not text")
@@ -53,7 +50,15 @@ def read_lines(data: bytes, file_name: str) -> list[Line]:
     return _without_brackets(lines, file_name)
 
 
-def _decode(data: bytes, file_name: str) -> str:
+def decode(data: bytes, file_name: str) -> str:
+    """The text, with plain signs, blanks and line breaks."""
+    text = _characters(data, file_name).rstrip("\x1a")  # DOS ended files with Ctrl-Z
+    if not text.isascii():
+        text = text.translate(_PLAIN)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _characters(data: bytes, file_name: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     # Without a mark, UTF-16 shows in the zero byte beside every digit.
     even, odd = data[0:4096:2], data[1:4096:2]

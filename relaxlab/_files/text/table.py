@@ -38,6 +38,7 @@ class Table:
     headings: list[list[str]]  # the cells of each line above the numbers
     first_column: int  # how many columns of the file lie to the left of the values
     has_labels: bool  # whether one of those holds names for the rows
+    labels: list[list[str]]  # the words on either side of each row
     empty_corner: bool  # whether the first row begins with an empty cell, stored as 0
 
     @cached_property
@@ -62,11 +63,14 @@ def read_table(lines: list[Line], model: Line, delimiter: str, file_name: str) -
     margin = min(margin, _margin(body, delimiter)) if margin else 0
     first = _cells(body[0], delimiter)[margin:]
     empty_corner = len(body) > 1 and first[:1] == [""]
-    rows = (_cells(line, delimiter)[margin:] for line in body[empty_corner:])
-    has_labels = all(map(_starts_with_label, rows))
+    left, right = _label_columns(body, delimiter, margin, empty_corner)
+    has_labels = left > 0
 
-    start = margin + has_labels
-    values, forms = _parse_rows(body, delimiter, start, empty_corner and not has_labels, file_name)
+    start, stop = margin + left, -right or None
+    corner = empty_corner and not has_labels
+    values, forms = _parse_rows(body, delimiter, slice(start, stop), corner, file_name)
+    rows = (_cells(line, delimiter) for line in (body if left or right else ()))
+    labels = [cells[margin:start] + cells[len(cells) - right :] for cells in rows]
     headings = [_cells(Line(0, line.text.lstrip("#% ")), delimiter)[margin:] for line in above]
     _check_headings(above, headings, values.shape[1] if has_labels else 0, file_name)
     filled = len(first) + margin
@@ -77,10 +81,14 @@ def read_table(lines: list[Line], model: Line, delimiter: str, file_name: str) -
         raise InputError(
             f"Column {filled + 1} of {file_name} has a heading but no values: fill or remove it."
         )
-    if not body[-1].text.endswith("\n"):
+    if not right and not body[-1].text.endswith("\n"):
         _check_last_number(forms, body[-1], file_name)
     numbers = [line.number for line in body]
-    return Table(file_name, values, forms, numbers, headings, start, has_labels, empty_corner)
+    kept = slice(max(left - 1, 0), stop)  # the heading of one label column stays, as a corner
+    headings = [cells[kept] if len(cells) == len(first) else cells for cells in headings]
+    return Table(
+        file_name, values, forms, numbers, headings, start, has_labels, labels, empty_corner
+    )
 
 
 def _check_headings(
@@ -118,8 +126,31 @@ def _margin(body: list[Line], delimiter: str) -> int:
     return min(len(list(takewhile(lambda cell: not cell, cells))) for cells in rows)
 
 
+def _label_columns(
+    body: list[Line], delimiter: str, margin: int, empty_corner: bool
+) -> tuple[int, int]:
+    """How many columns on the left and on the right hold a word in every row."""
+    counts = []
+    for line in body[empty_corner:]:
+        cells = _cells(line, delimiter)[margin:]
+        left = len(list(takewhile(_is_label, cells[:-1])))
+        counts.append((left, len(list(takewhile(_is_label, cells[:left:-1])))))
+        if counts[-1] == (0, 0):
+            break
+    left, right = map(min, zip(*counts, strict=True))
+    if empty_corner:  # the first row may be a header, but no number of it may be cut off
+        top = _cells(body[0], delimiter)[margin:]
+        left = min(left, len(list(takewhile(lambda cell: not parse_number(cell), top))))
+        right = min(right, len(list(takewhile(_is_label, reversed(top)))))
+    return left, right
+
+
+def _is_label(cell: str) -> bool:
+    return is_word(cell) and parse_number(cell) is None
+
+
 def _starts_with_label(cells: list[str]) -> bool:
-    return len(cells) > 1 and is_word(cells[0]) and parse_number(cells[0]) is None
+    return len(cells) > 1 and _is_label(cells[0])
 
 
 def _is_numbering(cells: list[str]) -> bool:
@@ -150,7 +181,7 @@ def _is_heading(line: Line, delimiter: str, model: list[str]) -> bool:
 
 
 def _parse_rows(
-    body: list[Line], delimiter: str, start: int, empty_corner: bool, file_name: str
+    body: list[Line], delimiter: str, columns: slice, empty_corner: bool, file_name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     parts, forms = array("d"), bytearray()
     width = 0
@@ -161,10 +192,10 @@ def _parse_rows(
                 f"Line {line.number} of {file_name} is a comment between rows, so the file may "
                 "hold several matrices: remove it, or save a 3-D array as .npy or .mat."
             )
-        cells = _cells(line, delimiter)[start:]
+        cells = _cells(line, delimiter)[columns]
         if empty_corner and line is body[0]:
             cells[:1] = ["0"]
-        for column, cell in enumerate(cells, start + 1):
+        for column, cell in enumerate(cells, columns.start + 1):
             number = parse_number(cell)
             if number is None or not cmath.isfinite(number[0]):
                 raise bad_cell(cell, line.number, column, file_name)

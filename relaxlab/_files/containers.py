@@ -1,0 +1,141 @@
+"""The arrays inside structs, cells and struct arrays, whichever format holds them.
+
+A struct's fields become variables named par/H. The elements of a cell or struct array are stacked
+into one array, with a leading axis that counts them, or are picked by their index as in H{2}.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from relaxlab._base.errors import InputError
+from relaxlab._files import limits
+from relaxlab._files.axes import axis_named
+from relaxlab._files.variable import Variable
+from relaxlab._files.wording import option, refusing_failures, shape_text
+
+_INDEX = re.compile(r"[{(]\s*(\d+(?:\s*,\s*\d+)*)\s*[})]")
+
+
+def flattened(variables: Iterable[Variable], prefix: str = "") -> Iterator[Variable]:
+    """The variables, with each struct replaced by its fields."""
+    for variable in variables:
+        if variable.fields is not None:
+            yield from flattened(variable.fields, f"{prefix}{variable.name}/")
+        else:
+            yield replace(variable, name=prefix + variable.name) if prefix else variable
+
+
+def opened(variables: Iterable[Variable], file_name: str) -> list[Variable]:
+    """The variables, with each cell and struct array replaced by the stacks of what it holds."""
+    with refusing_failures(file_name):
+        return [inner for v in variables for inner in _open(v, file_name, count(1), depth=0)]
+
+
+def look_up(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable | None:
+    """The variable that HDF5 users call /par/H, and MATLAB users par.H, H{2} or user(3).H."""
+    name = re.sub(r"[{(]:[})]", "", wanted.strip("/").replace(".", "/"))
+    while True:
+        holders = [v for v in variables if v.name == wanted or name.startswith(v.name)]
+        indexed = ((v, _INDEX.match(name, len(v.name))) for v in holders if v.elements)
+        holder, index = next(((v, index) for v, index in indexed if index), (None, None))
+        if holder is None or index is None:
+            break
+        element = _element(holder, [int(at) for at in index[1].split(",")], file_name)
+        name = element.name + name[index.end() :]
+        variables = list(flattened([element]))
+    found = {variable.name: variable for variable in opened(holders, file_name)}
+    return found.get(wanted) or found.get(name)
+
+
+def _element(holder: Variable, index: list[int], file_name: str) -> Variable:
+    shape = (holder.size,) if len(index) == 1 else holder.shape
+    if len(index) != len(shape) or not all(0 < at <= n for at, n in zip(index, shape, strict=True)):
+        raise InputError(
+            f"{holder} in {file_name} has no element {','.join(map(str, index))}: "
+            f"count from 1 to {holder.size}, as MATLAB does."
+        )
+    position = int(np.ravel_multi_index([at - 1 for at in index], shape, order="F"))
+    assert holder.elements
+    with refusing_failures(file_name):
+        return replace(holder.elements()[position], name=_element_name(holder, position))
+
+
+def _element_name(holder: Variable, position: int) -> str:
+    brackets = "({})" if holder.type_name == "struct array" else "{{{}}}"
+    return holder.name + brackets.format(position + 1)
+
+
+def _open(holder: Variable, file_name: str, counter: Iterator[int], depth: int) -> list[Variable]:
+    limits.check_member_count(next(counter), file_name)
+    if holder.elements is None:
+        return [holder]
+    if depth > limits.MAX_NESTING:  # references can form a loop
+        return [Variable(holder.name, (), "cell nested too deeply", may_hide_arrays=True)]
+    groups: dict[str, list[Variable]] = {}
+    for position, element in enumerate(holder.elements()):
+        name = _element_name(holder, position)
+        for member in flattened([replace(element, name=name)]):
+            for inner in _open(member, file_name, counter, depth + 1):
+                groups.setdefault(inner.name.removeprefix(name), []).append(inner)
+    stacks = [_stack(holder, holder.name + field, members) for field, members in groups.items()]
+    return stacks or [Variable(holder.name, holder.shape, holder.type_name)]
+
+
+def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
+    arrays = [member for member in members if member.read and member.size]
+    is_complex = any(member.is_complex for member in members)
+    if len(arrays) < holder.size or len({(array.shape, array.outer) for array in arrays}) > 1:
+        example = next((m for m in arrays if m.is_complex == is_complex), members[0])
+        cure = example.cure
+        if arrays:
+            hint = option("variable", example.name.replace("/", "."))
+            cure = f"its elements are not arrays of one size, so pick one, as with {hint}"
+        members = [member for member in members if not (member.read and member.size < 2)]
+        is_complex = any(member.is_complex for member in members)
+        hides = any(member.may_hide_arrays or member.read for member in members)
+        kind = holder.type_name
+        return Variable(
+            name, holder.shape, kind, None, is_complex, may_hide_arrays=hides, cure=cure
+        )
+
+    first = next(array for array in arrays if array.is_complex == is_complex)
+    lengths = tuple(length for length in holder.shape if length > 1)
+    if not lengths and not first.outer:
+        lengths = (1,)
+    roles = (_role(holder, first),) if len(lengths) == 1 else ("",) * len(lengths)
+    return replace(
+        first,
+        name=name,
+        shape=lengths + first.shape,
+        type_name=f"{first.type_name}, from a {shape_text(holder.shape)} {holder.type_name}",
+        read=partial(_read, arrays, lengths, np.complex128 if is_complex else np.float64),
+        outer=roles + first.outer,
+    )
+
+
+def _role(holder: Variable, member: Variable) -> str:
+    """What the elements count, by the holder's name or else by custom."""
+    for word in reversed(re.split(r"[/_]", holder.name)):
+        if (named := axis_named(word)) in ("user", "realization", "subcarrier", "time"):
+            return named
+    if member.outer:
+        return ""
+    is_vector = member.size == max(member.shape, default=1)
+    if holder.type_name == "struct array":
+        return "user" if is_vector else ""
+    return "" if is_vector and holder.size > 1 else "realization"
+
+
+def _read(arrays: list[Variable], lengths: tuple[int, ...], dtype: type) -> np.ndarray:
+    stack: np.ndarray = np.empty(lengths + arrays[0].shape, dtype)
+    places = np.unravel_index(range(math.prod(lengths)), lengths or (1,), order="F")
+    for array, *place in zip(arrays, *places, strict=True):
+        assert array.read
+        stack[tuple(place[: len(lengths)])] = array.read()
+    return stack

@@ -1,0 +1,125 @@
+"""Two real arrays that form one complex array: real and imaginary, I and Q, or polar parts."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relaxlab._base.errors import InputError
+from relaxlab._files.variable import PART_WORDS, Variable, check_readable, join_parts
+from relaxlab._files.wording import option
+
+_MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs", "modulus")
+_PHASES = ("phase", "pha", "angle", "ang", "arg", "phi", "theta")
+
+
+def imaginary_names(real_name: str) -> set[str]:
+    """In lower case, what the other half is called if this name is that of a real part."""
+    name = real_name.lower()
+    return {
+        name[: match.start()] + imaginary + name[match.end() :]
+        for real, imaginary in PART_WORDS
+        for match in re.finditer(real, name)
+        if _stands_apart(real_name, match.start(), match.end())
+    }
+
+
+def _stands_apart(name: str, start: int, end: int) -> bool:
+    """Whether name[start:end] ends or begins a word, as in Hr, H_re_1 and realH, but not Hrx."""
+    before, after = name[:start][-1:], name[end:][:1]
+    return not after.islower() or (not before.isalpha() and end - start > 2)
+
+
+def _words(variable: Variable) -> list[str]:
+    """H_mag_dB, magH and Hmag all have the words h and mag."""
+    name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", variable.name)
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
+    return [word.lower().removesuffix("s") if len(word) > 3 else word.lower() for word in words]
+
+
+def _stem(variable: Variable, part: Sequence[str]) -> list[str] | None:
+    """The rest of the name, without units, if it names such a part."""
+    words, part = _words(variable), [*part, *(word.removesuffix("s") for word in part)]
+    units = ("db", "deg", "degree", "rad", "radian")
+    rest = [word for word in words if word not in part]
+    return [word for word in rest if word not in units] if rest != words else None
+
+
+def pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
+    """The arrays whose names show that they belong together."""
+    by_name: dict[str, list[Variable]] = {}
+    phases: dict[tuple[str, ...], list[Variable]] = {}
+    for variable in reals:
+        by_name.setdefault(variable.name.lower(), []).append(variable)
+        if (stem := _stem(variable, _PHASES)) is not None:
+            phases.setdefault(tuple(stem), []).append(variable)
+    found = []
+    for first in reals:
+        partners = [
+            v for name in sorted(imaginary_names(first.name)) for v in by_name.get(name, ())
+        ]
+        if (stem := _stem(first, _MAGNITUDES)) is not None:
+            partners += phases.get(tuple(stem), ())
+        found += [(first, second) for second in partners]
+    return found
+
+
+def is_weak_pair(first: Variable, second: Variable) -> bool:
+    """Whether the names have other common uses: I an identity, Q a covariance, phase a plot."""
+    return _is_polar(first, second) or second.name.lower().count("q") > first.name.lower().count(
+        "q"
+    )
+
+
+def _is_polar(first: Variable, second: Variable) -> bool:
+    return _stem(first, _MAGNITUDES) is not None and _stem(second, _PHASES) is not None
+
+
+def joined(first: Variable, second: Variable, file_name: str) -> Variable:
+    """first + j·second, or first·exp(j·second) if their names say magnitude and phase."""
+    read_first, read_second = (check_readable(part, file_name) for part in (first, second))
+    if fault := _fault(first, second):
+        raise InputError(f"{first} and {second} in {file_name} {fault}.")
+    if not _is_polar(first, second):
+        name = f"{first.name} + j·{second.name}"
+        return replace(
+            first, name=name, is_complex=True, read=lambda: join_parts(read_first(), read_second())
+        )
+
+    in_db = "db" in _words(first)
+    unit = next((word[:3] for word in _words(second) if word[:3] in ("deg", "rad")), None)
+
+    def read() -> np.ndarray:
+        magnitude, phase = (np.asarray(part(), np.float64) for part in (read_first, read_second))
+        if not in_db and (magnitude < 0).any():
+            raise InputError(
+                f"{first.name} in {file_name} has negative values, so it may be in dB: "
+                "end its name in _db if so, or save the complex channel."
+            )
+        if not unit and (abs(phase) > 2 * np.pi + 1e-3).any():
+            raise InputError(
+                f"{second.name} in {file_name} goes beyond 2π, so it may be in degrees: "
+                "end its name in _deg or _rad, or save the complex channel."
+            )
+        with np.errstate(invalid="ignore", over="ignore"):  # refused later, with the place
+            turn = np.exp(1j * (np.radians(phase) if unit == "deg" else phase))
+            return (10 ** (magnitude / 20) if in_db else magnitude) * turn
+
+    note = f"magnitude taken as {'dB' if in_db else 'linear'}, and phase as {unit or 'rad'}"
+    name = f"{first.name}·exp(j·{second.name})"
+    return replace(first, name=name, is_complex=True, read=read, notes=(*first.notes, note))
+
+
+def _fault(first: Variable, second: Variable) -> str | None:
+    if first.name == second.name or first.is_complex or second.is_complex:
+        return "must be two different real arrays to form one complex array"
+    if first.shape != second.shape:
+        return "must have the same shape to form one complex array"
+    if second.name.lower() in imaginary_names(first.name) or _is_polar(first, second):
+        return None
+    if first.name.lower() in imaginary_names(second.name) or _is_polar(second, first):
+        return f"are in the wrong order: pass {option('variable', f'{second.name},{first.name}')}"
+    if any(_stem(part, (*_MAGNITUDES, *_PHASES)) is not None for part in (first, second)):
+        return "may be polar parts: name them magnitude and phase, or save the complex channel"
+    return None

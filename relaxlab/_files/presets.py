@@ -1,0 +1,84 @@
+"""The arrays that channel simulators return, and the ways in which a stored array fits them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from relaxlab._files.axes import Names, match, meaning, merged_shape
+from relaxlab._files.variable import Variable
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str
+    names: Names
+    only_in_matlab: bool = False
+
+
+_SIONNA = ("user", "rx_antenna", "transmitter", "antenna", "time", "subcarrier")
+_DEEPMIMO = ("rx_antenna", "antenna", "subcarrier")
+_LAYOUTS = {
+    "sionna": (
+        Layout("Sionna PHY's frequency response", ("realization", *_SIONNA)),
+        Layout("Sionna RT's frequency response", _SIONNA),
+        Layout("Sionna RT's frequency response in two parts", ("reim", *_SIONNA)),
+    ),
+    "deepmimo": (
+        Layout("DeepMIMO's OFDM channels", ("user", *_DEEPMIMO)),
+        Layout("DeepMIMO's OFDM channels over time", ("user", *_DEEPMIMO, "time")),
+        Layout("the OFDM channel of DeepMIMO for MATLAB", _DEEPMIMO, only_in_matlab=True),
+    ),
+    "quadriga": (Layout("QuaDRiGa's coeff", ("user", "antenna", "path", "time")),),
+}
+_OTHER_END = {
+    "user": "transmitter", "transmitter": "user", "rx_antenna": "antenna", "antenna": "rx_antenna",
+}  # fmt: skip
+
+
+def preset_readings(stored: Variable, preset: str) -> list[Layout]:
+    """Each different channel that the preset can make of the array, with a name for each axis."""
+    shape = stored.shape
+    layouts = [layout for layout in _layouts(stored, preset) if _allows_parts(stored, layout.names)]
+    # Python keeps every axis, so their number tells the layouts apart. MATLAB drops the last
+    # ones if they have length 1, and then a longer layout may be meant.
+    exact = [each for each in layouts if len(each.names) == len(shape) and not each.only_in_matlab]
+    if exact and (stored.by_scipy or not stored.from_matlab) and not stored.outer:
+        layouts = exact[-1:]  # these tools give complex numbers, so two parts win over a batch
+    readings: dict[Names, Layout] = {}
+    for layout in layouts:
+        if names := match(shape, layout.names, stored.from_matlab):
+            readings.setdefault(meaning(shape, names), Layout(layout.source, names))
+    arrays = [each for each in readings.values() if merged_shape(shape, each.names)[2] > 1]
+    return arrays or list(readings.values())  # one antenna is nothing to precode with
+
+
+def _allows_parts(stored: Variable, names: Names) -> bool:
+    return "reim" not in names or (
+        not stored.is_complex and stored.shape[0] == 2 and len(names) == len(stored.shape)
+    )
+
+
+def _layouts(stored: Variable, preset: str) -> Iterator[Layout]:
+    for layout in _LAYOUTS[preset]:
+        names = layout.names
+        if layout.only_in_matlab and not stored.from_matlab:
+            continue
+        if not stored.outer:
+            yield layout
+        elif len(stored.outer) == 1 and "reim" not in names:
+            if stored.outer != ("user",):
+                yield Layout(layout.source, ("realization", *names))
+            if not {"user", "rx_antenna"} <= set(names):  # the array is one user's
+                own = ("rx_antenna" if name == "user" else name for name in names)
+                yield Layout(layout.source, ("user", *own))
+
+
+def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
+    """The names with the two ends swapped, if the receiver looks like the base station."""
+    length = dict(zip(names, shape, strict=True))
+    receiving, sending = length.get("rx_antenna", 1), length["antenna"]
+    # Many small transmitters serving users with a few antennas each are a downlink too.
+    if receiving <= sending or receiving < min(8, sending * length.get("transmitter", 1)):
+        return None
+    if "transmitter" not in names:  # each "user" is then a base station's link to one sender
+        return tuple(name if name == "user" else _OTHER_END.get(name, name) for name in names)
+    return tuple(_OTHER_END.get(name, name) for name in names)
