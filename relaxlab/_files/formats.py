@@ -25,6 +25,7 @@ _SUFFIXES = (".mat", ".h5", ".hdf5", ".npy", ".npz", *_TEXT_SUFFIXES)
 _PICKLE_SUFFIXES = (".pkl", ".pickle", ".pt", ".pth", ".joblib")
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _HDF5_START = b"\x89HDF\r\n\x1a\n"
 _STARTS = (b"MATLAB", b"Octave-1-", b"\x93NUMPY", _HDF5_START, *_ZIP_STARTS)
 _NOT_CHANNELS = {
@@ -122,7 +123,8 @@ def _by_extension(path: Path, suffix: str, start: bytes) -> list[Variable]:
         return hdf5_variables(path, matlab_header=False)
     if suffix == ".mat" and start[:4].count(0) > 1:
         return mat4_variables(path)
-    if suffix == ".mat" and 0 not in start and re.search(rb"(?m)^[ \t]*[-+]?\.?\d", start):
+    text = start.decode("utf-16" if start.startswith(_UTF16_MARKS) else "utf-8-sig", "replace")
+    if suffix == ".mat" and "\0" not in text and re.search(r"(?m)^[ \t]*[-+]?\.?\d", text):
         _check_text_size(path)
         return text_variables(path)  # what `save -ascii` writes
     raise InputError(

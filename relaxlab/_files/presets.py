@@ -29,6 +29,7 @@ _LAYOUTS = {
     ),
     "quadriga": (Layout("QuaDRiGa's coeff", ("user", "antenna", "path", "time")),),
 }
+_BASE_STATION_ANTENNAS = 8  # more than a user has
 _OTHER_END = {
     "user": "transmitter", "transmitter": "user", "rx_antenna": "antenna", "antenna": "rx_antenna",
 }  # fmt: skip
@@ -37,18 +38,31 @@ _OTHER_END = {
 def preset_readings(stored: Variable, preset: str) -> list[Layout]:
     """Each different channel that the preset can make of the array, with a name for each axis."""
     shape = stored.shape
-    layouts = [layout for layout in _layouts(stored, preset) if _allows_parts(stored, layout.names)]
+    fits = [
+        (layout, names)
+        for layout in _layouts(stored, preset)
+        if _allows_parts(stored, layout.names)
+        and (names := match(shape, layout.names, stored.from_matlab))
+    ]
     # Python keeps every axis, so their number tells the layouts apart. MATLAB drops the last
     # ones if they have length 1, and then a longer layout may be meant.
-    exact = [each for each in layouts if len(each.names) == len(shape) and not each.only_in_matlab]
-    if exact and (stored.by_scipy or not stored.from_matlab) and not stored.outer:
-        layouts = exact[-1:]  # these tools give complex numbers, so two parts win over a batch
+    exact = [fit for fit in fits if len(fit[0].names) == len(shape) and not fit[0].only_in_matlab]
+    exact = exact[-1:]  # these tools give complex numbers, so two parts win over a batch
+    keeps_axes = stored.by_scipy and exact and not _lacks_an_array(shape, *exact[0])
+    if exact and (keeps_axes or not stored.from_matlab) and not stored.outer:
+        fits = exact
+    fits = [fit for fit in fits if not _lacks_an_array(shape, *fit)]
     readings: dict[Names, Layout] = {}
-    for layout in layouts:
-        if names := match(shape, layout.names, stored.from_matlab):
-            readings.setdefault(meaning(shape, names), Layout(layout.source, names))
-    arrays = [each for each in readings.values() if merged_shape(shape, each.names)[2] > 1]
-    return arrays or list(readings.values())  # one antenna is nothing to precode with
+    for layout, names in fits:
+        readings.setdefault(meaning(shape, names), Layout(layout.source, names))
+    return list(readings.values())
+
+
+def _lacks_an_array(shape: tuple[int, ...], layout: Layout, names: Names) -> bool:
+    """Whether neither end could be a base station. One antenna is nothing to precode with."""
+    receiving = dict(zip(names, shape, strict=True)).get("rx_antenna", 1)
+    may_be_uplink = receiving >= _BASE_STATION_ANTENNAS and not layout.only_in_matlab
+    return merged_shape(shape, names)[2] == 1 and not may_be_uplink
 
 
 def _allows_parts(stored: Variable, names: Names) -> bool:
@@ -77,7 +91,8 @@ def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
     length = dict(zip(names, shape, strict=True))
     receiving, sending = length.get("rx_antenna", 1), length["antenna"]
     # Many small transmitters serving users with a few antennas each are a downlink too.
-    if receiving <= sending or receiving < min(8, sending * length.get("transmitter", 1)):
+    in_all = sending * length.get("transmitter", 1)
+    if receiving <= sending or receiving < min(_BASE_STATION_ANTENNAS, in_all):
         return None
     if "transmitter" not in names:  # each "user" is then a base station's link to one sender
         return tuple(name if name == "user" else _OTHER_END.get(name, name) for name in names)

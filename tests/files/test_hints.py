@@ -212,3 +212,11 @@ def test_many_small_transmitters_are_no_uplink():
     assert read_channels(channel(1, 4, 2, 32, 1, 1, 1), "sionna").H.shape == (1, 8, 32)
     with pytest.raises(InputError, match="uplink"):
         read_channels(channel(1, 1, 16, 16, 1, 1, 1), "sionna")
+
+
+def test_a_preset_never_gives_a_base_station_one_antenna(tmp_path):
+    stored = channel(9, 4, 1, 1, 16, 3)  # Sionna PHY's array, on one subcarrier
+    with pytest.raises(InputError, match="does not fit"):
+        read_channels(stored, "sionna")
+    io.savemat(tmp_path / "h.mat", {"h": stored})
+    assert read_channels(tmp_path / "h.mat", "sionna").H.shape == (27, 4, 16)

@@ -97,3 +97,12 @@ def test_files_from_many_versions_of_matlab():
         pytest.skip("this SciPy comes without its test data")
     for path in paths:
         assert "damaged" not in inspect_channels(path)
+
+
+def test_mat_files_of_other_kinds(tmp_path):
+    path = tmp_path / "h.mat"
+    path.write_bytes(" 1.5 2.5\r\n".encode("utf-16"))
+    assert read_channels(path).H.tolist() == [[[1.5, 2.5]]]
+    io.savemat(path, {"H": H}, format="4")
+    path.write_bytes((2000).to_bytes(4, "little") + path.read_bytes()[4:])
+    assert_refused(path, "VAX")

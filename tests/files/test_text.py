@@ -110,6 +110,7 @@ FORMS = {
     "parts and a label": parts_frame("h{}_re", "h{}_im").assign(user=NAMED.index).to_csv(),
     "total and mean": pd.concat([NAMED, NAMED.agg(["sum", "mean"])]).to_csv(),
     "total on the right": table(row="{0},UE{1}\n") + "1+2i,1+2i,1+2i,1+2i,Total\n",
+    "decomposed accents": table(row="Ruc\u0327re\u0301mo {1},{0}\n"),
     "total column": NAMED.assign(Total=H.sum(axis=1)).to_csv(),
     "typographic minus": CLEAN.replace("-", "\u2212"),
 }
@@ -183,6 +184,7 @@ def test_description_says_what_was_skipped(read):
     description = read("Title\n" + FRAME.to_csv()).description
     assert "numbers start on line 3" in description
     assert "index column skipped" in description
+    assert "line 4 is the sum" in read(savetxt(np.vstack([H, H.sum(axis=0)]))).description
 
 
 @pytest.mark.parametrize(

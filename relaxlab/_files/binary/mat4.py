@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.variable import Variable, matlab_array, matlab_other
 
@@ -24,6 +25,8 @@ def mat4_variables(path: Path) -> list[Variable]:
             # The decimal digits of the first integer: byte order, zero, number type, form.
             order, base = ("<", 0) if header[2:4] == b"\0\0" and header[1] == 0 else (">", 1000)
             code, rows, columns, is_complex, name_bytes = struct.unpack(order + "5I", header)
+            if any(2000 <= int.from_bytes(header[:4], end) < 4060 for end in ("little", "big")):
+                raise InputError(f"{path.name} holds VAX or Cray numbers: save it again in MATLAB.")
             number_type, form = divmod(code - base, 10)
             if not 0 <= number_type <= 5 or form > 2 or is_complex > 1 or name_bytes > 4096:
                 raise ValueError(f"no MATLAB variable starts at byte {start:,}")

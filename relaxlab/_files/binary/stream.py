@@ -3,6 +3,7 @@
 import struct
 import zlib
 from pathlib import Path
+from typing import Any
 
 _BLOCK_BYTES = 1 << 16
 
@@ -24,7 +25,7 @@ class Stream:
     def release(self) -> None:
         """Free the buffers. The next read starts again from the beginning."""
         self._block, self._block_start, self._taken = b"", 0, 0
-        self._inflater = zlib.decompressobj()
+        self._inflater: Any = None
 
     def read(self, count: int) -> bytearray:
         if self.position < self._block_start:
@@ -59,6 +60,7 @@ class Stream:
             self._block_start, self._block = self.position, self._stored(self.position)
             return bool(self._block)
         self._block_start, self._block = self._block_start + len(self._block), b""
+        self._inflater = self._inflater or zlib.decompressobj()
         while not (self._block or self._inflater.eof):
             packed = self._inflater.unconsumed_tail
             if not packed:

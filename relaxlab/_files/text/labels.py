@@ -76,19 +76,33 @@ def _without_summaries(table: Table) -> tuple[Table, list[str]]:
         for word in words:
             if _SUMMARY_NAME.fullmatch(word) and rows > 1:
                 raise _row_refusal(table, number, word, "may sum up other rows: remove the line")
-            if _PART_NAME.search(word) or _POLAR_NAME.search(word) or _UNIT_NAME.fullmatch(word):
+            if _UNIT_NAME.fullmatch(word) or any(map(_names_part, re.split(r"[\s\d_.()]", word))):
                 cure = "may hold one part of complex numbers: write each entry like 0.5-1.2i"
                 raise _row_refusal(table, number, word, cure)
+    notes = []
+    if rows < len(table.labels):
+        notes.append(f"totals skipped from line {table.line_numbers[rows]}")
+        table = replace(table, values=table.values[:rows], forms=table.forms[:rows])
     # A total in any language shows in its values, under a label that numbers no user.
-    if rows > 2 and not re.search(r"\d|^.$", label := table.labels[rows - 1][0]):
-        total, last = table.values[: rows - 1].sum(axis=0), table.values[rows - 1]
-        if last.any() and any(np.allclose(last * n, total, 1e-3, 0) for n in (1, rows - 1)):
+    if _ends_in_total(table.values):
+        number = table.line_numbers[len(table.values) - 1]
+        if rows and not re.search(r"\d|^.$", label := table.labels[rows - 1][0]):
             cure = "is the sum or mean of the rows above: remove the line, or number its label"
-            raise _row_refusal(table, table.line_numbers[rows - 1], label, cure)
-    if rows == len(table.labels):
-        return table, []
-    note = f"totals skipped from line {table.line_numbers[rows]}"
-    return replace(table, values=table.values[:rows], forms=table.forms[:rows]), [note]
+            raise _row_refusal(table, number, label, cure)
+        notes.append(f"line {number} is the sum or mean of the rows above: remove it if a total")
+    return table, notes
+
+
+def _ends_in_total(values: np.ndarray) -> bool:
+    above, last = values[:-1], values[-1]
+    if len(above) < 2 or not last.any() or (above == last).all():
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        return any(np.allclose(last * n, above.sum(axis=0), 1e-3, 0) for n in (1, len(above)))
+
+
+def _names_part(word: str) -> bool:
+    return bool(_PART_NAME.fullmatch(word) or _POLAR_NAME.fullmatch(word))
 
 
 def _row_refusal(table: Table, number: int, label: str, fault: str) -> InputError:

@@ -41,7 +41,10 @@ def read_lines(data: bytes, file_name: str) -> list[Line]:
     text = decode(data, file_name)
     if control := _CONTROL.search(text):
         number = text.count("\n", 0, control.start()) + 1
-        raise damaged(file_name, f"line {number} holds binary data, not text")
+        raise InputError(
+            f"In {file_name}, line {number} holds binary data or a control character "
+            f"({control[0]!r}): remove it, or save the file again as plain text."
+        )
     lines = [
         Line(number, match.group())
         for number, match in enumerate(re.finditer(r".*\n|.+", text), start=1)

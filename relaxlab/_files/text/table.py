@@ -257,7 +257,11 @@ def bad_cell(cell: str, line_number: int, column: int, file_name: str) -> InputE
     elif is_missing(cell) or parse_number(cell):
         fault = f"is {shown}, a missing or non-finite value (NaN or Inf): remove or fix that row"
     else:
-        fault = f"is {shown}, which is not a number: write it like 0.5-1.2i, or remove the line"
+        fault = f"is {shown}, which is not a number: write it like 0.5-1.2i"
+        if is_word(cell):
+            fault += (
+                ". If it is a label, every row needs one, and no other text may follow the rows"
+            )
     return InputError(f"Line {line_number}, column {column} of {file_name} {fault}.")
 
 
