@@ -90,7 +90,7 @@ def _open(holder: Variable, file_name: str, counter: Iterator[int], depth: int) 
 def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
     arrays = [member for member in members if member.read and member.size]
     is_complex = any(member.is_complex for member in members)
-    if len(arrays) < holder.size or len({(array.shape, array.outer) for array in arrays}) > 1:
+    if len(arrays) != holder.size or len({(array.shape, array.outer) for array in arrays}) > 1:
         example = next((m for m in arrays if m.is_complex == is_complex), members[0])
         cure = example.cure
         if arrays:

@@ -28,9 +28,12 @@ def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = N
     file = as_path(path)
     parse_axes(axes)  # a misspelt option is an error, not a finding about the file
     variables = list_variables(file)
-    lines = [f"{file.name}: {counted(len(variables), 'variable')}", *_listing(variables), ""]
     try:
-        lines[1:-1] = _listing(opened(variables, file.name))
+        shown = opened(variables, file.name)
+    except InputError:
+        shown = variables  # reported below, if the channel is in the cell that failed
+    lines = [f"{file.name}: {counted(len(shown), 'variable')}", *_listing(shown), ""]
+    try:
         channels = channels_among(variables, file.name, axes, variable)
     except InputError as error:
         return "\n".join([*lines, f"Not read as a channel. {error}"])

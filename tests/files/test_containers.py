@@ -139,11 +139,12 @@ def test_a_matrix_beside_cells_that_hold_no_channel(mat):
 
 def test_cells_that_hold_themselves_end(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_MEMBERS", 200)
-    save_v73(tmp_path / "h.mat", {"C": cell([H, H])})
+    save_v73(tmp_path / "h.mat", {"C": cell([H, H]), "G": H})
     with h5py.File(tmp_path / "h.mat", "r+") as file:
         file["C"][0, 0] = file["C"][1, 0] = file["C"].ref
     with pytest.raises(InputError, match="limit of 200"):
         read_channels(tmp_path / "h.mat")
+    assert "read as 1 realization" in inspect_channels(tmp_path / "h.mat", variable="G")
 
 
 @pytest.mark.parametrize("name", OCTAVE_FILES)
