@@ -51,7 +51,8 @@ def preset_readings(stored: Variable, preset: str) -> list[Layout]:
     keeps_axes = stored.by_scipy and exact and not _lacks_an_array(shape, *exact[0])
     if exact and (keeps_axes or not stored.from_matlab) and not stored.outer:
         fits = exact
-    fits = [fit for fit in fits if not _lacks_an_array(shape, *fit)]
+    usual = [fit for fit in fits if fit[0] == _LAYOUTS[preset][0]]
+    fits = [fit for fit in fits if not _lacks_an_array(shape, *fit)] or usual
     readings: dict[Names, Layout] = {}
     for layout, names in fits:
         readings.setdefault(meaning(shape, names), Layout(layout.source, names))

@@ -214,7 +214,8 @@ def test_many_small_transmitters_are_no_uplink():
         read_channels(channel(1, 1, 16, 16, 1, 1, 1), "sionna")
 
 
-def test_a_preset_never_gives_a_base_station_one_antenna(tmp_path):
+def test_one_antenna_is_believed_only_in_a_presets_usual_array(tmp_path):
+    assert read_channels(channel(1, 1, 6, 5), "quadriga").H.shape == (5, 1, 1)
     stored = channel(9, 4, 1, 1, 16, 3)  # Sionna PHY's array, on one subcarrier
     with pytest.raises(InputError, match="does not fit"):
         read_channels(stored, "sionna")
