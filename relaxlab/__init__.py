@@ -9,9 +9,13 @@ from ._base.errors import InputError, SolverError
 from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
+from ._model.block import Block
+from ._model.ofdm import OFDM
 from ._model.problem import Problem
 from ._model.rates import ErrorRates, error_rates
+from ._model.receivers import equalized
 from ._model.solution import Batch, Outcome, Solution, Status
+from ._model.spectra import Spectra, aclr, spectra
 from ._running.registry import SolverInfo, register, solvers
 from ._running.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition
@@ -19,7 +23,9 @@ from ._theory.stationarity import Stationarity, stationarity
 from ._version import VERSION as __version__
 
 __all__ = [
+    "OFDM",
     "Batch",
+    "Block",
     "Condition",
     "ErrorRates",
     "InputError",
@@ -28,12 +34,15 @@ __all__ = [
     "Solution",
     "SolverError",
     "SolverInfo",
+    "Spectra",
     "Stationarity",
     "Status",
     "__version__",
+    "aclr",
     "bussgang_gain",
     "constellation",
     "convergence_condition",
+    "equalized",
     "error_rates",
     "load_channels",
     "polish",
@@ -41,5 +50,6 @@ __all__ = [
     "solve",
     "solve_batch",
     "solvers",
+    "spectra",
     "stationarity",
 ]

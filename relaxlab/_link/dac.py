@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Array, finite, numbers, one_of, positive
 from .._base.errors import InputError
+from .phases import Phases
 
 BITS = (1, 2, 3)
 
@@ -30,6 +31,13 @@ def quantize(x: Array, kappa: float, bits: int = 1, step: float | Array | None =
         return np.where(parts < 0, -kappa, kappa).view(complex)
     cell = np.floor(parts / (2 * kappa / top if step is None else step))
     return (kappa * (np.clip(2 * cell + 1, -top, top) / top)).view(complex)
+
+
+def output(x: Array, kappa: float, bits: int, phase_bits: float | None) -> Array:
+    """The DAC output nearest to x. That of a phase DAC has the modulus κ√2."""
+    if phase_bits is None or phase_bits == 2:
+        return quantize(x, kappa, bits)
+    return math.sqrt(2) * kappa * Phases(phase_bits).nearest(x)
 
 
 def from_signs(signs: Array, kappa: float, bits: int) -> Array:

@@ -60,6 +60,7 @@ class Problems:
     channel_power: Array  # the mean of |H|² for each channel
     noise: Array  # ε²
     c: Array
+    phase_bits: float | None = None
 
     @classmethod
     def of(
@@ -73,13 +74,14 @@ class Problems:
         modulation: str | None = None,
         *,
         whole_H: Array | None = None,
+        phase_bits: float | None = None,
     ) -> "Problems":
         """From C-ordered arrays whose shapes agree. An error gives its place in `whole_H`."""
         inverse_snr = 10.0 ** (-0.1 * snr_db)
         gain = mean_power("H", H, H if whole_H is None else whole_H)
         H, S = read_only(H), read_only(S)
         noise, c = power * inverse_snr, S.shape[1] * inverse_snr
-        return cls(H, channel, S, snr_db, power, bits, modulation, gain, noise, c)
+        return cls(H, channel, S, snr_db, power, bits, modulation, gain, noise, c, phase_bits)
 
     def __len__(self) -> int:
         return len(self.S)
@@ -88,8 +90,13 @@ class Problems:
         """The instances that a slice or an index array picks, with only their channels."""
         used, channel = np.unique(self.channel[chosen], return_inverse=True)
         S = np.ascontiguousarray(self.S[chosen])
-        shared = (self.power, self.bits, self.modulation)
-        return Problems.of(self.H[used], channel, S, self.snr_db[chosen], *shared)
+        shared = (self.snr_db[chosen], self.power, self.bits, self.modulation)
+        return Problems.of(self.H[used], channel, S, *shared, phase_bits=self.phase_bits)
+
+    @property
+    def plain(self) -> bool:
+        """Whether the flat kernels take them, which they do not with phase DACs."""
+        return self.phase_bits in (None, 2)
 
     @property
     def users(self) -> int:

@@ -1,8 +1,8 @@
 """The precoding problem, its real form and its objective."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from .._base.errors import InputError
 from .._link import dac
 from .._link.channels import complex_normal
 from .._link.modulation import constellation, modulation_name
+from .._link.phases import check_phase_bits
 from .batch import LARGEST_SNR_DB, Problems, mean_power, read_only
 
 LARGEST_RANDOM_CHANNEL = 2**26
@@ -33,8 +34,11 @@ class Problem(Displayed):
     """Choose a DAC output z and a scale ρ to minimise ‖s − ρHz‖² + ρ²Uε².
 
     `H` is users × antennas, `s` has a symbol for each user, and the SNR is P/ε² with P = `power`.
-    `modulation` names the constellation of s, which `msm` and `error_rates` need.
+    `modulation` names the constellation of s, which `msm` and `error_rates` need. With
+    `phase_bits` = p, each DAC sends one of 2ᵖ phases at a constant modulus; 2 is the 1-bit DAC.
     """
+
+    kind: ClassVar[str] = "flat"
 
     H: Array
     s: Array
@@ -42,6 +46,7 @@ class Problem(Displayed):
     power: float
     bits: int
     modulation: str | None
+    phase_bits: float | None = None
 
     @suggesting_keywords
     def __init__(
@@ -52,6 +57,8 @@ class Problem(Displayed):
         power: float = 1.0,
         bits: int = 1,
         modulation: str | None = None,
+        *,
+        phase_bits: float | None = None,
     ) -> None:
         H, s = read_only(numbers("H", H).copy()), numbers("s", s).copy()
         if H.ndim != 2 or H.size == 0:
@@ -64,9 +71,10 @@ class Problem(Displayed):
         mean_power("s", s[None], s)
         snr = check_snr(number("snr_db", snr_db))
         link = check_link(power, bits, modulation)
-        batch = Problems.of(H[None], np.zeros(1, np.int64), s[None], snr, *link, whole_H=H)
+        phases, first = check_phase_bits(phase_bits, link[1]), np.zeros(1, np.int64)
+        batch = Problems.of(H[None], first, s[None], snr, *link, whole_H=H, phase_bits=phases)
         vars(self).update(zip(("power", "bits", "modulation"), link, strict=True))
-        vars(self).update(H=H, s=s, snr_db=snr.item(), _batch=batch)
+        vars(self).update(H=H, s=s, snr_db=snr.item(), phase_bits=phases, _batch=batch)
 
     @classmethod
     @suggesting_keywords
@@ -80,6 +88,7 @@ class Problem(Displayed):
         *,
         power: float = 1.0,
         bits: int = 1,
+        phase_bits: float | None = None,
     ) -> "Problem":
         """A Rayleigh channel, with CN(0, 1) entries, and symbols drawn uniformly."""
         antennas, users = count("antennas", antennas), count("users", users)
@@ -90,10 +99,12 @@ class Problem(Displayed):
             )
         rng = np.random.default_rng(whole("seed", seed))
         H = complex_normal(rng, users, antennas)
-        return cls(H, rng.choice(constellation(modulation), users), snr_db, power, bits, modulation)
+        s = rng.choice(constellation(modulation), users)
+        return cls(H, s, snr_db, power, bits, modulation, phase_bits=phase_bits)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.H, self.s, self.snr_db, self.power, self.bits, self.modulation)
+        make = partial(type(self), phase_bits=self.phase_bits)
+        return make, (self.H, self.s, self.snr_db, self.power, self.bits, self.modulation)
 
     @property
     def users(self) -> int:
@@ -129,7 +140,7 @@ class Problem(Displayed):
 
     def quantize(self, x: ArrayLike) -> Array:
         """The DAC output nearest to a complex vector x. With one bit, that is κ·sign(x)."""
-        return dac.quantize(transmit_vector(self, x, "x"), self.kappa, self.bits)
+        return dac.output(transmit_vector(self, x, "x"), self.kappa, self.bits, self.phase_bits)
 
     def objective(self, z: ArrayLike, rho: float | None = None) -> float:
         """‖s − ρHz‖² + ρ²Uε², by default at the best ρ = Re(sᴴHz) / (‖Hz‖² + Uε²)."""
@@ -141,14 +152,15 @@ class Problem(Displayed):
             "antennas × users": f"{self.antennas} × {self.users}",
             "modulation": self.modulation,
             "SNR (dB)": self.snr_db,
-            "DAC bits": self.bits,
+            "DAC bits": None if self.phase_bits else self.bits,
+            "phase bits": self.phase_bits,
             "power": self.power,
             "φ": self.phi,
             "c": self.c,
         }
 
 
-def as_batch(problem: Problem) -> Problems:
+def as_batch(problem: Any) -> Problems:
     """The problem as a batch of one."""
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
@@ -157,15 +169,9 @@ def as_batch(problem: Problem) -> Problems:
     return batch
 
 
-def same_problem(first: Problem, second: Problem) -> bool:
-    """Whether they have the same DAC outputs and objective. The modulation changes neither."""
-    names = ("snr_db", "power", "bits", "s", "H")
-    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in names)
-
-
 def instance(problems: Problems, i: int) -> Problem:
-    H, snr_db = problems.H[problems.channel[i]], problems.snr_db[i]
-    return Problem(H, problems.S[i], snr_db, problems.power, problems.bits, problems.modulation)
+    H, link = problems.H[problems.channel[i]], (problems.power, problems.bits, problems.modulation)
+    return Problem(H, problems.S[i], problems.snr_db[i], *link, phase_bits=problems.phase_bits)
 
 
 def check_users(shape: tuple[int, ...], symbols: int, transposed: str) -> None:
@@ -201,18 +207,6 @@ def transmit_vector(problem: Problem, z: ArrayLike, name: str = "z") -> Array:
             f"{problem.antennas} antennas."
         )
     return finite(name, vector).flatten()
-
-
-def dac_output(problem: Problem, z: ArrayLike, name: str = "z") -> Array:
-    """z, snapped to the DACs' levels. It must be on them already, to single precision."""
-    vector = transmit_vector(problem, z, name)
-    nearest = dac.quantize(vector, problem.kappa, problem.bits)
-    if abs(vector - nearest).max() > 1e-6 * problem.kappa:
-        raise InputError(
-            f"{name} is not an output of {problem.bits}-bit DACs with outer level "
-            f"{problem.kappa:.4g}: round it with problem.quantize."
-        )
-    return nearest
 
 
 def real_matrix(H: Array) -> Array:

@@ -16,7 +16,7 @@ from .._base.display import Displayed
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .problem import Problem
+    from .kinds import AnyProblem
 
 
 class Status(StrEnum):
@@ -62,12 +62,13 @@ class Certified(Outcome):
     lower_bound: float | None = None
     build_time: float = 0.0
     model: Any = None
+    penalty: float | None = None
 
 
 class Certificate(NamedTuple):
     """What relaxlab certified. A `Solution`'s public fields can be changed, so are no proof."""
 
-    problem: Problem | None  # None for a row of a `Batch`, which does not keep its problems
+    problem: AnyProblem | None  # None for a row of a `Batch`, which does not keep its problems
     bound: float
     convex: bool  # from a convex relaxation, not from branch and bound
     optimum: float | None = None  # the objective that was proved optimal

@@ -8,28 +8,33 @@ import numpy as np
 
 from .._base.checks import Array, finite, number, numbers, one_of, scalar, whole
 from .._base.errors import InputError, SolverError
-from .._model.problem import (
-    Problem,
-    as_batch,
+from .._model.kinds import (
+    AnyProblem,
     dac_output,
+    is_plain,
+    operator_of,
+    output_shape,
+    phases_of,
     same_problem,
-    to_complex,
-    to_real,
-    transmit_vector,
+    scored,
+    transmitted,
 )
+from .._model.problem import Problem, to_complex, to_real
 from .._model.solution import Certificate, Certified, Outcome, Solution, Status, certificate_of
 from .._theory.certificates import linf_certificate
+from .._theory.polygon import polygon_bound
 from .registry import Configured, SolverInfo
 
 _UNPROVED = (Status.CONVERGED, Status.LIMIT, Status.FINISHED)
 _SCORE_ROUNDING = 1e-13  # of √objective, as a share of ‖s‖
 
 
-def own_solution(label: str, problem: Problem, outcome: Outcome, runtime: float) -> Solution:
+def own_solution(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
     """The answer of one of relaxlab's solvers, whose bound is a certificate."""
     solution = _scored(label, problem, outcome, runtime)
     if isinstance(outcome, Certified):
         solution.build_time, solution.model = outcome.build_time, outcome.model
+        solution.penalty = outcome.penalty
         if outcome.lower_bound is not None:
             optimum = solution.objective if solution.status == Status.OPTIMAL else None
             convex = outcome.relaxed is not None
@@ -38,7 +43,7 @@ def own_solution(label: str, problem: Problem, outcome: Outcome, runtime: float)
 
 
 def users_solution(
-    configured: Configured, problem: Problem, returned: Any, runtime: float
+    configured: Configured, problem: AnyProblem, returned: Any, runtime: float
 ) -> Solution:
     """The answer of a user's solver. Only what relaxlab evaluated for this problem is proof."""
     label, info = configured.label, configured.solver.info
@@ -54,7 +59,7 @@ def users_solution(
 
 
 def _passed_on(
-    label: str, info: SolverInfo, problem: Problem, given: Solution, runtime: float
+    label: str, info: SolverInfo, problem: AnyProblem, given: Solution, runtime: float
 ) -> Solution:
     rho = None if info.quantized else given.rho
     outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
@@ -75,14 +80,10 @@ def _passed_on(
     return solution
 
 
-def _scored(label: str, problem: Problem, outcome: Outcome, runtime: float) -> Solution:
-    given = None if outcome.rho is None else np.array([outcome.rho])
-    Z, rho, objective, _ = as_batch(problem).score(np.array(outcome.z, dtype=complex)[None], given)
+def _scored(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
     return Solution(
         label,
-        Z[0],
-        rho.item(),
-        objective.item(),
+        *scored(problem, outcome.z, outcome.rho),
         Status(outcome.status),
         outcome.iterations,
         runtime,
@@ -94,11 +95,15 @@ def _scored(label: str, problem: Problem, outcome: Outcome, runtime: float) -> S
 
 
 def _certify(
-    solution: Solution, problem: Problem, bound: float, convex: bool, optimum: float | None = None
+    solution: Solution,
+    problem: AnyProblem,
+    bound: float,
+    convex: bool,
+    optimum: float | None = None,
 ) -> None:
     """Give the solution its bound, unless its own DAC output refutes it."""
     reached = problem.objective(problem.quantize(solution.z))
-    rounding = _SCORE_ROUNDING * float(np.linalg.norm(problem.s))
+    rounding = _SCORE_ROUNDING * float(np.linalg.norm(operator_of(problem).S))
     if not bound <= (math.sqrt(reached) + rounding) ** 2:
         raise SolverError(
             f"{solution.solver} gave the lower bound {bound:.12g}, but its own DAC output reaches "
@@ -108,9 +113,9 @@ def _certify(
     solution._certificate = Certificate(problem, solution.lower_bound, convex, optimum)
 
 
-def _checked(info: SolverInfo, problem: Problem, outcome: Outcome) -> Outcome:
+def _checked(info: SolverInfo, problem: AnyProblem, outcome: Outcome) -> Outcome:
     """A user's outcome in its normal form. It cannot call itself "optimal"."""
-    check = dac_output if info.quantized else transmit_vector
+    check = dac_output if info.quantized else transmitted
     status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
     details = {} if outcome.details is None else outcome.details
     if not isinstance(details, Mapping):
@@ -127,9 +132,14 @@ def _checked(info: SolverInfo, problem: Problem, outcome: Outcome) -> Outcome:
     )
 
 
-def _relaxed(info: SolverInfo, problem: Problem, value: Any) -> Array:
+def _relaxed(info: SolverInfo, problem: AnyProblem, value: Any) -> Array:
     name, antennas = f"The relaxed from {info.name}", problem.antennas
-    v = np.atleast_1d(finite(name, numbers(name, value)).squeeze())
+    v, shape = finite(name, numbers(name, value)), output_shape(problem)
+    if problem.kind != "flat":
+        if v.shape != shape:
+            raise InputError(f"{name} has shape {v.shape}: give v = ρz in z's shape, {shape}.")
+        return v.copy()
+    v = np.atleast_1d(v.squeeze())
     if v.shape == (2 * antennas,) and not v.imag.any():
         return to_complex(v.real)
     if v.shape != (antennas,):
@@ -148,9 +158,14 @@ def _claim(info: SolverInfo, value: Any) -> float | None:
     return number(f"The claimed_bound from {info.name}", value)
 
 
-def _bound_at(problem: Problem, v: Array) -> float:
+def _bound_at(problem: AnyProblem, v: Array) -> float:
     """The ℓ∞ certificate at v's residual, or at that of v = 0 where v is worse than nothing."""
-    A, b = problem.real_form()
     with np.errstate(all="ignore"):  # a wild v may overflow, and then certifies nothing
-        bounds = [linf_certificate(A, b, problem.c, r) for r in (b, b - A @ to_real(v))]
+        if isinstance(problem, Problem) and is_plain(problem):
+            A, b = problem.real_form()
+            bounds = [linf_certificate(A, b, problem.c, r) for r in (b, b - A @ to_real(v))]
+        else:
+            operator, phases = operator_of(problem), phases_of(problem)
+            points = (np.zeros(operator.shape, complex), v.reshape(operator.shape))
+            bounds = [polygon_bound(operator, phases, point) for point in points]
     return max(filter(math.isfinite, bounds), default=0.0)

@@ -3,7 +3,7 @@
 import importlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,18 +11,12 @@ from .._base.checks import one_of, rows_for, suggest
 from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link.dac import BITS
+from .._link.phases import check_phase_bits
+from .._model.kinds import KINDS
 from . import options as _options
+from .case import Case
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-class Case(NamedTuple):
-    """What a solver must know to say whether it can do a problem."""
-
-    antennas: int
-    users: int
-    bits: int
-    modulation: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +32,13 @@ class SolverInfo(Displayed):
     max_antennas: int = 65536
     max_users: int = 1024
     max_entries: int = 2**24  # antennas × users
+    kinds: tuple[str, ...] = ("flat",)  # of problem: "flat", "block" and "ofdm"
+    phase_bits: tuple[float, ...] | str = (2,)  # or "any"; 2 is the 1-bit DAC
+
+    def takes(self, case: Case) -> bool:
+        """Whether it takes the case's kind of problem and its DACs, at some size."""
+        phases = self.phase_bits == "any" or (case.phase_bits or 2) in tuple(self.phase_bits)
+        return case.kind in self.kinds and phases and (case.bits in self.bits or not self.quantized)
 
     def _rows(self) -> dict[str, Any]:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
@@ -55,6 +56,9 @@ class Solver:
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None
     instead: str = "use fewer antennas or users"
     per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
+    # The same method for blocks, OFDM and phase DACs, where `function` takes none of them.
+    wide: "Solver | None" = None
+    wide_only: frozenset[str] = frozenset()  # options that select it for any problem
 
 
 _SOLVERS: dict[str, Solver] = {}
@@ -86,12 +90,45 @@ def builtin(
     return add
 
 
+def wide_form(
+    name: str,
+    *,
+    kinds: tuple[str, ...] = KINDS,
+    phase_bits: tuple[float, ...] | str = "any",
+    precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
+) -> Callable[[Function], Function]:
+    """Give a built-in solver a function for the problems that its flat one does not take."""
+
+    def add(function: Function) -> Function:
+        flat, checks = _SOLVERS[name], _options.checks(function)
+        own = _describe(name, function)
+        added = {option: v for option, v in own.options.items() if option not in flat.checks}
+        options = {**flat.info.options, **added}
+        _SOLVERS[name] = replace(
+            flat,
+            info=replace(flat.info, options=options, kinds=kinds, phase_bits=phase_bits),
+            checks=checks | dict(flat.checks),
+            wide=Solver(own, function, builtin=True, precondition=precondition),
+            wide_only=frozenset(added),
+        )
+        return function
+
+    return add
+
+
 def register(
-    name: str, *, quantized: bool = True, bits: int | Sequence[int] = (1,)
+    name: str,
+    *,
+    quantized: bool = True,
+    bits: int | Sequence[int] = (1,),
+    kinds: str | Sequence[str] = ("flat",),
+    phase_bits: float | Sequence[float] | str = (2,),
 ) -> Callable[[Function], Function]:
     """Make `function(problem, *, option=default, …)` a solver. It returns z or an `Outcome`.
 
-    `bits` are the DAC resolutions that it supports. With `quantized=False`, z may be any vector.
+    It is handed only what it declares: the `kinds` of problem, of "flat", "block" and "ofdm", the
+    DAC resolutions `bits`, and `phase_bits`, which may be "any". With `quantized=False`, z may be
+    any array of the right shape.
     Registering a name again replaces the function, so a notebook cell can be run twice.
     """
     if not isinstance(name, str) or not name or name != name.strip() or set(name) & set("[],"):
@@ -100,15 +137,27 @@ def register(
         )
     if name in _loaded() and _SOLVERS[name].builtin:
         raise InputError(f"{name!r} is one of relaxlab's own solvers: choose another name.")
-    listed = bits if isinstance(bits, Sequence) else [bits]
-    supported = tuple(one_of("number of bits", each, BITS) for each in listed)
+    supports: dict[str, Any] = {
+        "bits": tuple(one_of("number of bits", each, BITS) for each in _listed("bits", bits)),
+        "kinds": tuple(one_of("kind of problem", each, KINDS) for each in _listed("kinds", kinds)),
+        "phase_bits": "any",
+    }
+    if not isinstance(phase_bits, str) or phase_bits != "any":
+        supports["phase_bits"] = tuple(map(check_phase_bits, _listed("phase_bits", phase_bits)))
 
     def add(function: Function) -> Function:
-        info = _describe(name, function, quantized=quantized, bits=supported)
+        info = _describe(name, function, quantized=quantized, **supports)
         _SOLVERS[name] = Solver(info, function)
         return function
 
     return add
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+    if not values:
+        raise InputError(f"{name} is empty, so the solver could do nothing: name at least one.")
+    return values
 
 
 @cache
@@ -135,9 +184,12 @@ class SolverTable(Displayed, Mapping[str, SolverInfo]):
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
         def row(info: SolverInfo) -> tuple[Any, ...]:
             bits = ",".join(map(str, info.bits)) if info.quantized else "ideal"
-            return info.name, bits, info.gives_bound, info.max_antennas, info.summary
+            phases = "any" if info.phase_bits == "any" else ",".join(map(str, info.phase_bits))
+            supports = (",".join(info.kinds), bits, phases, info.gives_bound, info.max_antennas)
+            return info.name, *supports, info.summary
 
-        return ("solver", "bits", "bound", "antennas", "method"), list(map(row, self.values()))
+        header = ("solver", "kinds", "bits", "phase bits", "bound", "antennas", "method")
+        return header, list(map(row, self.values()))
 
 
 def solvers() -> Mapping[str, SolverInfo]:
@@ -178,14 +230,23 @@ class Configured(NamedTuple):
         nested = (o.users_functions() for o in self.options.values() if isinstance(o, Configured))
         return sum(nested, () if self.solver.builtin else (self.solver.function,))
 
+    def form(self, plain: bool) -> Solver:
+        """The implementation for flat problems with no phase DACs if `plain`, or for the others."""
+        solver = self.solver
+        if solver.wide is None or (plain and solver.wide_only.isdisjoint(self.options)):
+            return solver
+        return solver.wide
+
     def require(self, case: Case) -> None:
         """Raise if the solver cannot do this case."""
-        solver, info = self.solver, self.solver.info
-        if info.quantized and case.bits not in info.bits:
-            able = [n for n, i in solvers().items() if i.quantized and case.bits in i.bits]
-            raise InputError(
-                f"{info.name} cannot do {case.bits}-bit DACs: use one of {', '.join(able)}."
-            )
+        if not self.solver.info.takes(case):
+            raise InputError(_refusal(self.solver, case))
+        solver = self.form(case.plain)
+        info = solver.info
+        if solver is not self.solver:
+            for option in self.options.keys() - info.options.keys():
+                where = "with " + ", ".join(self.solver.wide_only) if case.plain else f"for {case}"
+                raise InputError(f"{info.name} has no option {option!r} {where}: leave it out.")
         width = case.antennas * case.bits
         for size, limit, what in (
             (width, info.max_antennas, "antennas"),
@@ -201,8 +262,24 @@ class Configured(NamedTuple):
             solver.precondition(case, self.options)
 
 
+def _refusal(solver: Solver, case: Case) -> str:
+    info = solver.info
+    able = [name for name, other in solvers().items() if other.quantized and other.takes(case)]
+    cure = f"use one of {', '.join(able)}"
+    if not solver.builtin and case.kind not in info.kinds:
+        cure += f", or register it with kinds={(*info.kinds, case.kind)}"
+    elif not solver.builtin and case.phase_bits not in (None, 2):
+        cure += ", or register it with phase_bits="
+    return f"{info.name} cannot do {case}: {cure}."
+
+
 def _with_builtin(label: str, name: str, options: dict[str, Any]) -> Configured:
     return Configured(label, _loaded()[name], options)
+
+
+def flat_form(name: str) -> Configured:
+    """A built-in solver, while the registry is still being loaded."""
+    return Configured(name, _SOLVERS[name], {})
 
 
 def configure(label: str, /, **options: Any) -> Configured:

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Array, count, numbers, scalar
 from .._base.errors import InputError
+from .._link.phases import check_phase_bits
 from .._model.batch import Problems, mean_power
+from .._model.kinds import AnyProblem, dac_output, is_plain
 from .._model.problem import (
-    Problem,
     as_batch,
     check_link,
     check_snr,
     check_users,
-    dac_output,
     instance,
 )
 from .._model.solution import Batch, Certificate, Solution, Status, certificate_of, statuses
@@ -35,17 +35,15 @@ _SHARED_ENTRIES = 2**23  # each block repeats the work on a shared channel, so t
 _STATUSES = {True: Status.CONVERGED, False: Status.LIMIT, None: Status.FINISHED}
 
 
-def solve(problem: Problem, solver: str = "admm", **options: Any) -> Solution:
-    """Solve one problem. Options go in keywords, or in brackets: `"squid[step=1]"`."""
+def solve(problem: AnyProblem, solver: str = "admm", **options: Any) -> Solution:
+    """Solve a Problem, Block or OFDM. Options go in keywords or brackets: `"squid[step=1]"`."""
     configured = configure(solver, **options)
-    _, users, antennas = as_batch(problem).H.shape
-    prepare(configured, Case(antennas, users, problem.bits, problem.modulation))
+    prepare(configured, Case.of(problem))
     return run_one(configured, problem)
 
 
-def polish(problem: Problem, z: ArrayLike, **options: Any) -> Solution:
+def polish(problem: AnyProblem, z: ArrayLike, **options: Any) -> Solution:
     """Improve a DAC output by the tabu search of `admm-tabu`, with its `effort` and `seed`."""
-    as_batch(problem)
     return solve(problem, "admm-tabu", start=dac_output(problem, z), **options)
 
 
@@ -58,6 +56,7 @@ def solve_batch(
     power: float = 1.0,
     bits: int = 1,
     modulation: str | None = None,
+    phase_bits: float | None = None,
     threads: int = 1,
     **options: Any,
 ) -> Batch:
@@ -70,7 +69,8 @@ def solve_batch(
     H, S, snr = numbers("H", H), numbers("S", S), check_snr(snr_db)
     _check_batch(H, S, snr)
     users, antennas = H.shape[-2:]
-    prepare(configured, Case(antennas, users, *link[1:]))
+    phases = check_phase_bits(phase_bits, link[1])
+    prepare(configured, case := Case(antennas, users, *link[1:], phase_bits=phases))
     snr = np.broadcast_to(snr, len(S))
     threads = count("threads", threads)
     longest = max(1, (_BLOCK_ENTRIES if H.ndim == 3 else _SHARED_ENTRIES) // (users * antennas))
@@ -83,11 +83,12 @@ def solve_batch(
             channels, index = H[None], np.zeros(rows, np.int64)
         else:
             channels, index = H[chosen], np.arange(rows)
-        problems = Problems.of(channels, index, S[chosen], snr[chosen], *link, whole_H=H)
+        instances = (channels, index, S[chosen], snr[chosen])
+        problems = Problems.of(*instances, *link, whole_H=H, phase_bits=phases)
         return run_many(configured.for_rows(chosen, len(S)), problems)
 
     starts = range(0, len(S), size)
-    if threads == 1 or not configured.solver.batched:
+    if threads == 1 or not configured.form(case.plain).batched:
         return join([block(first) for first in starts])
     with ThreadPoolExecutor(threads) as pool:
         return join(list(pool.map(block, starts)))
@@ -112,7 +113,7 @@ def _check_batch(H: Array, S: Array, snr: Array) -> None:
 def prepare(configured: Configured, case: Case) -> None:
     if configured.options:
         configured.require(case)
-        warm_up(configured)
+        warm_up(configured, case)
     else:
         _prepare_default(configured.solver, case)
 
@@ -122,14 +123,17 @@ def _prepare_default(solver: Solver, case: Case) -> None:
     """Remembered, since these checks take a tenth as long as ADMM does."""
     configured = Configured(solver.info.name, solver, {})
     configured.require(case)
-    warm_up(configured)
+    warm_up(configured, case)
 
 
-def run_one(configured: Configured, problem: Problem) -> Solution:
-    label, solver, options = configured
-    batch = as_batch(problem)
+def run_one(configured: Configured, problem: AnyProblem) -> Solution:
+    (label, _, options), plain = configured, is_plain(problem)
+    if not plain:
+        warm_up(configured, Case.of(problem))
+    solver = configured.form(plain)
+    given: Any = as_batch(problem) if solver.batched else problem
     started = warm_clock()
-    outcome = solver.function(batch if solver.batched else problem, **options)
+    outcome = solver.function(given, **options)
     runtime = warm_clock() - started
 
     if not solver.builtin:
@@ -137,7 +141,7 @@ def run_one(configured: Configured, problem: Problem) -> Solution:
     if not solver.batched:
         return own_solution(label, problem, outcome, runtime)
     Z, converged, iterations, rho, penalty, traces, details = outcome
-    Z, rho, objective, _ = batch.score(Z, rho, not options or configured.compiled)
+    Z, rho, objective, _ = given.score(Z, rho, not options or configured.compiled)
     return Solution(
         label,
         Z[0],
@@ -157,10 +161,11 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
     label, solver, options = configured
     if "seed" in options or "seed" not in solver.info.options:
         seeds = None
-    if not solver.batched:
+    if not configured.form(problems.plain).batched:
         solutions = []
         for i in range(len(problems)):
-            own = options if seeds is None else options | {"seed": int(seeds[i])}
+            own = configured.for_rows(slice(i, i + 1), len(problems)).options
+            own = own if seeds is None else own | {"seed": int(seeds[i])}
             solutions.append(_slim(run_one(Configured(label, solver, own), instance(problems, i))))
         return stacked(solutions)
 

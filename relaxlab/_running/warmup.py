@@ -8,7 +8,11 @@ from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import Any
 
+from .._model.block import Block
+from .._model.kinds import AnyProblem
+from .._model.ofdm import OFDM
 from .._model.problem import Problem, as_batch
+from .case import Case
 from .registry import Configured, solvers
 
 
@@ -17,7 +21,7 @@ class _Spent(threading.local):
 
 
 _spent = _Spent()
-_warm: set[str] = set()
+_warm: set[tuple[Any, ...]] = set()
 _lock = threading.RLock()
 
 
@@ -49,25 +53,38 @@ def announcing(what: str) -> Iterator[None]:
         yield
 
 
-def warm_up(configured: Configured) -> None:
-    """Run a built-in solver once on a tiny problem."""
-    solver = configured.solver
+def warm_up(configured: Configured, case: Case | None = None) -> None:
+    """Run a built-in solver once on a tiny problem of the case's kind, by default a flat one."""
+    kind, phase_bits = (case.kind, case.phase_bits or 2) if case else ("flat", 2)
+    solver = configured.form(plain=(kind, phase_bits) == ("flat", 2))
     if not solver.builtin:
         solvers()  # a worker has not loaded them yet, and a user's solver may call one
     elif configured.options.get("trace"):
         importlib.import_module("pandas")
     for option in configured.options.values():
         if isinstance(option, Configured):
-            warm_up(option)
-    if not solver.builtin or solver.info.name in _warm or not configured.compiled:
+            warm_up(option, case)
+    key = (solver.function, kind, phase_bits, kind == "block" and bool(configured.options))
+    if not solver.builtin or key in _warm or not configured.compiled:
         return
     started = perf_counter()
     with _lock, announcing(solver.info.name):
-        problem = Problem.random(antennas=3, users=2, snr_db=10)
-        solver.function(as_batch(problem) if solver.batched else problem)
-        problem.objective(problem.H[0])
-        _warm.add(solver.info.name)
+        problems = [_tiny(kind, phase_bits)]
+        if kind == "block" and configured.options and "ofdm" in configured.solver.info.kinds:
+            problems.append(_tiny("ofdm", phase_bits))  # an option may leave the blocks' own kernel
+        for problem in problems:
+            solver.function(as_batch(problem) if solver.batched else problem)
+        if isinstance(problem := problems[0], Problem):
+            problem.objective(problem.H[0])
+        _warm.add(key)
     _spent.seconds += perf_counter() - started
+
+
+def _tiny(kind: str, phase_bits: float) -> AnyProblem:
+    link: dict[str, Any] = {"snr_db": 10, "phase_bits": phase_bits}
+    if kind == "ofdm":
+        return OFDM.random(2, 1, dft_size=2, subcarriers=1, taps=1, **link)
+    return Block.random(2, 1, length=2, **link) if kind == "block" else Problem.random(3, 2, **link)
 
 
 def warm_clock() -> float:

@@ -18,8 +18,10 @@ def project(omega: Array) -> Array:
     return np.where(omega < 0, -amplitude, amplitude)
 
 
-def _penalties(how: Settings, A: Array, phi: float, c: float) -> Iterator[tuple[float, bool]]:
-    """λ for each iteration, and whether the run may stop there."""
+def penalties(
+    how: Settings, m: float, phi: float, c: float, column: float
+) -> Iterator[tuple[float, bool]]:
+    """λ for each iteration, and whether the run may stop there. `column` is the column bound."""
     if how.rule == "given":
         for k, lam in enumerate(how.schedules[0], start=1):
             yield lam, k >= how.settles_at
@@ -29,8 +31,7 @@ def _penalties(how: Settings, A: Array, phi: float, c: float) -> Iterator[tuple[
             lam *= how.growth
             yield lam, True
     else:
-        column = 2 * (c + (A**2).sum(axis=0).max())
-        lam, cap = how.first or 2 * np.mean(A**2), float(final_penalty(how.rule, phi, c, column))
+        lam, cap = how.first or m, float(final_penalty(how.rule, phi, c, column))
         while (lam := min(lam * how.growth, cap)) < cap:
             yield lam, False
     while True:
@@ -45,9 +46,9 @@ def admm_numpy(
     curvature, pull = 2 * singular + 2 * c, 2 * A.T @ b
     v, u, w = np.zeros((3, A.shape[1])) if start is None else start
     dead = np.flatnonzero(~A.any(axis=0))
-    penalties = _penalties(how, A, singular[0], c)
+    schedule = penalties(how, 2 * np.mean(A**2), singular[0], c, 2 * (c + (A**2).sum(axis=0).max()))
 
-    for _, (lam, may_stop) in zip(range(how.max_iterations), penalties, strict=False):
+    for _, (lam, may_stop) in zip(range(how.max_iterations), schedule, strict=False):
         previous = v
         if how.u_first:
             u = project(v - w / lam)

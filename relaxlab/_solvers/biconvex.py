@@ -45,13 +45,27 @@ def c2po(
     trace: Flag = False,
 ) -> Outcomes:
     """Biconvex relaxation with no inverse: x ← clip(push·(I − τM)x)."""
-    if tau is None:
-        crowding = 4 * problems.gain * problems.users**2 / problems.antennas
-        phi = kernel.estimate_phi(problems.H)[problems.channel]
-        values = 1.7 / (phi + crowding + 8 * problems.c)
-    else:
-        values = np.full(len(problems), tau)
+    values = default_steps(problems) if tau is None else np.full(len(problems), tau)
     return _run(kernel.c2po, problems, values, tau is not None, push, max_iterations, trace)
+
+
+def default_steps(problems: Problems) -> Array:
+    crowding = 4 * problems.gain * problems.users**2 / problems.antennas
+    phi = kernel.estimate_phi(problems.H)[problems.channel]
+    return 1.7 / (phi + crowding + 8 * problems.c)
+
+
+def starts_and_pushes(
+    problems: Problems, published: bool, push: float | None
+) -> tuple[Array, Array]:
+    """The factor on the start Hᴴs, and the push."""
+    start, pushes = np.ones(len(problems)), np.full(len(problems), push or 1.25)
+    if not published:
+        start = 1 / (np.sqrt(problems.gain) * np.linalg.norm(problems.S, axis=1))
+        if push is None:
+            noisiness = problems.c / (problems.c + problems.gain * problems.antennas)
+            pushes = 1.05 + 0.6 * min(problems.users / problems.antennas, 1) + 0.45 * noisiness
+    return start, pushes
 
 
 def _run(
@@ -63,12 +77,7 @@ def _run(
     limit: int,
     trace: bool,
 ) -> Outcomes:
-    start, pushes = np.ones(len(problems)), np.full(len(problems), push or 1.25)
-    if not published:
-        start = 1 / (np.sqrt(problems.gain) * np.linalg.norm(problems.S, axis=1))
-        if push is None:
-            noisiness = problems.c / (problems.c + problems.gain * problems.antennas)
-            pushes = 1.05 + 0.6 * min(problems.users / problems.antennas, 1) + 0.45 * noisiness
+    start, pushes = starts_and_pushes(problems, published, push)
 
     def run(rows: slice, history: Array) -> Any:
         arrays = (problems.H, problems.channel[rows], problems.S[rows], problems.kappa)

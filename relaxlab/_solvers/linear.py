@@ -42,14 +42,14 @@ def _matched_filter(problems: Problems, rho: MatchedRho) -> tuple[Array, Array, 
 
 def _zero_forcing(problems: Problems) -> tuple[Array, Array, Array]:
     """T = Hᴴ(HHᴴ)⁻¹"""
-    T = _inverse(problems.H, np.arange(len(problems.H)), np.zeros(len(problems.H)))
+    T = regularized_inverse(problems.H, np.arange(len(problems.H)), np.zeros(len(problems.H)))
     return *_normalized(T, problems.power), problems.channel
 
 
 def _wiener_filter(problems: Problems) -> tuple[Array, Array, Array]:
     """T = Hᴴ(HHᴴ + cI)⁻¹"""
     new = np.append(True, (np.diff(problems.channel) != 0) | (np.diff(problems.c) != 0))
-    T = _inverse(problems.H, problems.channel[new], problems.c[new])
+    T = regularized_inverse(problems.H, problems.channel[new], problems.c[new])
     return *_normalized(T, problems.power), new.cumsum() - 1
 
 
@@ -60,7 +60,7 @@ def _picked(stack: Array, index: Array) -> Array:
     return stack if np.array_equal(index, np.arange(len(stack))) else stack[index]
 
 
-def _inverse(channels: Array, index: Array, shift: Array) -> Array:
+def regularized_inverse(channels: Array, index: Array, shift: Array) -> Array:
     """(HHᴴ + shift·I)⁻¹H for H = channels[index], by the SVD if it is ill-conditioned."""
     H, gram = _picked(channels, index), (channels @ channels.conj().mT)[index]
     trace = np.trace(gram, axis1=1, axis2=2).real
@@ -80,7 +80,7 @@ def _inverse(channels: Array, index: Array, shift: Array) -> Array:
     return T
 
 
-def _enough_antennas(case: Case, _: Mapping[str, Any]) -> None:
+def enough_antennas(case: Case, _: Mapping[str, Any]) -> None:
     if case.users > case.antennas:
         raise InputError(
             f"ZF cannot serve {case.users} users with {case.antennas} antennas, as H has too low a "
@@ -133,13 +133,13 @@ def mrt(
     return _quantized(partial(_matched_filter, rho=rho), problems, gain, step)
 
 
-@_linear("zf-ideal", quantized=False, precondition=_enough_antennas)
+@_linear("zf-ideal", quantized=False, precondition=enough_antennas)
 def zf_ideal(problems: Problems) -> Outcomes:
     """Zero forcing, with ideal DACs."""
     return _ideal(_zero_forcing, problems)
 
 
-@_linear("zf", precondition=_enough_antennas)
+@_linear("zf", precondition=enough_antennas)
 def zf(problems: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
     """Zero forcing, then quantised."""
     return _quantized(_zero_forcing, problems, gain, step)

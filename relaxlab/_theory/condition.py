@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import Array, rows_for
 from .._base.display import Displayed
 from .._model.batch import Problems
-from .._model.problem import Problem, as_batch
+from .._model.kinds import AnyProblem, operator_of
 from .schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, Penalty, check_penalty, tabulate
 
 
@@ -49,15 +49,15 @@ class Condition(Displayed):
     column_holds: bool = False  # λ is above it, which does not prove that a run converges
 
 
-def convergence_condition(problem: Problem, penalty: Penalty = "paper") -> Condition:
+def convergence_condition(problem: AnyProblem, penalty: Penalty = "paper") -> Condition:
     """Compare λ with the three bounds. `penalty` is anything that `admm` takes.
 
     A schedule is judged by the λ at which it ends, and a function of k by its value at ADMM's
     default limit on iterations. With more than one bit, φ, c and the columns hᵢ are those of the
     problem over signs, on which ADMM runs.
     """
-    signs, penalty = as_batch(problem).over_signs(), check_penalty("penalty", penalty)
-    phi, c, column = float(signs.phi()[0]), float(signs.c[0]), float(column_bound(signs)[0])
+    A, penalty = operator_of(problem).over_signs(problem.bits), check_penalty("penalty", penalty)
+    phi, c, column = A.phi, A.c, A.column_bound
     if not isinstance(penalty, str):
         lam = float(rows_for("penalty", tabulate(penalty, ITERATIONS), 1)[0, -1])
     elif penalty == "authors":

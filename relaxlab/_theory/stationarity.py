@@ -5,6 +5,7 @@ zero for good and bad answers alike. The other measures tell answers apart.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,9 @@ from .._base.checks import Array, positive
 from .._base.display import Displayed
 from .._link.dac import to_signs
 from .._model.batch import Problems
-from .._model.problem import Problem, as_batch, dac_output
+from .._model.kinds import AnyProblem, dac_output, is_plain, operator_of, phases_of
+from .._model.problem import as_batch, instance
+from .wide_stationarity import wide_measures
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,20 +28,30 @@ class Stationarity(Displayed):
     improving_flips: int  # the single sign changes that lower the objective
 
 
-def stationarity(problem: Problem, z: ArrayLike, step: float | None = None) -> Stationarity:
+def stationarity(problem: AnyProblem, z: ArrayLike, step: float | None = None) -> Stationarity:
     """The measures for a DAC output z.
 
     The default step is t = 1/(2(m·U + c)), with m the mean of |H|²: the inverse of f's mean
     curvature along one coordinate. At the much shorter 1/λ, nearly every z is a fixed point.
     """
-    batch = as_batch(problem)
-    step = None if step is None else positive("step", step)
-    values = measures(batch, dac_output(problem, z)[None], step)
+    step, z = None if step is None else positive("step", step), dac_output(problem, z)
+    if not is_plain(problem):
+        return Stationarity(**_of_any(problem, z, step))
+    values = measures(as_batch(problem), z[None], step)
     return Stationarity(**{name: column.item() for name, column in values.items()})
+
+
+def _of_any(problem: AnyProblem, z: Array, step: float | None) -> dict[str, Any]:
+    A = operator_of(problem).over_signs(problem.bits)
+    theta = z / problem.kappa if problem.bits == 1 else to_signs(z, problem.kappa, problem.bits)
+    return wide_measures(A, phases_of(problem), theta.reshape(A.shape) / np.sqrt(2), step)
 
 
 def measures(problems: Problems, Z: Array, step: float | None = None) -> dict[str, Array]:
     """The fields of `Stationarity` for a batch. Those relative to v are NaN where v = 0."""
+    if not problems.plain:
+        rows = [_of_any(instance(problems, i), z, step) for i, z in enumerate(Z)]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
     signs = to_signs(Z, problems.kappa, problems.bits)
     over = problems.over_signs()
     H, c, n = over.H[over.channel], over.c[:, None], 2 * over.antennas

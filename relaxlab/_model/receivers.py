@@ -1,0 +1,117 @@
+"""How a user finds the scale ρ that it multiplies its received values by."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Array, count, finite, numbers, one_of, suggesting_keywords, whole
+from .._base.errors import InputError
+from .._link.channels import complex_normal
+from .kinds import AnyProblem, operator_of, transmitted
+
+RECEIVERS = ("known", "pilots", "blind")
+PILOTS = 10
+
+
+class Reception(NamedTuple):
+    """Each array is (K, U)."""
+
+    clean: Array  # what arrives, without the noise
+    noisy: Array
+    rho: Array
+    pilots: int  # the first rows, which carry no data
+
+
+@suggesting_keywords
+def equalized(
+    problem: AnyProblem,
+    z: ArrayLike,
+    rho: ArrayLike | None = None,
+    *,
+    receiver: str = "known",
+    pilots: int = PILOTS,
+    seed: int = 0,
+    noise: ArrayLike | None = None,
+) -> Array:
+    """The values ρy that the users decide on, in the shape of the symbols, with any pilots first.
+
+    The settings are those of `error_rates`, and the same seed gives the same noise. `noise=0`
+    leaves it out.
+    """
+    heard = receive(problem, z, rho, check_receiver(receiver), pilots, seed, noise)
+    values = heard.rho * heard.noisy
+    return values[0] if problem.kind == "flat" else values
+
+
+def check_receiver(receiver: str) -> str:
+    return str(one_of("receiver", receiver, RECEIVERS))
+
+
+def receive(
+    problem: AnyProblem,
+    z: ArrayLike,
+    rho: ArrayLike | None,
+    receiver: str,
+    pilots: int,
+    seed: int,
+    noise: ArrayLike | None,
+) -> Reception:
+    A, variance = operator_of(problem), problem.noise_variance
+    z = transmitted(problem, z).reshape(A.shape)
+    clean, unit = A.received(A.to_bins(z)), _unit_noise(A.S.shape, seed, noise)
+    y = clean + variance**0.5 * unit
+    pilots = _check_pilots(pilots, len(y)) if receiver == "pilots" else 0
+    if receiver == "pilots":
+        scale = _from_pilots(A.S[:pilots], y[:pilots])
+    elif receiver == "blind":
+        scale = _blind(y, variance if unit.any() else 0.0)
+    else:
+        given = A.score(z, y.size * variance)[0] if rho is None else rho
+        scale = _check_rho(given, len(y))[:, None]
+    return Reception(clean, y, np.broadcast_to(scale, y.shape), pilots)
+
+
+def _from_pilots(s: Array, y: Array) -> Array:
+    """Σ|s|²/Re Σ conj(s)·y for each user, or 0 for one that hears nothing of its pilots."""
+    aligned = (s.conj() * y).real.sum(axis=0)
+    return np.divide((abs(s) ** 2).sum(axis=0), aligned, out=0 * aligned, where=aligned != 0)
+
+
+def _blind(y: Array, variance: float) -> Array:
+    """1/√(mean|y|² − ε²) for each user. One that hears no more than ε² does not subtract it."""
+    power = (abs(y) ** 2).mean(axis=0)
+    rms = np.sqrt(np.where(power > variance, power - variance, power))
+    return np.divide(1, rms, out=0 * rms, where=rms > 0)
+
+
+def _unit_noise(shape: tuple[int, ...], seed: int, noise: ArrayLike | None) -> Array:
+    if noise is None:
+        # A stream of its own, or the seed of a random problem would repeat its channel as noise.
+        return complex_normal(np.random.default_rng([whole("seed", seed), 1]), *shape)
+    given = finite("noise", numbers("noise", noise))
+    if given.ndim == 0 and given == 0:
+        return np.zeros(shape, complex)
+    if np.atleast_2d(given).shape != shape:
+        raise InputError(
+            f"noise has shape {given.shape}: give CN(0, 1) values in the symbols' shape, {shape}."
+        )
+    return given.reshape(shape)
+
+
+def _check_pilots(pilots: int, length: int) -> int:
+    if (pilots := count("pilots", pilots)) >= length:
+        raise InputError(
+            f"{pilots} pilots leave no data among {length} symbols for each user: use fewer "
+            "pilots, or a longer block."
+        )
+    return pilots
+
+
+def _check_rho(rho: ArrayLike, length: int) -> Array:
+    values = finite("rho", numbers("rho", rho, np.float64))
+    if values.shape not in ((), (1,), (length,)):
+        raise InputError(
+            f"rho has shape {values.shape}: give one, or one for each of the {length} vectors."
+        )
+    return values.reshape(-1)
