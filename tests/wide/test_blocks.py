@@ -118,3 +118,14 @@ def test_memory_is_linear_in_the_length(solver):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 11 * peaks[1]
+
+
+@pytest.mark.parametrize("phase_bits", [1, 2, 3])
+def test_homotopy_gains_from_less_noise_and_stays_ahead(phase_bits):
+    """A polygon whose size is held at the relaxation's is six times worse at 40 dB than at 20."""
+    noisy, quiet = (
+        rl.Block.random(32, 4, "16qam", snr_db, length=20, phase_bits=phase_bits)
+        for snr_db in (20, 40)
+    )
+    rivals = [rl.solve(noisy, "homotopy"), rl.solve(quiet, "admm"), rl.solve(quiet, "squid")]
+    assert rl.solve(quiet, "homotopy").objective < min(each.objective for each in rivals)

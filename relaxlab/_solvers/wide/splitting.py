@@ -43,15 +43,19 @@ class Splitting:
         self.x, self.p, self.d = np.zeros((3, *self.A.shape), complex)
         self.radius = 0.0
 
-    def step(self, push: float | None = None) -> None:
-        """With a `push`, t is held, and p + d is multiplied by the push before it is clipped."""
+    def step(self, gamma: float = 0.0, c: float | None = None) -> None:
+        """One iteration, with the penalty γ(nt² − ‖x‖²) added, and with `c` in place of A's.
+
+        The penalty is 0 only where every sample is at a corner. It pushes by σ/(σ − γ).
+        """
         self.p = self.least_squares.prox(np.subtract(self.x, self.d, out=self.p), self.sigma)
         self.d += self.p
         turned, turns = self.phases.into_box(self.d)
-        if push is None:
-            parts, mu = turned.view(float).ravel(), self.A.c * self.A.size / self.sigma
-            self.radius = kernel.clipping_radius(parts, *self.phases.sides, mu, self.radius)
-        self.x = _clipped_in_box(self.phases, turned, turns, self.radius, push or 1.0)
+        push = self.sigma / (self.sigma - gamma)
+        mu = ((c or self.A.c) + gamma) * self.A.size / (self.sigma - gamma)
+        parts, guess = turned.view(float).ravel(), self.radius / push
+        self.radius = push * kernel.clipping_radius(parts, *self.phases.sides, mu, guess)
+        self.x = _clipped_in_box(self.phases, turned, turns, self.radius, push)
         self.d -= self.x
 
     def change_step(self, sigma: float) -> None:
