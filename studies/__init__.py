@@ -1,20 +1,73 @@
-"""A module for each research question, each with `run`, `summarize` and `plot`.
+"""Ask a question of the solvers with `sweep`, or run one of the studies that are built on it.
 
-Every `run` also takes these keywords:
-
-    seed=0                 with the trial's number, it fixes every random draw
-    channels=None          a file or an array, in place of Rayleigh channels
-    axes=, variable=       how to read that file, as in `load_channels`
-    normalize="realization"
-    jobs=None              worker processes: by default, one for each core
-    scheduler=None         a Dask scheduler's address, or a client
-    out=None               a folder for the results; the same call resumes or extends its run
-    overwrite=False        replace the run that `out` holds
-    retry_failed=False     solve again the rows that `out` holds as failed
-    quiet=False            no notes and no progress bar
+A study is a module with `run`, `summarize` and `plot`, and is the example to copy for your own.
 """
 
-from ._shared.export import to_latex, to_mat
-from ._shared.stored import load
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["load", "to_latex", "to_mat"]
+if TYPE_CHECKING:
+    from relaxlab._results.stored import StoredRun
+    from relaxlab._sweep.instances import Instances
+    from relaxlab._sweep.notes import StudyWarning
+    from relaxlab._sweep.plan import Stopping
+    from relaxlab._sweep.settings import Common, Counts, Numbers, Words, listed
+    from relaxlab._sweep.study import Study, batched
+
+    from ._comparing import compare, snr_for
+    from ._export import to_latex, to_mat, to_pgfplots
+    from ._loading import instance, load
+    from ._sweep import plot, sweep
+    from .statistics import summarize
+
+__all__ = [
+    "Common",
+    "Counts",
+    "Instances",
+    "Numbers",
+    "Stopping",
+    "StoredRun",
+    "Study",
+    "StudyWarning",
+    "Words",
+    "batched",
+    "compare",
+    "instance",
+    "listed",
+    "load",
+    "plot",
+    "snr_for",
+    "summarize",
+    "sweep",
+    "to_latex",
+    "to_mat",
+    "to_pgfplots",
+]
+
+# Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
+_HOMES = {
+    "relaxlab._results.stored": ["StoredRun"],
+    "relaxlab._sweep.instances": ["Instances"],
+    "relaxlab._sweep.notes": ["StudyWarning"],
+    "relaxlab._sweep.plan": ["Stopping"],
+    "relaxlab._sweep.settings": ["Common", "Counts", "Numbers", "Words", "listed"],
+    "relaxlab._sweep.study": ["Study", "batched"],
+    "._comparing": ["compare", "snr_for"],
+    "._export": ["to_latex", "to_mat", "to_pgfplots"],
+    "._loading": ["instance", "load"],
+    "._sweep": ["plot", "sweep"],
+    ".statistics": ["summarize"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home, __name__), name)
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

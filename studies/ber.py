@@ -1,51 +1,145 @@
 """What bit error rate does each precoder reach as the SNR grows? (Figs. 4 and 5)"""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from ._shared import link as _link
-from ._shared import settings as _settings
+import relaxlab as rl
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed, statistics, sweep
 
-__all__ = ["plot", "run", "summarize"]
+__all__ = ["STUDY", "plot", "run", "stopping", "summarize"]
 
-_readable, _NOTES = _link.readable_link, _link.LINK_NOTES
+_RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
+
+
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    return instances.true.error_rates(batch.z, batch.rho)
 
 
 def run(
     *,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    modulation: _settings.Words = "qpsk",
-    snr_db: _settings.Numbers = (-9, -6, -3, 0, 3, 6, 9, 12, 15),
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "qpsk",
+    snr_db: Numbers = (-9, -6, -3, 0, 3, 6, 9, 12, 15),
     trials: int = 1000,
-    solvers: _settings.Words | None = None,
-    bits: int = 1,
+    solvers: Words | None = None,
+    bits: Counts = 1,
     precision: float | None = None,
-    **common: Unpack[_settings.Common],
+    ber_floor: float | None = None,
+    **common: Unpack[Common],
 ) -> pd.DataFrame:
     """A row for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
 
-    With `precision`, a point stops once its 95% interval is within that share of its BER, and
-    `trials` is the most that it gets.
+    With `precision`, a point stops once its 95% interval is within that share of its BER, or lies
+    wholly below `ber_floor`. `trials` is then the most that it gets.
     """
-    setup = _settings.set_up(antennas, users, [(16, 4), (128, 20)], common)
-    axes = _settings.link_axes(modulation, snr_db, bits)
-    axes["solver"] = _settings.chosen_solvers(solvers, _link.PRECODERS, setup, axes)
-    return _link.run_link("ber", setup, axes, trials, precision)
+    return sweep(
+        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
+        solvers=solvers, bits=bits, study=STUDY, stopping=stopping(precision, ber_floor), **common,
+    )  # fmt: skip
 
 
-def summarize(trials: pd.DataFrame, method: str = "computed") -> pd.DataFrame:
+def stopping(precision: float | None, ber_floor: float | None = None) -> Stopping | None:
+    """The rule behind `run`'s settings of these names, for any sweep that measures `ber`."""
+    if precision is None:
+        if ber_floor is not None:
+            raise rl.InputError(
+                "ber_floor stops points early, as precision does: pass precision too."
+            )
+        return None
+    for name, value in (
+        ("precision", precision),
+        ("ber_floor", 1 if ber_floor is None else ber_floor),
+    ):
+        if listed(name, [value])[0] <= 0:
+            raise rl.InputError(f"{name} is {value}, but it must be positive.")
+
+    def finished(trials: Any) -> pd.DataFrame:
+        summary = statistics.summarize(trials, "ber")
+        precise = summary["ber_resolved"] & (
+            summary["ber_high"] <= (1 + precision) * summary["ber"]
+        )
+        return summary[precise | (summary["ber_high"] < (ber_floor or 0))]
+
+    return Stopping(finished)
+
+
+def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
     """BER, SER and EVM with 95% intervals, "computed" from the noise's law or "counted"."""
-    return _link.summarize_link(trials, method)
+    suffix = (
+        "_counted" if listed("method", [method], ("computed", "counted")) == ["counted"] else ""
+    )
+    summary = statistics.summarize(
+        trials,
+        ber=statistics.error_rate(f"ber{suffix}"),
+        ser=statistics.error_rate(f"ser{suffix}"),
+        evm=statistics.mean(f"mse{suffix}"),
+        ber_counted=statistics.error_rate("ber_counted"),
+        objective=statistics.mean("objective"),
+        runtime=statistics.mean("runtime", interval=False),
+    )
+    summary[["evm", "evm_low", "evm_high"]] **= 0.5
+    summary.attrs["method"] = method.lower()
+    flags = {
+        "ber_upper_limit": "upper_limit",
+        "ber_resolved": "resolved",
+        "ber_counted_upper_limit": "counted_upper_limit",
+    }
+    return summary.rename(columns=flags).drop(columns="ber_counted_resolved")
 
 
-def plot(trials: pd.DataFrame, ax: "Axes | None" = None, method: str = "computed") -> "Figure":
-    """BER against SNR, with a panel for each size."""
-    from ._shared.link_figure import against_snr
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
+    def computed(row: Any) -> str:
+        if row.upper_limit:
+            return f"< {row.ber_high:.1e}"
+        return f"{row.ber:.2e} [{row.ber_low:.1e}, {row.ber_high:.1e}]" + " ?" * (not row.resolved)
 
-    return against_snr(summarize(trials, method), method, ax)
+    def counted(row: Any) -> str:
+        return (
+            f"< {row.ber_counted_high:.1e}" if row.counted_upper_limit else f"{row.ber_counted:.1e}"
+        )
+
+    columns = {
+        "BER [95%]": [computed(row) for row in summary.itertuples()],
+        "counted": [counted(row) for row in summary.itertuples()],
+        "EVM": summary["evm"].map("{:.1%}".format),
+    }
+    return statistics.settings(summary).assign(**columns)
+
+
+def plot(
+    trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
+) -> Any:
+    """BER against SNR or `x`. `look` holds `hue`, `labels` and `width`, as in `studies.plot`."""
+    from . import figures
+
+    summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
+    summary = summary.rename(columns={"upper_limit": "ber_upper_limit", "resolved": "ber_resolved"})
+    label = f"Uncoded BER, {summary.attrs.get('method', method)} (errors per bit)"
+    return figures.curves(summary, "ber", x=x, ax=ax, ylabel=label, **look)
+
+
+STUDY = Study(
+    name="ber",
+    question="What bit error rate does each precoder reach as the SNR grows? (Figs. 4 and 5)",
+    run=run,
+    sizes=[(16, 4), (128, 20)],
+    solvers=[
+        *("admm", "admm-tabu", "sdr-lowrank", "squid", "c1po", "c2po", "msm", "ide2"),
+        *("mrt", "zf", "wf", "zf-ideal"),
+    ],
+    measure=_measure,
+    columns=dict.fromkeys(("rho", *_RATES), np.nan),
+    shares_channels=True,
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes=(
+        "BER is computed from the Gaussian noise. ? marks a mean that rests on fewer than 30 "
+        "trials and may be far too low, so its interval allows for instances that were never "
+        "drawn. < marks that upper limit alone, where there were no errors."
+    ),
+)

@@ -1,212 +1,277 @@
-"""Where is the convergence bound on λ sufficient, how loose is it, and what does it cost?"""
+"""From which λ on does ADMM converge, how loose are the bounds, and what does a safe λ cost?"""
 
-from collections.abc import Sequence
-from functools import partial
-from time import perf_counter
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from relaxlab._base.checks import Array, count, one_of, positive
-from relaxlab._model.batch import Problems
-from relaxlab._model.solution import statuses
-from relaxlab._running.registry import Configured
-from relaxlab._solvers.admm import compiled, recorded
-from relaxlab._solvers.admm_settings import Settings, starting_points
-from relaxlab._sweep.draws import Draw
-from relaxlab._sweep.plan import Cell, Rows, grid
-from relaxlab._theory.condition import final_penalty, paper_bound, tight_bound
+import relaxlab as rl
 
-from ._shared import lemmas as _lemmas
-from ._shared import settings as _settings
-from ._shared.conduct import combinations, conduct
-from ._shared.solving import drawn
-from ._shared.statistics import POINT, mean, share, summarized
+from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
+from .statistics import largest, mean, median, share, total
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+__all__ = ["STUDY", "plot", "run", "summarize", "thresholds"]
 
-__all__ = ["plot", "run", "summarize", "thresholds"]
-
-_RATIOS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.01, 1.4, 2.0, 3.0, 4.1, 6.0)
+_TIGHT_RATIOS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.01, 1.4, 2.0, 3.0, 4.1, 6.0)
+_RATIOS = {
+    "paper": (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.51, 0.7, 1.01),
+    "tight": _TIGHT_RATIOS,
+    "column": (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.01, 1.1, 1.2, 1.5, 2.0),
+}
 _ORDERS = ("vuw", "uvw")
-_KEYS = [*POINT, "start", "order", "schedule", "ratio"]
-_COLUMNS = dict.fromkeys(["penalty", "phi", "c", *_lemmas.COLUMNS], np.nan)
+_LEMMAS = ("lemma1_breaks", "lemma2_step", "lemma2_residual", "lemma3_growth", "lemma3_ratio")
 _PATIENCE = 200_000  # iterations
-_NOTES = (
-    "λ is in units of 2(φ + c). threshold: the least λ tried from which on every run converged. "
-    "cost: the mean objective with λ fixed above the paper's bound, over that with continuation. "
-    "breaks: runs that break Lemma I's inequality, in the printed order and in the proof's."
-)
+_ROUNDING = 1e-11  # of L: a smaller shortfall in its descent is not a break
+
+
+def _unit(instances: Instances, condition: dict[str, Any]) -> Any:
+    """The rule's value on each instance."""
+    if not (rule := instances.settings["own_rule"]):
+        return condition[f"{instances.settings['rule']}_bound"]
+    values = np.array([float(rule(problem)) for problem in instances])
+    if not ((values > 0) & (values < np.inf)).all():
+        raise rl.InputError(f"The rule {instances.settings['rule']} must return a positive number.")
+    return values
+
+
+def _admm(instances: Instances, max_iterations: int, **options: Any) -> rl.Batch:
+    settings = instances.settings
+    if settings["schedule"] == "sweep":
+        options["penalty"] = settings["ratio"] * _unit(instances, instances.condition())[:, None]
+    elif settings["schedule"] == "safe":
+        options["penalty"] = 1.01 * instances.condition()["paper_bound"][:, None]
+    elif settings["schedule"] == "own":
+        options["penalty"] = settings["own_schedule"]
+    how = {"start": settings["start"], "order": settings["order"], "max_iterations": max_iterations}
+    return instances.solve(**how, **options)
+
+
+def _solve(instances: Instances) -> rl.Batch:
+    """A run may be slow and not failing, so it goes on if its signs have settled or λ is safe."""
+    batch = _admm(instances, limit := instances.settings["max_iterations"])
+    if (batch.status == "converged").all():
+        return batch
+    settled = 2 * batch.details["last_flip"] < limit
+    hopeful = settled | (batch.penalty > instances.condition()["tight_bound"])
+    if len(again := np.flatnonzero(hopeful & (batch.status != "converged"))):
+        longer = _admm(instances[again], max(_PATIENCE, limit))
+        for name in ("z", "rho", "objective", "status", "iterations", "penalty"):
+            getattr(batch, name)[again] = getattr(longer, name)
+    return batch
+
+
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    condition = instances.condition()
+    columns = {name: condition[name] for name in ("phi", "c", "column_bound")}
+    columns["rule_value"] = _unit(instances, condition)
+    if instances.settings["schedule"] == "safe":
+        traces = _admm(instances, int(batch.iterations.max()), trace=True).traces
+        checks = map(_lemmas, traces, condition["tight_bound"], condition["c"])
+        columns |= dict(zip(_LEMMAS, np.transpose(list(checks)), strict=True))
+    return columns
+
+
+def _lemmas(trace: pd.DataFrame, lipschitz: float, c: float) -> list[float]:
+    """The paper's lemmas on a run with a fixed λ, from its second iteration: w = ∇f(v) holds there.
+
+    lemma1_breaks: iterations in which L fell by less than ((2c + λ)/2 − 4(φ + c)²/λ)·‖Δv‖².
+    lemma2_step: the last step of (v, u, w/λ), as a share of ‖v‖.
+    lemma2_residual: the last dist(0, ∂L), as a share of λ‖v‖.
+    lemma3_growth: how many times dist(0, ∂L)/‖Δv‖² grew over the run. The printed lemma bounds it.
+    lemma3_ratio: the largest dist(0, ∂L)/(c₀‖Δv‖), which the corrected lemma keeps at or below 1.
+    """
+    run = dict(zip(trace.columns, trace.to_numpy(float).T, strict=True))
+    lam, L, size = run["penalty"][-1], run["lagrangian"], run["norm_v"][-1]
+    moves, distances = run["step_v"][1:], run["subgradient"][1:]
+    if not moves.any():
+        return [np.nan] * len(_LEMMAS)
+    descent = ((2 * c + lam) / 2 - lipschitz**2 / lam) * moves**2
+    # The proof's own bounds on ∂L/∂v, ∂L/∂w and ∂L/∂u, with the Lipschitz constant of ∇f.
+    c0 = np.sqrt(lipschitz**2 + (lipschitz / lam) ** 2 + (lam + lipschitz) ** 2)
+    linear = distances[moves > 0] / moves[moves > 0]
+    squared = linear / moves[moves > 0]
+    return [
+        (np.diff(L) + descent > _ROUNDING * abs(L[:-1])).sum(),
+        np.linalg.norm([moves[-1], run["step_u"][-1], run["step_w"][-1] / lam]) / size,
+        distances[-1] / (lam * size),
+        squared[-1] / squared[0],
+        linear.max() / c0,
+    ]
 
 
 def run(
     *,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    modulation: _settings.Words = "qpsk",
-    snr_db: _settings.Numbers = (-20, -10, 0, 10, 20),
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "qpsk",
+    snr_db: Numbers = (-20, -10, 0, 10, 20),
     trials: int = 200,
-    bits: int = 1,
-    ratios: _settings.Numbers = _RATIOS,
-    starts: _settings.Words = ("zero", "random"),
+    bits: Counts = 1,
+    rule: Any = "tight",
+    ratios: Numbers | None = None,
+    schedule: Any = None,
+    starts: Words = ("zero", "random"),
     order: str = "vuw",
     max_iterations: int = 2000,
-    **common: Unpack[_settings.Common],
+    **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """ADMM runs, by default at 16 × 4, 64 × 10 and 128 × 16. `schedule` says which kind a row is.
+    """ADMM runs, by default at 16 × 4, 64 × 10 and 128 × 16. The column `schedule` gives the kind.
 
-    "sweep" fixes λ at `ratio` × 2(φ + c), in the given `order`. "safe" fixes it 1% above the
-    paper's bound, in both orders, and checks the lemmas. "continuation" is the default solver.
+    "sweep" fixes λ at each of `ratios` times the `rule`: "paper" for 8·max(φ, c), "tight" for
+    2(φ + c), "column" for 2(c + max‖hᵢ‖²), or your own function of the problem. "safe" fixes it 1%
+    above the paper's bound, in both orders, and checks the lemmas. "continuation" is the default
+    solver. "own" follows your `schedule`, which is anything that admm takes as its `penalty`.
     """
-    setup = _settings.set_up(antennas, users, [(16, 4), (64, 10), (128, 16)], common)
-    axes = _settings.link_axes(modulation, snr_db, bits)
-    axes["start"] = _settings.listed("starts", starts, partial(one_of, choices=("zero", "random")))
-    order, swept = (
-        one_of("order", order, _ORDERS),
-        sorted(_settings.listed("ratios", ratios, positive)),
+    own_rule = rule if callable(rule) else None
+    name = (
+        f"own {getattr(rule, '__name__', 'rule')}"
+        if own_rule
+        else listed("rule", [rule], list(_RATIOS))[0]
     )
-    kinds = [(order, "sweep", ratio) for ratio in swept]
-    kinds += [(each, "safe", 0.0) for each in _ORDERS] + [(order, "continuation", 0.0)]
-    cells = [
-        {**point, "order": each, "schedule": schedule, "ratio": ratio, "solver": "admm"}
-        for point in combinations(setup, axes)
-        for each, schedule, ratio in kinds
-    ]
-    limit = count("max_iterations", max_iterations)
-    settings = {"ratios": swept, "order": order, "max_iterations": limit}
-    measure = partial(_measure, limit)
-    return conduct("bound", setup, axes, trials, measure, _COLUMNS, settings=settings, cells=cells)
-
-
-def _measure(limit: int, draw: Draw, cells: Sequence[Cell], _: Configured) -> list[Rows]:
-    parts, seeds = [], draw.solver_seeds()
-    point = None
-    for index, cell in enumerate(cells):
-        if point != (point := [cell[key] for key in (*POINT, "start")]):
-            problems = drawn(draw, cell).over_signs()
-            phi, starts = problems.phi(), starting_points(problems, cell["start"], seeds)
-        how = Settings(u_first=cell["order"] == "uvw", max_iterations=limit)
-        if cell["schedule"] == "sweep":
-            how = _fixed(how, cell["ratio"] * tight_bound(phi, problems.c))
-        elif cell["schedule"] == "safe":
-            how = _fixed(how, final_penalty("paper", phi, problems.c))
-        rows = grid(draw.trials, [index]) | _outcomes(problems, phi, how, starts)
-        if cell["schedule"] == "safe":
-            rows |= _checked_lemmas(problems, phi, how, starts, rows["iterations"])
-        parts.append(rows | {"phi": phi, "c": problems.c})
-    return parts
-
-
-def _fixed(how: Settings, penalties: Array) -> Settings:
-    return how._replace(rule="given", schedules=penalties[:, None].copy())
-
-
-def _alone(how: Settings, i: int, max_iterations: int) -> Settings:
-    schedules = how.schedules[i : i + 1] if how.rule == "given" else how.schedules
-    return how._replace(schedules=schedules, max_iterations=max_iterations)
-
-
-def _outcomes(problems: Problems, phi: Array, how: Settings, starts: Array) -> Rows:
-    """A run may be slow and not failing, so it goes on if its signs have settled or λ is safe."""
-    started = perf_counter()
-    runs = compiled(problems, how, starts)[0]
-    hopeful = (2 * runs.last_flip < how.max_iterations) | (
-        runs.penalty > tight_bound(phi, problems.c)
+    swept = sorted(listed("ratios", _RATIOS.get(name, _TIGHT_RATIOS) if ratios is None else ratios))
+    (order,), (limit,) = (
+        listed("order", [order], _ORDERS),
+        listed("max_iterations", [max_iterations]),
     )
-    for i in np.flatnonzero(~runs.converged & hopeful).tolist():
-        longer = _alone(how, i, max(_PATIENCE, how.max_iterations))
-        again = compiled(problems[i : i + 1], longer, starts[i : i + 1])[0]
-        for column, value in zip(runs, again, strict=True):
-            column[i] = value[0]
-    return {
-        "runtime": np.array((perf_counter() - started) / len(problems)),
-        "objective": problems.score(runs.z).objective,
-        "status": statuses(runs.converged),
-        "iterations": runs.iterations,
-        "penalty": runs.penalty,
-    }
+    if swept[0] <= 0 or limit < 1 or limit % 1:
+        raise rl.InputError(
+            "ratios must be positive, and max_iterations a whole number, 1 or more."
+        )
+    if schedule is not None:
+        rl.convergence_condition(rl.Problem.random(2, 1), schedule)  # refuses a bad one now
 
-
-def _checked_lemmas(
-    problems: Problems, phi: Array, how: Settings, starts: Array, iterations: Array
-) -> Rows:
-    checks = [
-        _lemmas.check_lemmas(recorded(problems, i, _alone(how, i, int(k)), starts)[1], phi[i])
-        for i, k in enumerate(iterations)
+    kinds = [(order, "sweep", ratio) for ratio in swept] + [(each, "safe", 0.0) for each in _ORDERS]
+    kinds += [(order, "continuation", 0.0)] + [(order, "own", 0.0)] * (schedule is not None)
+    cases = [
+        (start, *kind) for start in listed("starts", starts, ("zero", "random")) for kind in kinds
     ]
-    return {name: np.array([each.get(name, np.nan) for each in checks]) for name in _lemmas.COLUMNS}
+    cases.append(("zero", order, "continuation", 0.0))  # the baseline of every cost
+    vary = [dict(zip(STUDY.varies, (*case[:3], name, case[3]), strict=True)) for case in cases]
+    constants = {"max_iterations": int(limit), "own_rule": own_rule, "own_schedule": schedule}
+    return sweep(
+        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
+        bits=bits, study=STUDY, vary=vary, constants=constants, **common,
+    )  # fmt: skip
 
 
-def summarize(trials: pd.DataFrame) -> pd.DataFrame:
-    """For each λ, the share of runs that converge. The "safe" rows also have the lemmas."""
+def _bound(rows: pd.DataFrame, rule: str) -> Any:
+    """Rows of format 1 have no column rule, and their unit is the tight bound."""
+    tight = 2 * (rows["phi"] + rows["c"])
+    if rule == "paper":
+        return 8 * np.maximum(rows["phi"], rows["c"])
+    if rule == "column":
+        return rows.get("column_bound", tight * np.nan)
+    return tight if rule == "tight" else rows.get("rule_value", tight).fillna(tight)
 
-    def describe(group: pd.DataFrame) -> dict[str, Any]:
-        converged, breaks = group["status"] == "converged", group["lemma1_breaks"].dropna()
-        paper, tight = (bound(group["phi"], group["c"]) for bound in (paper_bound, tight_bound))
+
+def summarize(trials: Any) -> pd.DataFrame:
+    """For each λ, the share of runs that converge. The "safe" rows also have the lemmas.
+
+    For each rule, `paper_ratio` and the like give it in the sweep's unit, and `over_paper` and the
+    like give λ in its unit.
+    """
+
+    def against(rule: str) -> dict[str, statistics.Statistic]:
+        def failures(rows: pd.DataFrame) -> Any:
+            return (rows["status"] != "converged") & (rows["penalty"] > _bound(rows, rule))
+
         return {
-            **share(converged).named("converged"),
-            "failures_above_paper": int((~converged & (group["penalty"] > paper)).sum()),
-            "failures_above_tight": int((~converged & (group["penalty"] > tight)).sum()),
-            "paper_ratio": (paper / tight).mean(),
-            "iterations": group["iterations"].mean(),
-            **mean(group["objective"]).named("objective"),
-            **share(breaks > 0).named("lemma1_broken"),
-            "lemma2_step": group["lemma2_step"].max(),
-            "lemma2_residual": group["lemma2_residual"].max(),
-            "lemma3_growth": group["lemma3_growth"].quantile(0.5),
-            "lemma3_ratio": group["lemma3_ratio"].max(),
+            f"failures_above_{rule}": total(failures),
+            f"{rule}_ratio": mean(lambda rows: _bound(rows, rule) / _bound(rows, "unit"), False),
+            f"over_{rule}": mean(lambda rows: rows["penalty"] / _bound(rows, rule), False),
         }
 
-    return summarized(trials, [*_KEYS, "solver"], "lemma1_breaks", describe)
+    return statistics.summarize(
+        trials,
+        converged=share(lambda rows: rows["status"] == "converged"),
+        **against("paper") | against("tight") | against("column"),
+        iterations=mean("iterations", interval=False),
+        objective=mean("objective"),
+        lemma1_broken=share(lambda rows: rows["lemma1_breaks"].clip(upper=1)),
+        lemma2_step=largest("lemma2_step"),
+        lemma2_residual=largest("lemma2_residual"),
+        lemma3_growth=median("lemma3_growth"),
+        lemma3_ratio=largest("lemma3_ratio"),
+    )
 
 
 def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
-    """From `summarize`'s table, a row for each size, SNR and start. λ is in units of 2(φ + c).
+    """From `summarize`'s table, a row for each size, SNR and start. λ is in units of the rule.
 
-    `threshold` is the least λ tried from which on every run converged. `cost` is the mean
-    objective with a safe fixed λ over that with continuation.
+    `threshold` is the least λ tried from which on every run converged. `cost` is the mean objective
+    with a safe fixed λ over that of the default solver, which is continuation from zero.
+    `own_cost` is the same for your schedule.
     """
+    keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio", "solver"]))
     rows = []
-    for _, point in summary.groupby([*POINT, "start"], sort=False):
-        sweep, safe, continued = (
-            point[point["schedule"] == kind].set_index("order")
-            for kind in ("sweep", "safe", "continuation")
-        )
-        failing = sweep["ratio"][sweep["converged"] < 1].max()
-        rows.append(
-            point.iloc[0][[*POINT, "start", "trials", "paper_ratio"]].to_dict()
-            | {
-                "threshold": sweep["ratio"][~(sweep["ratio"] <= failing)].min(),
-                "failures_above_paper": point["failures_above_paper"].sum(),
-                "failures_above_tight": point["failures_above_tight"].sum(),
-                "cost": (safe["objective"] / continued["objective"]).max(),
-                **{f"lemma1_broken_{each}": safe["lemma1_broken"].get(each) for each in _ORDERS},
-            }
-        )
+    for _, point in summary.groupby([key for key in keys if key != "start"], sort=False):
+        default = (point["schedule"] == "continuation") & (point["start"] == "zero")
+        baseline = point["objective"][default].min()
+        for _, own in point.groupby("start", sort=False):
+            swept, safe, yours = (own[own["schedule"] == kind] for kind in ("sweep", "safe", "own"))
+            if swept.empty:
+                continue
+            failing = swept["ratio"][~(swept["converged"] == 1)].max()
+            broken = safe.set_index("order")["lemma1_broken"]
+            row = swept.iloc[0][[*keys, "trials", *(f"{rule}_ratio" for rule in _RATIOS)]].to_dict()
+            row["threshold"] = swept["ratio"][~(swept["ratio"] <= failing)].min()
+            row |= own[[f"failures_above_{rule}" for rule in _RATIOS]].sum().to_dict()
+            row["cost"] = safe["objective"][safe["order"].isin(swept["order"])].max() / baseline
+            row |= {f"lemma1_broken_{order}": broken.get(order, np.nan) for order in _ORDERS}
+            row["own_converged"] = yours["converged"].min()
+            rows.append(row | {"own_cost": yours["objective"].max() / baseline})
     table = pd.DataFrame(rows)
-    table.attrs = dict(summary.attrs)
+    table.attrs = summary.attrs | {"keys": keys}
     return table
 
 
-_condensed = thresholds
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
+    table = thresholds(summary)
+    columns = {"threshold": ["none" if np.isnan(t) else f"{t:g}" for t in table["threshold"]]}
+    for rule in reversed(_RATIOS):
+        pairs = zip(table[f"{rule}_ratio"], table[f"failures_above_{rule}"], strict=True)
+        columns[rule] = [f"{ratio:.2f} ({failures})" for ratio, failures in pairs]
+    columns["cost"] = list(table["cost"].map("{:.2f}".format))
+    for order in _ORDERS:
+        columns[f"breaks, {order}"] = list(table[f"lemma1_broken_{order}"].map("{:.1%}".format))
+    if table["own_converged"].notna().any():
+        pairs = zip(table["own_converged"], table["own_cost"], strict=True)
+        columns["your schedule"] = [
+            f"{share:.1%} converge, cost {cost:.2f}" for share, cost in pairs
+        ]
+    return statistics.settings(table).assign(**columns)
 
 
-def _readable(table: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "threshold": table["threshold"].map("{:g}".format),
-        "paper's bound": table["paper_ratio"].map("{:.2f}".format),
-        "fail above it": table["failures_above_paper"],
-        "fail above 1": table["failures_above_tight"],
-        "cost": table["cost"].map("{:.2f}".format),
-        **{f"breaks, {o}": table[f"lemma1_broken_{o}"].map("{:.1%}".format) for o in _ORDERS},
-    }
+def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+    """The share that converges against λ in units of each rule, maps of it, and a safe λ's cost.
+
+    `look` holds `labels` and `width`, as in `studies.plot`.
+    """
+    from . import figures
+
+    summary = figures.summary_of(trials, summarize)
+    return figures.thresholds(summary, thresholds(summary), x=x, **look)
 
 
-def plot(trials: pd.DataFrame) -> "Figure":
-    """A map of convergence for each size and start, and beside them what a safe fixed λ costs."""
-    from ._shared.bound_figure import bound_figure
-
-    summary = summarize(trials)
-    return bound_figure(summary, thresholds(summary))
+STUDY = Study(
+    name="bound",
+    question="From which λ on does ADMM converge, and what does a safe λ cost?",
+    run=run,
+    sizes=[(16, 4), (64, 10), (128, 16)],
+    varies=("start", "order", "schedule", "rule", "ratio"),
+    solve=_solve,
+    measure=_measure,
+    columns=dict.fromkeys(["penalty", "phi", "c", *_LEMMAS, "column_bound", "rule_value"], np.nan),
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes=(
+        "λ is in units of the rule in the heading. threshold: the least λ tried from which on "
+        "every run converged. column, tight, paper: where 2(c + max‖hᵢ‖²), 2(φ + c) and "
+        "8·max(φ, c) lie, and in brackets how many runs above each did not converge. cost: the "
+        "mean objective with λ fixed above the paper's bound, over that of the default solver. "
+        "breaks: runs that break Lemma I's inequality, in the printed order vuw and in the "
+        "proof's order uvw."
+    ),
+    tally="Of {trials:,} runs, {limit:,} did not converge and {failed:,} raised an error.",
+)

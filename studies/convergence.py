@@ -1,190 +1,183 @@
-"""How fast do ADMM's iterates settle, and is the rate linear? (Fig. 2)"""
+"""How fast do a solver's iterates settle, and is ADMM's rate linear? (Fig. 2)"""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from relaxlab._base.checks import Array, count, positive
-from relaxlab._base.errors import InputError
-from relaxlab._running.registry import Configured, configure
-from relaxlab._sweep.draws import Draw
-from relaxlab._sweep.plan import Cell, Rows, grid
+import relaxlab as rl
 
-from ._shared import settings as _settings
-from ._shared.conduct import conduct
-from ._shared.solving import drawn, solved
-from ._shared.statistics import POINT, mean, share, summarized
+from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["plot", "run", "summarize"]
+__all__ = ["STUDY", "plot", "run", "summarize"]
 
 _ACCURACY, _CLAIMED_ITERATIONS = 1e-7, 50  # the paper's claim
 _FITTED_BELOW, _FITTED_POINTS = 1e-5, 5
 _TRACED = ("penalty", "lagrangian", "delta_v", "delta_u", "flips")
-_COLUMNS = {"iteration": 0} | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan)
-_NOTES = (
-    "to 1e-7: the median iteration at which Δv first gets there. rate: the factor by which Δv "
-    "shrinks in each late iteration. linear: runs in which that line fits with R² above 0.99."
-)
 
 
-def run(
-    *,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    modulation: _settings.Words = "qpsk",
-    snr_db: _settings.Numbers = (-20, -10, 0, 10, 20),
-    trials: int = 100,
-    solvers: _settings.Words | None = None,
-    bits: int = 1,
-    tolerance: float = 1e-12,
-    max_iterations: int = 300,
-    **common: Unpack[_settings.Common],
-) -> pd.DataFrame:
-    """A row for each iteration of each run, by default at 16 × 4. `solvers` are settings of admm.
-
-    The default compares the paper's schedule with that of the authors' program. `reached`, `rate`,
-    `fit`, `status` and `runtime` describe the whole run, and are the same in all its rows.
-    """
-    setup = _settings.set_up(antennas, users, [(16, 4)], common)
-    axes = _settings.link_axes(modulation, snr_db, bits)
-    axes["solver"] = _settings.chosen_solvers(
-        solvers, ("admm", "admm[penalty=authors]"), setup, axes
-    )
-    for label in axes["solver"]:
-        if configure(label).solver.info.name != "admm":
-            raise InputError(
-                f"This study traces ADMM, not {label}: give settings like admm[order=uvw]."
-            )
-    stop = {
-        "tolerance": positive("tolerance", tolerance),
-        "max_iterations": count("max_iterations", max_iterations),
-    }
-    measure = partial(_measure, stop)
-    return conduct("convergence", setup, axes, trials, measure, _COLUMNS, settings=stop)
+def _solve(instances: Instances) -> rl.Batch:
+    """The study's limits are for relaxlab's solvers. Yours keep their own defaults."""
+    limits = ("tolerance", "max_iterations") if instances.builtin else ()
+    wanted = {"trace": True} | {name: instances.settings[name] for name in limits}
+    return instances.solve(**{n: v for n, v in wanted.items() if n in instances.solver.options})
 
 
-def _measure(
-    stop: dict[str, Any], draw: Draw, cells: Sequence[Cell], solver: Configured
-) -> list[Rows]:
-    traced = solver._replace(options=stop | solver.options | {"trace": True})
-    parts = []
-    for index, cell in enumerate(cells):
-        for runs in solved(traced, drawn(draw, cell), draw, grid(draw.trials, [index])):
-            if "traces" in runs:
-                parts += [_by_iteration(runs, k) for k in range(len(runs["trial"]))]
-            else:
-                parts.append(runs)
-    return parts
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    reached, rate, fit = np.full((3, len(batch)), np.nan)
+    for k, trace in enumerate(batch.traces):
+        if trace is not None and "delta_v" in trace:
+            columns = {
+                name: np.asarray(trace[name]) for name in ("iteration", *_TRACED) if name in trace
+            }
+            accurate = columns["iteration"][columns["delta_v"] <= _ACCURACY]
+            reached[k] = accurate[0] if len(accurate) else np.inf
+            rate[k], fit[k] = _fitted_rate(columns)
+    return {"reached": reached, "rate": rate, "fit": fit}
 
 
-def _by_iteration(runs: Rows, k: int) -> Rows:
-    trace = {name: column.to_numpy() for name, column in runs["traces"][k].items()}
-    whole = {name: runs[name][k : k + 1] for name in ("cell", "status", "iterations", "runtime")}
-    accurate = np.flatnonzero(trace["delta_v"] <= _ACCURACY)
-    rate, fit = _fitted_rate(trace)
-    return (
-        whole
-        | trace
-        | {
-            "trial": np.full(len(trace["iteration"]), runs["trial"][k]),
-            "reached": np.array(accurate[0] + 1 if len(accurate) else np.inf),
-            "rate": np.array(rate),
-            "fit": np.array(fit),
-        }
-    )
-
-
-def _fitted_rate(trace: dict[str, Array]) -> tuple[float, float]:
+def _fitted_rate(trace: dict[str, Any]) -> tuple[float, float]:
     """The factor and R² of a line through log Δv, once Δv is small and λ and θ are final."""
-    moving = (trace["penalty"] != trace["penalty"][-1]) | (trace["flips"] > 0)
-    moving |= trace["delta_v"] > _FITTED_BELOW
+    moving = (trace["delta_v"] > _FITTED_BELOW) | (trace.get("flips", 0) > 0)
+    if "penalty" in trace:
+        moving |= trace["penalty"] != trace["penalty"][-1]
     tail = (trace["iteration"] > trace["iteration"][moving].max(initial=0)) & (trace["delta_v"] > 0)
     if tail.sum() < _FITTED_POINTS:
         return np.nan, np.nan
-    k, logs = trace["iteration"][tail], np.log(trace["delta_v"][tail])
-    covariance = np.cov(k, logs)
+    covariance = np.cov(trace["iteration"][tail], np.log(trace["delta_v"][tail]))
     slope = covariance[0, 1] / covariance[0, 0]
     return np.exp(slope), slope * covariance[0, 1] / covariance[1, 1]
 
 
-def _runs(trials: pd.DataFrame) -> pd.DataFrame:
-    """The last row of each run."""
-    if isinstance(trials, pd.DataFrame) and "iteration" in trials:
-        return trials.drop_duplicates(["trial", *POINT, "solver"], keep="last")
-    return trials
+def run(
+    *,
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "qpsk",
+    snr_db: Numbers = (-20, -10, 0, 10, 20),
+    trials: int = 100,
+    solvers: Words | None = None,
+    bits: Counts = 1,
+    tolerance: float = 1e-12,
+    max_iterations: int = 300,
+    **common: Unpack[Common],
+) -> pd.DataFrame:
+    """A row for each iteration of each run, by default at 16 × 4, for any solver with a trace.
+
+    The default compares the paper's schedule with that of the authors' program. `reached`, `rate`,
+    `fit`, `status` and `runtime` describe the whole run, and are the same in all its rows.
+    """
+    (tolerance,), (limit,) = (
+        listed("tolerance", [tolerance]),
+        listed("max_iterations", [max_iterations]),
+    )
+    if tolerance <= 0 or limit < 1 or limit % 1:
+        raise rl.InputError(
+            "tolerance must be positive, and max_iterations a whole number, 1 or more."
+        )
+    return sweep(
+        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
+        solvers=solvers, bits=bits, study=STUDY,
+        constants={"tolerance": tolerance, "max_iterations": int(limit)}, **common,
+    )  # fmt: skip
 
 
-def summarize(trials: pd.DataFrame) -> pd.DataFrame:
+def summarize(trials: Any) -> pd.DataFrame:
     """For each SNR: when Δv reaches 1e-7, and the fitted rate. `reached` is a median."""
 
-    def describe(runs: pd.DataFrame) -> dict[str, Any]:
-        return {
-            "reached": runs["reached"].quantile(0.5, interpolation="higher"),
-            **share(runs["reached"] <= _CLAIMED_ITERATIONS).named("within_50"),
-            **mean(runs["rate"]).named("rate"),
-            **share((runs["fit"] > 0.99) & (runs["rate"] < 1)).named("linear"),
-        }
+    def share(test: Any) -> statistics.Statistic:
+        return statistics.share(
+            lambda runs: test(runs).astype(float).where(runs["reached"].notna())
+        )
 
-    return summarized(_runs(trials), [*POINT, "solver"], "reached", describe)
+    return statistics.summarize(
+        trials,
+        reached=statistics.median("reached", higher=True),
+        within_50=share(lambda runs: runs["reached"] <= _CLAIMED_ITERATIONS),
+        rate=statistics.mean("rate"),
+        linear=share(lambda runs: (runs["fit"] > 0.99) & (runs["rate"] < 1)),
+        iterations=statistics.mean("iterations", interval=False),
+        objective=statistics.mean("objective"),
+    )
 
 
-def _readable(summary: pd.DataFrame) -> dict[str, Any]:
-    return {
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "objective": summary["objective"].map("{:.4g}".format),
+        "iterations": summary["iterations"].map("{:.0f}".format),
         "to 1e-7": ["never" if np.isinf(k) else f"{k:.0f}" for k in summary["reached"]],
         "within 50": summary["within_50"].map("{:.0%}".format),
-        "rate": ["" if np.isnan(rate) else f"{rate:.3f}" for rate in summary["rate"]],
+        "rate": summary["rate"].map("{:.3f}".format),
         "linear": summary["linear"].map("{:.0%}".format),
     }
+    return statistics.settings(summary).assign(**columns)
 
 
-def plot(trials: pd.DataFrame) -> "Figure":
-    """Δv and Δu of the first trial, as in the paper, and when all the trials reach 1e-7."""
-    import seaborn as sns
+def plot(trials: Any, *, x: str | None = None, y: str | None = None, **look: Any) -> Any:
+    """The median over trials at each iteration, with a band from the 10th to the 90th percentile.
 
-    from ._shared import figures
+    If every solver is ADMM, it shows Δv and Δu as the paper does. Otherwise it shows the objective,
+    or the column `y`. With `x`, it shows the last objective against that setting.
+    """
+    from . import figures
 
-    levels = sorted(summarize(trials)["snr_db"].unique())
-    colours = sns.color_palette("viridis", len(levels) + 1)
-    cases = figures.by(trials, *POINT[:-1], "solver")
-    with figures.styled():
-        figure, axes = figures.panels(3 * len(cases), size=(3.3, 3.0))
-        for k, case in enumerate(cases):
-            of_v, of_u, reach = axes[3 * k : 3 * k + 3]
-            for own in figures.by(case, "snr_db"):
-                level = levels.index(own["snr_db"].iloc[0])
-                look = {"color": colours[level], "marker": "osD^v<>p"[level % 8], "markersize": 4}
-                _draw_runs(of_v, of_u, reach, own, look)
-            of_v.legend(title="SNR, fitted rate", fontsize="x-small", title_fontsize="x-small")
-            for ax, name in ((of_v, "v"), (of_u, "u")):
+    if x not in (None, "iteration"):
+        return figures.curves(summarize(trials), y or "objective", x=x, **look)
+    rows = figures.first_trials(trials)
+    answered = rows[rows["status"] != "failed"]
+    if y or "ax" in look or answered.empty or answered["delta_u"].isna().any():
+        return figures.traces(rows, y or "objective", **look)
+
+    summary = summarize(rows)
+    cases = figures.split(summary, but="snr_db")
+    with figures.page(summary, hue="snr_db", **look) as page:
+        axes = iter(page.panels(3 * len(cases), size=(3.3, 3.0)))
+        for case in cases:
+            own, count = figures.rows_of(answered, case), case["trials"].max()
+            for name in ("v", "u"):
+                page.bands(ax := next(axes), own, f"delta_{name}")
                 ax.axhline(_ACCURACY, color="0.4", linewidth=0.7, linestyle=":")
-                ax.set(yscale="log", ylim=(1e-13, 5), ylabel=f"Δ{name} = ‖step‖/‖{name}‖ (ratio)")
-            for ax in (of_v, of_u, reach):
                 ax.axvline(_CLAIMED_ITERATIONS, color="0.4", linewidth=0.7, linestyle=":")
-                ax.set_xlabel("Iteration")
-            reach.set(ylabel="Runs with Δv ≤ 1e-7 so far (%)", ylim=(-2, 102), title="all trials")
-            of_v.set_title(figures.plain(case["solver"].iloc[0]))
-            of_u.set_title(figures.title(case, "snr_db"))
-    return figure
+                ax.set(yscale="log", ylim=(1e-13, 5))
+                heading = (
+                    page.name(case["solver"].iloc[0])
+                    if name == "v"
+                    else figures.title(case, "snr_db")
+                )
+                page.label(ax, "iteration", f"Δ{name} = ‖step‖/‖{name}‖ (ratio)", heading)
+            page.curves(ax := next(axes), _reached(own), "iteration", "percent", markevery=20)
+            ax.axvline(_CLAIMED_ITERATIONS, color="0.4", linewidth=0.7, linestyle=":")
+            ax.set_ylim(-2, 102)
+            page.label(ax, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", f"{count} trials")
+        page.legend([page.band_key()])
+    return page.figure
 
 
-def _draw_runs(of_v: Any, of_u: Any, reach: Any, own: pd.DataFrame, look: dict[str, Any]) -> None:
-    import seaborn as sns
+def _reached(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each SNR and iteration, the share of the runs that have reached the accuracy by then."""
+    steps, curves = np.arange(rows["iteration"].to_numpy().max(initial=0) + 1), [rows.head(0)]
+    for snr, own in rows[rows["iteration"] == 1].groupby("snr_db"):
+        percent = 100 * np.searchsorted(np.sort(own["reached"]), steps, side="right") / len(own)
+        curves.append(pd.DataFrame({"snr_db": snr, "iteration": steps, "percent": percent}))
+    return pd.concat(curves[1:] or curves).reindex(columns=["snr_db", "iteration", "percent"])
 
-    first = own[own["trial"] == own["trial"].min()]
-    rate, end = first["rate"].iloc[0], first.iloc[-1]
-    name = f"{end['snr_db']:g} dB, {'none' if np.isnan(rate) else f'{rate:.2f}'}".replace("-", "−")
-    sns.lineplot(first, x="iteration", y="delta_v", ax=of_v, label=name, markevery=20, **look)
-    sns.lineplot(first, x="iteration", y="delta_u", ax=of_u, markevery=20, **look)
-    if 0 < rate < 1 and end["delta_v"] > 0:
-        span = np.log(_FITTED_BELOW / end["delta_v"]) / np.log(rate)
-        line = [end["iteration"] + span, end["iteration"]], [_FITTED_BELOW, end["delta_v"]]
-        of_v.plot(*line, color="black", linestyle="--", linewidth=0.7)
-    steps, reached = np.arange(own["iteration"].max() + 1), np.sort(_runs(own)["reached"])
-    done = 100 * np.searchsorted(reached, steps, side="right") / len(reached)
-    sns.lineplot(x=steps, y=done, ax=reach, markevery=20, **look)
+
+STUDY = Study(
+    name="convergence",
+    question="How fast do a solver's iterates settle, and is ADMM's rate linear? (Fig. 2)",
+    run=run,
+    solvers=["admm", "admm[penalty=authors]"],
+    solve=_solve,
+    measure=_measure,
+    columns={"iteration": 0} | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan),
+    traced=True,
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes=(
+        "objective: at the last iteration. to 1e-7: the median iteration at which Δv, the relative "
+        "step, first gets there. rate: the factor by which Δv shrinks in each late iteration. "
+        "linear: runs in which that line fits with R² above 0.99."
+    ),
+    tally="Of {trials:,} runs, {limit:,} did not converge and {failed:,} raised an error.",
+)

@@ -1,64 +1,97 @@
 """How does each precoder bear errors in the channel estimate? (Fig. 7)"""
 
-from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from relaxlab._base.checks import non_negative, one_of
-from relaxlab._base.errors import InputError
-from relaxlab._link.channels import ERROR_MODELS, MIXINGS
+import relaxlab as rl
 
-from ._shared import link as _link
-from ._shared import settings as _settings
+from . import Common, Counts, Instances, Numbers, Words, ber, listed, sweep
+from .ber import summarize
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+__all__ = ["STUDY", "plot", "run", "summarize"]
 
-__all__ = ["plot", "run", "summarize"]
+# Each draws the real and imaginary parts of an error whose entries have unit variance.
+_ERRORS = {
+    "gaussian": lambda rng, shape: 0.5**0.5 * rng.standard_normal(shape),
+    "uniform": lambda rng, shape: 1.5**0.5 * rng.uniform(-1, 1, shape),
+}
+_EXPONENTS = {"variance": 0.5, "linear": 1.0}
 
-_readable, _NOTES = _link.readable_link, _link.LINK_NOTES
+
+def _estimated(instances: Instances) -> Instances:
+    """√(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH for the mixing "linear"."""
+    settings, H = instances.settings, instances.H
+    delta, exponent = settings["delta"], _EXPONENTS[settings["mixing"]]
+    if delta == 0:
+        return instances
+    draw, shape = _ERRORS[settings["errors"]], (H.shape[1], 2 * H.shape[2])
+    error = np.array([draw(rng, shape) for rng in instances.generators()]).view(complex)
+    if settings["channel_model"].partition("[")[0] not in (
+        "rayleigh",
+        "rician",
+        "correlated",
+        "los",
+    ):
+        error *= np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True))  # it has its own scale
+    return instances.estimated((1 - delta) ** exponent * H + delta**exponent * error)
 
 
 def run(
     *,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    modulation: _settings.Words = "qpsk",
-    snr_db: _settings.Numbers = 0,
-    delta: _settings.Numbers = (0, 0.1, 0.2, 0.3, 0.4, 0.5),
-    errors: _settings.Words = ("gaussian", "uniform"),
-    mixing: str = "variance",
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "qpsk",
+    snr_db: Numbers = 0,
+    delta: Numbers = (0, 0.1, 0.2, 0.3, 0.4, 0.5),
+    errors: Words = ("gaussian", "uniform"),
+    mixing: Words = "variance",
     trials: int = 1000,
-    solvers: _settings.Words | None = None,
-    bits: int = 1,
+    solvers: Words | None = None,
+    bits: Counts = 1,
     precision: float | None = None,
-    **common: Unpack[_settings.Common],
+    ber_floor: float | None = None,
+    **common: Unpack[Common],
 ) -> pd.DataFrame:
     """The ber study with z and ρ chosen for an estimate of H, by default at 128 × 16.
 
     The estimate is √(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH with mixing="linear". ΔH has the variance
     of the entries of H. `objective` is on the estimate; the error rates are on the true channel.
     """
-    setup = _settings.set_up(antennas, users, [(128, 16)], common)
-    axes = _settings.link_axes(modulation, snr_db, bits)
-    axes["errors"] = _settings.listed("errors", errors, partial(one_of, choices=ERROR_MODELS))
-    axes["mixing"] = [one_of("mixing", mixing, MIXINGS)]
-    axes["delta"] = _settings.listed("delta", delta, non_negative)
-    if max(axes["delta"]) > 1:
-        raise InputError(f"delta is {max(axes['delta'])}, but it is a share: keep it from 0 to 1.")
-    axes["solver"] = _settings.chosen_solvers(solvers, _link.PRECODERS, setup, axes)
-    return _link.run_link("csi", setup, axes, trials, precision)
+    vary = {
+        "errors": listed("errors", errors, list(_ERRORS)),
+        "mixing": listed("mixing", mixing, list(_EXPONENTS)),
+        "delta": (weights := listed("delta", delta)),
+    }
+    for weight in weights:
+        if not 0 <= weight <= 1:
+            raise rl.InputError(f"delta is {weight}, but it is a share: keep it from 0 to 1.")
+    return sweep(
+        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
+        solvers=solvers, bits=bits, study=STUDY, vary=vary,
+        stopping=ber.stopping(precision, ber_floor), **common,
+    )  # fmt: skip
 
 
-def summarize(trials: pd.DataFrame, method: str = "computed") -> pd.DataFrame:
-    """BER, SER and EVM with 95% intervals, "computed" from the noise's law or "counted"."""
-    return _link.summarize_link(trials, method, "errors", "mixing", "delta")
+def plot(
+    trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
+) -> Any:
+    """BER against δ or `x`, with a panel for each model of the error."""
+    from . import figures
+
+    summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
+    return ber.plot(summary, ax, method, x=x or figures.varying(summary, "delta"), **look)
 
 
-def plot(trials: pd.DataFrame, ax: "Axes | None" = None, method: str = "computed") -> "Figure":
-    """BER against δ, with a panel for each model of the error."""
-    from ._shared.link_figure import against_delta
-
-    return against_delta(summarize(trials, method), method, ax)
+STUDY = replace(
+    ber.STUDY,
+    name="csi",
+    question="How does each precoder bear errors in the channel estimate? (Fig. 7)",
+    run=run,
+    sizes=[(128, 16)],
+    varies=("errors", "mixing", "delta"),
+    prepare=_estimated,
+    plot=plot,
+)

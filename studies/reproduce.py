@@ -1,17 +1,21 @@
 """Runs every experiment of the paper, and judges its claims."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from relaxlab._sweep.store import write_text
+from relaxlab._results.files import as_path, write_text
+from relaxlab._results.manifest import MANIFEST, read_manifest
+from relaxlab._results.publishing import csv_text
+from relaxlab._running.options import labels
+from relaxlab._sweep.notes import say
 
 from . import ber, bound, convergence, csi, modulation, runtime
-from ._shared import claims as _claims
-from ._shared.export import csv_text
-from ._shared.verdicts import VERDICTS
+from ._paper import claims as _claims
+from ._paper.verdicts import VERDICTS
 
 __all__ = ["run"]
 
@@ -34,22 +38,26 @@ def run(
     jobs: int | None = None,
     scheduler: Any = None,
     overwrite: bool = False,
+    redo: str | Sequence[str] | None = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Write report.md, claims.csv and a folder for each study, and return the claims.
 
     `trials` is the paper's 1000, or 50 with `quick`. Running it again resumes or extends it.
     """
-    folder = Path(out).expanduser()
+    folder = as_path(out)
     trials = (50 if quick else 1000) if trials is None else trials
     workers = {"jobs": jobs, "scheduler": scheduler}
     timed = {"time_budget": 1.0 if quick else 10.0}
+    # To show a BER below 1e-3, the share of instances never drawn must be smaller than that.
+    rare = {"snr_db": 20, "solvers": "admm", "trials": 20 * trials}
     experiments: dict[str, tuple[Any, dict[str, Any]]] = {
         "convergence": (convergence, workers),
         "bound": (bound, workers),
         "ber": (ber, workers),
         "saturation": (ber, workers | {"snr_db": [30, 40], "solvers": _claims.LINEAR}),
         "modulation": (modulation, workers),
+        "modulation-20db": (modulation, workers | rare),
         "csi": (csi, workers),
         "runtime": (runtime, timed),
         "published-runtime": (runtime, timed | {"solvers": ["admm", _claims.SQUID, _claims.C2PO]}),
@@ -57,11 +65,19 @@ def run(
     tables: dict[str, pd.DataFrame] = {}
     for name, (study, settings) in experiments.items():
         if not quiet:
-            print(f"Running {name} ({len(tables) + 1} of {len(experiments)}).", flush=True)
+            say(f"Running {name} ({len(tables) + 1} of {len(experiments)}).")
         # Timings under another budget are another run, so a full run can follow a quick one.
         place = folder / (f"{name}-quick" if quick and study is runtime else name)
-        common = {"out": place, "seed": seed, "overwrite": overwrite, "quiet": quiet}
-        tables[name] = study.run(trials=trials, **settings, **common)
+        common: dict[str, Any] = {
+            "out": place,
+            "seed": seed,
+            "overwrite": overwrite,
+            "quiet": quiet,
+        }
+        if redo and (place / MANIFEST).exists():
+            held = read_manifest(place)["solvers"]
+            common["redo"] = [label for label in labels(redo) if label in held]
+        tables[name] = study.run(**{"trials": trials} | settings, **common)
 
     claims = pd.DataFrame(_claims.judge(tables))
     write_text(folder / "claims.csv", csv_text(claims))

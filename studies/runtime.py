@@ -1,135 +1,119 @@
 """How does each precoder's runtime grow with the number of antennas? (Fig. 3)"""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
-from relaxlab._base.checks import positive
-from relaxlab._running.registry import Configured
-from relaxlab._sweep.draws import Draw
-from relaxlab._sweep.plan import Cell, Rows, Stopping, grid
+import relaxlab as rl
 
-from ._shared import settings as _settings
-from ._shared.conduct import conduct
-from ._shared.solving import drawn, solved
-from ._shared.statistics import POINT, mean, mean_runtime, summarized
+from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed, statistics, sweep
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+__all__ = ["STUDY", "plot", "run", "summarize"]
 
-__all__ = ["plot", "run", "summarize"]
+_COLD = 5e-4  # seconds: a shorter solve is timed again, once the processor's caches hold its code
 
-_SOLVERS = (
-    *("admm", "admm-tabu", "sdr", "sdr-lowrank", "linf", "squid", "c1po", "c2po", "msm", "ide2"),
-    *("mrt", "zf", "wf"),
-)
-_SIZES = [(antennas, 10) for antennas in (16, 32, 64, 128, 256)]
-_NOTES = (
-    "over budget: the point passed its time budget and got fewer trials. "
-    "> marks a point with a solve that the budget cut short, so its true time is longer."
-)
+
+def _solve(instances: Instances) -> rl.Batch:
+    limited = instances.builtin and "time_limit" in instances.solver.options
+    options = {"time_limit": instances.settings["time_budget"]} if limited else {}
+    batch = instances.solve(**options)
+    return (
+        instances.solve(**options) if instances.builtin and batch.runtime.min() < _COLD else batch
+    )
 
 
 def run(
     *,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    modulation: _settings.Words = "16qam",
-    snr_db: _settings.Numbers = 0,
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "16qam",
+    snr_db: Numbers = 0,
     trials: int = 1000,
-    solvers: _settings.Words | None = None,
-    bits: int = 1,
+    solvers: Words | None = None,
+    bits: Counts = 1,
     time_budget: float = 10.0,
-    **common: Unpack[_settings.Common],
+    **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Warm runtimes on one thread, by default in one process, for 10 users and 16 to 256 antennas.
 
     A solver that has spent `time_budget` seconds on one size gets no more trials there. If it has
     a `time_limit`, a single solve is also cut off at the budget.
     """
-    setup = _settings.set_up(antennas, users, _SIZES, {"jobs": 1, **common})
-    axes, budget = (
-        _settings.link_axes(modulation, snr_db, bits),
-        positive("time_budget", time_budget),
-    )
-    axes["time_budget"] = [budget]
-    axes["solver"] = _settings.chosen_solvers(solvers, _SOLVERS, setup, axes)
-    stopping = Stopping(1, partial(_is_over, budget))
-    return conduct("runtime", setup, axes, trials, _measure, {"build_time": 0.0}, stopping=stopping)
+    if listed("time_budget", [time_budget])[0] <= 0:
+        raise rl.InputError(f"time_budget is {time_budget}, but it must be positive.")
+    common.setdefault("jobs", 1)
+    return sweep(
+        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
+        solvers=solvers, bits=bits, study=STUDY, vary={"time_budget": time_budget},
+        stopping=Stopping(_over_budget, first_check=1), **common,
+    )  # fmt: skip
 
 
-def _is_over(budget: float, rows: pd.DataFrame) -> bool:
-    return bool(rows["runtime"].sum() > budget)
+def _over_budget(trials: Any) -> pd.DataFrame:
+    summary = statistics.summarize(trials, spent=statistics.total("runtime"))
+    return summary[summary["spent"] > summary["time_budget"]]
 
 
-def _measure(draw: Draw, cells: Sequence[Cell], solver: Configured) -> list[Rows]:
-    if solver.solver.builtin and "time_limit" in solver.solver.info.options:
-        solver = solver._replace(options={"time_limit": cells[0]["time_budget"]} | solver.options)
-    parts = []
-    for index, cell in enumerate(cells):
-        problems, rows = drawn(draw, cell), grid(draw.trials, [index])
-        if solver.solver.batched:  # microseconds, so the caches must be warm too
-            solved(solver, problems, draw, rows)
-        parts += solved(solver, problems, draw, rows)
-    return parts
-
-
-def summarize(trials: pd.DataFrame) -> pd.DataFrame:
+def summarize(trials: Any) -> pd.DataFrame:
     """Mean runtimes with 95% intervals. With `cut_short`, the true time is longer."""
+    summary = statistics.summarize(
+        trials,
+        by="time_budget",
+        runtime=statistics.timing("runtime"),
+        runtime_median=statistics.median("runtime"),
+        build_time=statistics.mean("build_time", interval=False),
+        over_budget=statistics.total("runtime"),
+        cut_short=statistics.total(
+            lambda rows: (rows["status"] == "limit") & (rows["runtime"] >= rows["time_budget"])
+        ),
+        iterations=statistics.mean("iterations", interval=False),
+        objective=statistics.mean("objective"),
+    )
+    over = summary["over_budget"] > summary["time_budget"]
+    return summary.assign(over_budget=over, cut_short=summary["cut_short"] > 0)
 
-    def describe(group: pd.DataFrame) -> dict[str, Any]:
-        budget, stopped = group["time_budget"].iloc[0], group[group["status"] == "limit"]
-        return {
-            **mean_runtime(group["runtime"]).named("runtime"),
-            "runtime_median": group["runtime"].dropna().median(),
-            "build_time": group["build_time"].mean(),
-            "over_budget": _is_over(budget, group),
-            "cut_short": bool((stopped["runtime"] >= budget).any()),
-            "iterations": group["iterations"].mean(),
-            **mean(group["objective"]).named("objective"),
-        }
 
-    return summarized(trials, [*POINT, "solver"], "time_budget", describe)
-
-
-def _readable(summary: pd.DataFrame) -> dict[str, Any]:
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
     rows = list(summary.itertuples())
-    return {
-        "ms": [f"{'> ' * row.cut_short}{1e3 * row.runtime:.3g}" for row in rows],
-        "iterations": [f"{row.iterations:.0f}" for row in rows],
-        "": ["over budget" * row.over_budget for row in rows],
-    }
+    return statistics.settings(summary).assign(
+        ms=[f"{'> ' * row.cut_short}{1e3 * row.runtime:.3g}" for row in rows],
+        iterations=[f"{row.iterations:.0f}" for row in rows],
+        budget=["over budget" * row.over_budget for row in rows],
+    )
 
 
-def plot(trials: pd.DataFrame, ax: "Axes | None" = None) -> "Figure":
-    """Mean runtime against the number of antennas."""
-    from ._shared import figures
+def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
+    """Mean runtime against the number of antennas or `x`. `look` is as in `studies.plot`."""
+    from . import figures
 
-    summary = summarize(trials)
-    cases, styles = figures.by(summary, *POINT[1:]), figures.solver_styles(summary["solver"])
-    marks: dict[str, tuple[str, dict[str, Any]]] = {
+    summary = figures.summary_of(trials, summarize)
+    marks = {
         "over_budget": ("over budget: fewer trials", {"marker": "o", "markersize": 11}),
         "cut_short": ("cut short: takes longer", {"marker": "^", "markersize": 17}),
     }
-    hollow: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.6}
-    with figures.styled():
-        figure, axes = figures.panels(len(cases), ax, size=(5.4, 4.8))
-        for panel, case in zip(axes, cases, strict=True):
-            for own in figures.by(case, "solver"):
-                figures.curve(panel, own, "antennas", "runtime", styles[own["solver"].iloc[0]])
-            for column, (_, look) in marks.items():
-                marked = case[case[column]]
-                panel.plot("antennas", "runtime", "k", data=marked, ls="", **look, **hollow)
-            panel.set_xscale("log", base=2)
-            panel.set_xticks(sizes := case["antennas"].unique(), map(str, sizes))
-            figures.log_scale(panel, case["runtime"])
-            panel.set(xlabel="Antennas (count)", ylabel="Mean runtime on one thread (s)")
-            panel.set_title(f"{case['users'].iloc[0]} users, {figures.title(case, 'size')}")
-        used = [mark for column, mark in marks.items() if summary[column].any()]
-        figures.legend(
-            figure, ax, styles, summary, [figures.key(n, **look, **hollow) for n, look in used]
-        )
-    return figure
+    x, label = x or figures.varying(summary, "antennas"), "Mean runtime on one thread (s)"
+    return figures.curves(
+        summary, "runtime", x=x, ax=ax, log=True, ylabel=label, marks=marks, **look
+    )
+
+
+STUDY = Study(
+    name="runtime",
+    question="How does each precoder's runtime grow with the number of antennas? (Fig. 3)",
+    run=run,
+    sizes=[(antennas, 10) for antennas in (16, 32, 64, 128, 256)],
+    solvers=[
+        *("admm", "admm-tabu", "sdr", "sdr-lowrank", "linf", "squid", "c1po", "c2po", "msm"),
+        *("ide2", "mrt", "zf", "wf"),
+    ],
+    varies=["time_budget"],
+    solve=_solve,
+    columns={"build_time": 0.0},
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes=(
+        "over budget: the point passed its time budget and got fewer trials. "
+        "> marks a point with a solve that the budget cut short, so its true time is longer."
+    ),
+)

@@ -1,27 +1,19 @@
 """How fast are the solvers, beside their baselines and beside this machine's limit?"""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from relaxlab._base.checks import one_of
-from relaxlab._base.errors import InputError
-from relaxlab._running.registry import Configured
-from relaxlab._sweep.draws import Draw
-from relaxlab._sweep.plan import Cell, Rows, grid
+import relaxlab as rl
+from relaxlab._sweep import settings as _settings
 
-from ._shared import benchmarks as _bench
-from ._shared import settings as _settings
-from ._shared.conduct import conduct
-from ._shared.statistics import POINT, mean, summarized
+from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics
+from . import _benchmarks as _bench
+from ._sweep import sweep_cells
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["plot", "run", "summarize"]
+__all__ = ["STUDY", "plot", "run", "summarize"]
 
 
 class _Benchmark(NamedTuple):
@@ -73,99 +65,107 @@ _BENCHMARKS = {
     ),
 }
 _DEFAULT = tuple(name for name in _BENCHMARKS if name != "sdr")
-_NOTES = "Each value is a mean over repeats, with its 95% interval. µs is for one instance."
 
 
 def run(
     *,
-    benchmarks: _settings.Words = _DEFAULT,
-    antennas: _settings.Counts = None,
-    users: _settings.Counts = None,
-    snr_db: _settings.Numbers | None = None,
+    benchmarks: Words = _DEFAULT,
+    antennas: Counts = None,
+    users: Counts = None,
+    snr_db: Numbers | None = None,
     trials: int = 10,
-    **common: Unpack[_settings.Common],
+    **common: Unpack[Common],
 ) -> pd.DataFrame:
     """A row for each benchmark, case and repeat: warm, in one process, with one BLAS thread.
 
     Each benchmark has its own sizes and SNRs unless they are given. The benchmark "sdr" takes a
     minute for each repeat, and runs only when it is named.
     """
-    if common.get("channels") is not None:
-        raise InputError(
-            "The speed study draws its own channels: time a file in the runtime study."
-        )
-    setup = _settings.set_up(antennas, users, [(128, 16)], {"jobs": 1, **common})
-    names = _settings.listed("benchmark", benchmarks, partial(one_of, choices=_BENCHMARKS))
-    sizes = None if antennas is None and users is None else setup.sizes
-    levels = None if snr_db is None else _settings.snr_values(snr_db)
-    cells = [
-        dict(
-            zip((*POINT, "benchmark", "solver"), (*size, "qpsk", 1, snr, name, solver), strict=True)
-        )
-        for name in names
-        for size in sizes or _BENCHMARKS[name].sizes
-        for snr in levels or _BENCHMARKS[name].snr_db
-        for solver in _BENCHMARKS[name].solvers
-    ]
-    settings = {"benchmarks": names, "sizes": sizes, "snr_db": levels}
-    columns = {"value": np.nan}
-    return conduct("speed", setup, {}, trials, _measure, columns, settings=settings, cells=cells)
+    for name in ("channels", "channel_model", "measure"):
+        if common.get(name) is not None:
+            raise rl.InputError(f"The speed study takes no {name}: use the runtime study.")
+    common.setdefault("jobs", 1)
+    sources, sizes = _settings.sources_and_sizes(antennas, users, [(128, 16)], common)
+    cells = []
+    for name in listed("benchmark", benchmarks, list(_BENCHMARKS)):
+        benchmark = _BENCHMARKS[name]
+        own_sizes = benchmark.sizes if antennas is None and users is None else sizes
+        levels = benchmark.snr_db if snr_db is None else snr_db
+        points = _settings.points(own_sizes, sources, "qpsk", 1, levels, {"benchmark": name})
+        cells += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
+    return sweep_cells(STUDY, cells, trials, sources, common)
 
 
-def _measure(draw: Draw, cells: Sequence[Cell], solver: Configured) -> list[Rows]:
-    results = []
-    for seed in draw.solver_seeds():
-        for cell in cells:
-            case = _bench.Case.drawn(seed, cell["antennas"], cell["users"], cell["snr_db"])
-            results.append(_BENCHMARKS[cell["benchmark"]].measure(case, solver.label))
-    value, runtime = np.transpose(results)
-    measured = {"value": value, "runtime": runtime, "status": np.array("finished", object)}
-    return [grid(draw.trials, range(len(cells))) | measured]
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    """Each repeat draws a batch of its own from the trial's seed."""
+    cell = instances.settings
+    size = cell["antennas"], cell["users"], cell["snr_db"]
+    cases = (_bench.Case.drawn(seed, *size) for seed in instances.seeds)
+    value, runtime = np.transpose(
+        [_BENCHMARKS[cell["benchmark"]].measure(c, cell["solver"]) for c in cases]
+    )
+    return {
+        "value": value,
+        "runtime": runtime,
+        "objective": np.nan,
+        "status": np.array("finished", object),
+    }
 
 
-def summarize(trials: pd.DataFrame) -> pd.DataFrame:
+def summarize(trials: Any) -> pd.DataFrame:
     """Each benchmark's mean over the repeats, with its 95% interval and its unit."""
-
-    def describe(group: pd.DataFrame) -> dict[str, Any]:
-        unit = _BENCHMARKS[group["benchmark"].iloc[0]].unit
-        return {
-            **mean(group["value"]).named("value"),
-            "unit": unit,
-            "runtime": group["runtime"].mean(),
-        }
-
-    return summarized(trials, ["benchmark", *POINT, "solver"], "value", describe)
+    means = {
+        "value": statistics.mean("value"),
+        "runtime": statistics.mean("runtime", interval=False),
+    }
+    summary = statistics.summarize(trials, by="benchmark", **means)
+    return summary.assign(unit=[_BENCHMARKS[name].unit for name in summary["benchmark"]])
 
 
-def _readable(summary: pd.DataFrame) -> dict[str, Any]:
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
     def short(value: float) -> str:
         return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
     rows = list(summary.itertuples())
-    return {
+    columns = {
         "µs": [short(1e6 * row.runtime) for row in rows],
         "value": [f"{short(r.value)} [{short(r.value_low)}, {short(r.value_high)}]" for r in rows],
         "unit": summary["unit"],
     }
+    return statistics.settings(summary).assign(**columns)
 
 
-def plot(trials: pd.DataFrame) -> "Figure":
-    """A panel of bars for each benchmark."""
-    import seaborn as sns
+def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+    """A panel of bars for each benchmark, or with `x` a panel of curves against that setting."""
+    from . import figures
 
-    from ._shared import figures
-
-    tables = figures.by(summarize(trials), "benchmark")
-    with figures.styled():
-        figure, axes = figures.panels(len(tables), size=(4.4, 1.9))
-        for ax, table in zip(axes, tables, strict=True):
-            rows, styles = list(table.itertuples()), figures.solver_styles(table["solver"])
-            cases = [f"{r.solver}, {r.antennas} × {r.users}, {r.snr_db:g} dB" for r in rows]
-            colours = {case: styles[r.solver]["color"] for case, r in zip(cases, rows, strict=True)}
-            values = table["value"].to_numpy()
-            sns.barplot(
-                x=values, y=cases, hue=cases, palette=colours, legend=False, width=0.6, ax=ax
+    summary = figures.summary_of(trials, summarize)
+    if x:
+        return figures.curves(summary, "value", x=x, **look)
+    tables = [table for _, table in summary.groupby("benchmark", sort=False)]
+    with figures.page(summary, **look) as page:
+        for ax, table in zip(page.panels(len(tables), size=(4.4, 1.9)), tables, strict=True):
+            rows, places = list(table.itertuples()), range(len(table))
+            ax.barh(
+                places, table["value"], 0.6, color=[page.styles[r.solver]["color"] for r in rows]
             )
-            ax.hlines(range(len(rows)), table["value_low"], table["value_high"], color="black")
-            ax.set(title=rows[0].benchmark, xlabel=rows[0].unit)
-    return figure
+            ax.hlines(places, table["value_low"], table["value_high"], color="black")
+            cases = [f"{r.solver}, {r.antennas} × {r.users}, {r.snr_db:g} dB" for r in rows]
+            ax.set_yticks(places, map(page.text, cases))
+            ax.invert_yaxis()
+            page.label(ax, rows[0].unit, "", rows[0].benchmark)
+    return page.figure
+
+
+STUDY = Study(
+    name="speed",
+    question="How fast are the solvers, beside their baselines and beside this machine's limit?",
+    run=run,
+    varies=["benchmark"],
+    measure=_measure,
+    columns={"value": np.nan},
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes="Each value is a mean over repeats, with its 95% interval. µs is for one instance.",
+)

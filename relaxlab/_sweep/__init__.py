@@ -1,1 +1,1 @@
-"""Trials on an executor: seeds, tasks, resuming and progress."""
+"""Trials on an executor: instances, tasks, workers and progress."""

@@ -1,4 +1,4 @@
-"""Digests of code, by which a stored run notices that a solver has changed."""
+"""Digests of code, by which a stored run notices that a function has changed."""
 
 import argparse
 import contextlib
@@ -14,6 +14,8 @@ from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+from .study import Batched
 
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
@@ -82,6 +84,8 @@ def _parts(thing: Any, first: bool) -> list[Any]:
         return [vars(thing)]
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
+    if isinstance(thing, Batched):
+        return [thing.function]
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, *thing.keywords.items()]
     module = sys.modules.get(str(getattr(thing, "__module__", None)))

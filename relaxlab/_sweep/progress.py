@@ -1,9 +1,14 @@
-"""A progress bar for a terminal or a notebook. It is silent when the output is a file."""
+"""Progress: a bar in a terminal or a notebook, and a line now and then in a log."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from html import escape
+from time import monotonic
+
+from .notes import say
+
+_FIRST_LINE, _LONGEST_SILENCE = 15.0, 300.0  # seconds; the wait doubles from line to line
 
 Show = Callable[[float], None]  # takes the share that is done
 
@@ -14,15 +19,38 @@ def progress_bar(title: str, quiet: bool) -> Iterator[Show]:
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if quiet or not (console.is_jupyter or sys.stderr.isatty()):
+    if quiet:
         yield lambda share: None
     elif console.is_jupyter:
         yield _notebook_bar(title)
+    elif not (sys.stderr and sys.stderr.isatty()):
+        yield _log_lines(title)
     else:
         columns = (*Progress.get_default_columns(), TimeElapsedColumn())
         with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task(title, total=1.0)
             yield lambda share: bar.update(task, completed=share)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _log_lines(title: str) -> Show:
+    started = monotonic()
+    due = _FIRST_LINE
+
+    def show(share: float) -> None:
+        nonlocal due
+        spent = monotonic() - started
+        if spent >= due and share < 1:
+            due = spent + min(spent, _LONGEST_SILENCE)
+            left = f", about {_duration(spent * (1 - share) / share)} left" if share else ""
+            say(f"{title}: {share:.0%} after {_duration(spent)}{left}.", to_stderr=True)
+
+    return show
 
 
 def _notebook_bar(title: str) -> Show:

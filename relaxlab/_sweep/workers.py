@@ -19,9 +19,13 @@ import loky
 
 from .._base.errors import InputError, SolverError
 from .fingerprint import package_digest
-from .task import Task, pack, run_packed
+from .shipping import pack, run_packed
+from .task import Task
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# threadpoolctl cannot reach Apple's Accelerate, which reads only its variable.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 _CONNECT_SECONDS = 10
 
 
@@ -73,8 +77,9 @@ def _processes(jobs: int, stack: ExitStack) -> Workers:
         return last_task[pool]
 
     def stop() -> None:
-        for pool in last_task:
-            pool.shutdown(kill_workers=True)
+        # loky kills through psutil or pgrep, and hangs with neither. An idle worker just leaves.
+        for pool, future in last_task.items():
+            pool.shutdown(kill_workers=not future.done() or "psutil" in sys.modules)
 
     stack.callback(stop)
     return Workers(submit, lambda: jobs, (loky.BrokenProcessPool,))

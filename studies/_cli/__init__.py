@@ -6,20 +6,22 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 from relaxlab._base.errors import InputError, SolverError
 from relaxlab._version import VERSION
 
-from .._shared.catalog import questions, study_module
-from . import flags, solve
+from . import flags, output, solve
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = _with_negative_values(sys.argv[1:] if arguments is None else arguments)
     try:
-        options = vars(_parser(words).parse_args(words))
-        options.pop("command")(**options)
+        with output.forgiving():
+            _import_files(words)
+            options = vars(_parser(words).parse_args(words))
+            options.pop("import", None)
+            options.pop("command")(**options)
     except (InputError, SolverError) as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
@@ -30,14 +32,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("The memory ran out: use a smaller size, or fewer trials or jobs.", 1)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "free some space and run the same command again" if full else "check that path"
-        return _fail(f"{error}: {cure}.", 1)
+        return _fail(f"{error}: {_cure(error.errno)}." if error.errno else str(error), 1)
     return 0
 
 
+def _cure(code: int) -> str:
+    if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "free some space and run the same command again"
+    if code in (errno.EACCES, errno.EPERM):
+        return "check its permissions, and if another program has it open, close it"
+    return "check that path"
+
+
 def _fail(message: str, code: int) -> int:
-    print(f"relaxlab: {message}", file=sys.stderr)
+    with output.forgiving():
+        print(f"relaxlab: {message}", file=sys.stderr)
     return code
 
 
@@ -50,6 +59,16 @@ def _with_negative_values(words: Sequence[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def _import_files(words: Sequence[str]) -> None:
+    """Before the rest is parsed, since a file may hold a study with flags of its own."""
+    early = flags.Parser(prog="relaxlab", add_help=False)
+    flags.add_import(early)
+    for path in vars(early.parse_known_args(words)[0])["import"]:
+        from relaxlab._sweep.imports import import_file
+
+        import_file(path)
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
@@ -65,20 +84,18 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     def add(name: str, command: object, text: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, description=text)
         added.set_defaults(command=command or added.print_help)
+        if name in ("solve", "solvers", "plot", "export"):
+            flags.add_import(added)
         return added
 
     study = add("study", None, "Run a study, print its table and draw its figure.")
-    studies = study.add_subparsers(title="studies", metavar="STUDY")
-    for name, question in questions().items():
-        one = studies.add_parser(name, help=question, description=question)
-        if list(words[:2]) == ["study", name]:
-            flags.mirror(one, study_module(name).run)
-            one.set_defaults(command=_study, name=name, out=f"results/{name}-{{id}}")
+    if list(words[:1]) == ["study"]:
+        _add_studies(study, words[1:2])
 
     reproduce = add("reproduce", _reproduce, "Redraw the paper's experiments and judge its claims.")
     flags.add(reproduce, "out", default="results/paper")
     reproduce.add_argument("--quick", action="store_true", help="50 trials in place of 1000")
-    flags.add(reproduce, "trials", "seed", "jobs", "scheduler", "overwrite", "quiet")
+    flags.add(reproduce, "trials", "seed", "jobs", "scheduler", "overwrite", "redo", "quiet")
     solve.add_flags(add("solve", solve.solve_file, "Precode for the channels in a file."))
     add("solvers", _solvers, "List the solvers, or show one with its options.").add_argument(
         "name", nargs="?"
@@ -86,20 +103,43 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     inspect = add("inspect", _inspect, "Show what a channel file holds.")
     inspect.add_argument("path", metavar="FILE")
     flags.add(inspect, "axes", "variable")
-    add("plot", _plot, "Redraw a stored run, without solving.").add_argument(
-        "folder", metavar="DIR"
+    plot = add("plot", _stored("plot"), "Redraw a stored run, or several as one, without solving.")
+    plot.add_argument("folders", metavar="DIR", nargs="+")
+    flags.add(plot, "x", "y", "width")
+    plot.add_argument("--out", help="where the summary and the figure go (default: the folder)")
+    export = add("export", _stored("export"), "Write a run for LaTeX, pgfplots or MATLAB.")
+    export.add_argument("folders", metavar="DIR", nargs="+")
+    export.add_argument(
+        "path", metavar="FILE", help=".tex or .dat for the summary, .mat for the rows"
     )
-    export = add("export", _export, "Write a run's summary as LaTeX, or its trials for MATLAB.")
-    export.add_argument("folder", metavar="DIR")
-    export.add_argument("path", metavar="FILE", help="ending in .tex or .mat")
+    flags.add(export, "x", "y")
     return parser
 
 
-def _study(name: str, **settings: object) -> None:
-    from .report import print_run
+def _add_studies(parser: argparse.ArgumentParser, named: Sequence[str]) -> None:
+    from .._catalog import builtin_studies, own_studies
 
-    trials = study_module(name).run(**settings)
-    print_run(trials, Path(trials.attrs["folder"]))
+    studies = parser.add_subparsers(title="studies", metavar="STUDY")
+    for name, study in (builtin_studies() | own_studies()).items():
+        if study.run:
+            one = studies.add_parser(
+                name, help=study.question.replace("%", "%%"), description=study.question
+            )
+            if name in named:
+                flags.mirror(one, study.run)
+                flags.add_import(one)
+                one.set_defaults(
+                    command=_stored("study"), study=study, out=f"results/{name}-{{id}}"
+                )
+
+
+def _stored(command: str) -> Any:
+    def run(**options: Any) -> None:
+        from . import runs
+
+        getattr(runs, command)(**options)
+
+    return run
 
 
 def _reproduce(**settings: object) -> None:
@@ -119,34 +159,3 @@ def _inspect(path: str, axes: str | None = None, variable: str | None = None) ->
     from relaxlab._files.inspection import inspect_channels
 
     print(inspect_channels(path, axes, variable))
-
-
-def _plot(folder: str) -> None:
-    from relaxlab._sweep import store
-
-    from .._shared.stored import load, publish
-    from .report import print_run
-
-    path = Path(folder).expanduser()
-    store.read_manifest(path)
-    with store.locked(path):
-        trials = load(path)
-        publish(path, trials)
-    if store.parts(path):
-        print("This run is unfinished, so its solvers may have different numbers of trials.")
-    print_run(trials, path)
-
-
-def _export(folder: str, path: str) -> None:
-    from relaxlab._sweep.store import write_text
-
-    from .. import load, to_latex, to_mat
-
-    target, trials = Path(path), load(folder)
-    if target.suffix.lower() == ".mat":
-        to_mat(trials, target)
-    elif target.suffix.lower() == ".tex":
-        write_text(target, to_latex(study_module(trials.attrs["study"]).summarize(trials)))
-    else:
-        raise InputError(f"Cannot export to {target.name}: end the name in .tex or .mat.")
-    print(f"Wrote {target}")

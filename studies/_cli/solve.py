@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -57,13 +57,16 @@ def solve_file(
     bits = stored("bits", 1) if bits is None else bits
     numbers = {"snr_db": snr_db, "power": stored("power", 1.0), "bits": bits}
     print(", ".join(f"{name} = {value}" for name, value in numbers.items()))
+    if isinstance(snr_db, int | float):
+        from relaxlab._sweep.notes import check_received_snr
+
+        check_received_snr(path, H, np.array([snr_db]), "pass --normalize realization")
     link: dict[str, Any] = {**numbers, "modulation": modulation}
     result: Any
     if len(S) == 1:
         result = rl.solve(rl.Problem(H[0], S[0], **link), solver)
     else:
         result = rl.solve_batch(H[0] if len(H) == 1 else H, S, solver, **link)
-    print(f"\n{result}")
     if out:
         values = {name: getattr(result, name) for name in ("z", "rho", "objective", "lower_bound")}
         values = {name: np.nan if value is None else value for name, value in values.items()}
@@ -73,7 +76,7 @@ def solve_file(
             "s": S[0] if len(S) == 1 else S,
         }
         _write(Path(out), values | used | numbers)
-        print(f"\nWrote {out}")
+    print(f"\n{result}" + f"\n\nWrote {out}" * bool(out))
 
 
 def _instances(
@@ -130,22 +133,21 @@ def _symbols(s: Array, H: Array) -> Array:
 def _write(path: Path, values: dict[str, Any]) -> None:
     from scipy.io import savemat
 
-    from relaxlab._sweep.store import write_atomically
+    from relaxlab._results.files import write_atomically
 
-    def write(temporary: Path) -> None:
-        with temporary.open("wb") as file:
-            match path.suffix.lower():
-                case ".mat":
-                    savemat(file, values, oned_as="column")
-                case ".npz":
-                    np.savez(file, **values)
-                case ".npy":
-                    np.save(file, values["z"])
-                case _:
-                    for z in np.atleast_2d(values["z"]):
-                        file.write(
-                            ",".join(f"{x.real:.17g}{x.imag:+.17g}j" for x in z).encode() + b"\n"
-                        )
+    def write(file: BinaryIO) -> None:
+        match path.suffix.lower():
+            case ".mat":
+                savemat(file, values, oned_as="column")
+            case ".npz":
+                np.savez(file, **values)
+            case ".npy":
+                np.save(file, values["z"])
+            case _:
+                for z in np.atleast_2d(values["z"]):
+                    file.write(
+                        ",".join(f"{x.real:.17g}{x.imag:+.17g}j" for x in z).encode() + b"\n"
+                    )
 
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, write)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from relaxlab._theory.condition import paper_bound
 
 from .. import convergence, modulation, runtime
-from .link import resolved
-from .statistics import Estimate, paired_ratio, share
-from .verdicts import Claim, judged, shown
+from ..statistics import ENOUGH_TRIALS
+from .verdicts import Claim, Estimate, judged, shown
 
 LINEAR = ["mrt", "zf", "wf"]
 RIVALS = ["squid", "c1po", "c2po", "msm"]
@@ -25,18 +25,19 @@ def judge(tables: Mapping[str, pd.DataFrame]) -> list[Claim]:
         *_speed(
             runtime.summarize(tables["runtime"]), runtime.summarize(tables["published-runtime"])
         ),
-        *_modulation(modulation.summarize(tables["modulation"])),
+        *_modulation(modulation.summarize(tables["modulation-20db"])),
         _estimation_error(tables["csi"]),
     ]
 
 
 def _never(claim: str, event: str, happened: pd.Series, more: str = "") -> Claim:
     """A theorem, which one counterexample refutes."""
-    measured = (
-        f"{happened.sum():,} of {len(happened):,} runs: {shown(share(happened), '.3%')}.{more}"
-    )
-    verdict = "undecided" if happened.empty else "fails" if happened.any() else "holds"
-    return Claim(claim, measured, f"No run {event}.", verdict)
+    if happened.empty:
+        return Claim(claim, "No run tested it.", f"No run {event}.", "undecided")
+    test = stats.binomtest(int(happened.sum()), len(happened))
+    share = shown(Estimate(test.statistic, *test.proportion_ci()), ".3%")
+    measured = f"{happened.sum():,} of {len(happened):,} runs: {share}.{more}"
+    return Claim(claim, measured, f"No run {event}.", "fails" if happened.any() else "holds")
 
 
 def _theory(runs: pd.DataFrame) -> Iterator[Claim]:
@@ -111,10 +112,15 @@ def _convergence(summary: pd.DataFrame) -> Iterator[Claim]:
 
 
 def _ber_ratio(top: pd.Series, bottom: pd.Series) -> Estimate:
-    """Open, with no interval, where either mean rests on too few trials."""
-    both = top.notna() & bottom.notna()
-    ratio = paired_ratio(top[both], bottom[both])
-    return ratio if resolved(top) and resolved(bottom) else Estimate(ratio.value)
+    """Of two means over the same trials. It has no interval if either rests on too few of them."""
+    x, y = (rates[top.notna() & bottom.notna()] for rates in (top, bottom))
+    if not (x.mean() > 0 and y.mean() > 0):
+        return Estimate()
+    ratio, x, y = x.mean() / y.mean(), x / x.mean(), y / y.mean()
+    if len(x) < ENOUGH_TRIALS * max((x**2).mean(), (y**2).mean()):
+        return Estimate(ratio)
+    spread = np.exp(stats.t.ppf(0.975, len(x) - 1) * (x - y).sem())
+    return Estimate(ratio, ratio / spread, ratio * spread)
 
 
 def _by_solver(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple, pd.DataFrame]]:
@@ -196,8 +202,9 @@ def _modulation(summary: pd.DataFrame) -> Iterator[Claim]:
         ("16qam", "works", "below", (0, 1e-3)),
         ("64qam", "does not work", "above", (1e-3, 1)),
     ):
-        own = top[top["modulation"] == name]
-        where = "20 dB" + " (few trials carry this mean)" * (not own["resolved"].all())
+        own = top[top["modulation"] == name].fillna({"ber": 0.0})
+        where = f"20 dB, over {own['trials'].sum():,} trials"
+        where += " (few carry this mean)" * (not own["resolved"].all())
         yield judged(
             f"{name.upper()} {verb} at 128 × 10",
             f"ADMM's BER at 20 dB is {side} 1e-3.",

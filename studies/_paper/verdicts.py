@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .statistics import Estimate
-
 VERDICTS = (
     "A case passes if its whole interval meets the rule and fails if none of it does. It is open "
     "otherwise, or if a ratio of BERs rests on too few trials. "
@@ -14,6 +12,14 @@ VERDICTS = (
     "**holds where decided** if the rest are open, holds **partly** if some pass and some fail, "
     "**fails** if some fail and none passes, and is **undecided** if all are open."
 )
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
 
 
 class Claim(NamedTuple):

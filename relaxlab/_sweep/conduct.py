@@ -1,0 +1,174 @@
+"""Runs a plan: finds what is missing, has the engine solve it, and returns the rows asked for."""
+
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from .._results.columns import COMMON
+from .._results.coverage import Ranges
+from .._results.files import UNFINISHED, as_path, locked
+from .._results.manifest import MANIFEST, Manifest, write_manifest
+from .._results.publishing import publish
+from .._results.room import check_disk, check_memory
+from .._results.shelves import Folder, Memory, Shelf, parts
+from .._results.stored import Key, StoredRun, select, summary
+from .._running.warmup import warm_up
+from . import growth, review
+from .engine import Engine
+from .opening import opened
+from .plan import Plan
+from .progress import progress_bar
+from .record import manifest_of, run_id
+from .settings import Execution
+from .study import Study
+from .workers import Workers, open_workers
+
+_TYPICAL_TRACE = 50  # iterations
+
+
+def conduct(plan: Plan, how: Execution) -> Any:
+    """A DataFrame, or with `on_disk` a `StoredRun`."""
+    manifest = manifest_of(plan)
+    # `{id}` gives each choice of settings its own folder.
+    path = None if how.out is None else as_path(how.out.replace("{id}", run_id(manifest)))
+    if not plan.stopping:
+        rows = plan.trials * len(plan.cells)
+        _check_room(plan, how, rows, 0 if path and (path / MANIFEST).exists() else rows, path)
+    if plan.pool:
+        how.say(manifest["channels"])
+    review.check_channels(plan)
+
+    with ExitStack() as stack:
+        if path:
+            stack.enter_context(locked(path))
+        with open_workers(how.jobs, how.scheduler) as workers:
+            shelf: Shelf = Memory()
+            stored: dict[Key, Ranges] = {}
+            failed: dict[Key, Ranges] = {}
+            if path:
+                solve = partial(_solve_all, workers, how.quiet)
+                shelf, stored, failed = growth.join(path, plan, manifest, how, solve)
+            kept = {
+                k: t - failed[k] if how.retry_failed and k in failed else t
+                for k, t in stored.items()
+            }
+            if held := sum(map(len, kept.values())):
+                how.say(f"Keeping the {held:,} rows that {path} holds already.")
+            limits = _solve_missing(plan, how, manifest, workers, shelf, kept)
+
+        run = select(opened([shelf], [manifest], plan.study), limits)
+        if isinstance(shelf, Folder):
+            whole = opened([shelf], [shelf.manifest], plan.study)
+            _gather(shelf, whole)
+            if any(trials.edges[-1] > limits.get(key, 0) for key, trials in stored.items()):
+                how.say(f"{path} holds more than was asked for, and its figure shows it all.")
+            else:
+                whole = run
+            run.attrs["folder"] = str(path)
+            write_results(shelf.path, plan.study, whole)
+        review.report(plan, run, how)
+        if how.on_disk:
+            return run
+        if isinstance(shelf, Memory):
+            shelf.draining = True
+        return run.rows()
+
+
+def write_results(folder: Path, study: Study, run: StoredRun, **drawing: Any) -> pd.DataFrame:
+    """summary.csv, and the figure as PNG and PDF."""
+    table = summary(run, study.summarize)  # type: ignore[arg-type]
+    draw = study.plot and partial(study.plot, run if study.traced else table, **drawing)
+    publish(folder, study.name, table, draw)
+    return table
+
+
+def _check_room(plan: Plan, how: Execution, returned: int, new: int, path: Path | None) -> None:
+    study = plan.study
+    columns = 3 + len(plan.keys) + len(COMMON) + len(study.columns) + len(study.derived)
+    each = _TYPICAL_TRACE if study.traced else 1
+    if not how.on_disk:
+        check_memory(each * returned, columns)
+    if path:
+        check_disk(each * new, columns, path)
+
+
+def _solve_all(
+    workers: Workers, quiet: bool, plan: Plan, missing: Mapping[Key, Ranges], shelf: Shelf
+) -> None:
+    total, done = sum(map(len, missing.values())), 0
+    with progress_bar(plan.study.name, quiet or isinstance(shelf, Memory)) as show:
+        for count in _engine(plan, workers, missing, shelf).solve(missing):
+            show((done := done + count) / total)
+
+
+def _engine(plan: Plan, workers: Workers, missing: Mapping[Key, Ranges], shelf: Shelf) -> Engine:
+    for label in dict.fromkeys(key[-1] for key, trials in missing.items() if trials):
+        warm_up(plan.solvers[label])  # here, so that the workers find it compiled
+    return Engine(plan, workers, shelf.add)
+
+
+def _solve_missing(
+    plan: Plan,
+    how: Execution,
+    manifest: Manifest,
+    workers: Workers,
+    shelf: Shelf,
+    kept: Mapping[Key, Ranges],
+) -> dict[Key, int]:
+    """Returns the number of trials that each cell gets."""
+
+    def lacking(key: Key, first: int, stop: int) -> Ranges:
+        return Ranges([first, stop]) - kept.get(key, Ranges())
+
+    limits = {tuple(cell.values()): plan.trials for cell in plan.cells}
+    active, done, first = list(limits), 0, 0
+    stop = min(plan.stopping.first_check, plan.trials) if plan.stopping else plan.trials
+    engine = _engine(plan, workers, {key: lacking(key, 0, plan.trials) for key in limits}, shelf)
+    with progress_bar(plan.study.name, how.quiet) as show:
+        while active:
+            missing = {key: trials for key in active if (trials := lacking(key, first, stop))}
+            path = shelf.path if isinstance(shelf, Folder) else None
+            if plan.stopping or kept:
+                asked = sum(min(limit, stop) for limit in limits.values())
+                _check_room(plan, how, asked, sum(map(len, missing.values())), path)
+            if missing and isinstance(shelf, Folder):
+                growth.note_version(shelf.manifest, plan.keys, missing)
+                write_manifest(shelf.path, shelf.manifest)
+            total = done + sum(len(lacking(key, first, plan.trials)) for key in active)
+            for count in engine.solve(missing):
+                show((done := done + count) / total)
+            if not plan.stopping or stop == plan.trials:
+                break
+            so_far = select(opened([shelf], [manifest], plan.study), dict.fromkeys(active, stop))
+            finished = set(plan.stopping.finished(so_far)[plan.keys].itertuples(False, None))
+            limits |= dict.fromkeys(finished, stop)
+            active = [key for key in active if key not in finished]
+            first, stop = stop, min(math.ceil(1.5 * stop), plan.trials)
+        show(1.0)
+    return limits
+
+
+def _gather(folder: Folder, whole: StoredRun) -> None:
+    """Merge the parts into trials.parquet, and clear what a killed run left half written."""
+    for path in folder.path.glob(UNFINISHED):
+        with suppress(OSError):
+            if path.stat().st_mtime < (folder.path / MANIFEST).stat().st_mtime - 60:
+                path.unlink()
+    if parts(folder.path):
+        folder.replace(map(_arrow, whole.chunks()))
+
+
+def _arrow(rows: pd.DataFrame) -> pa.Table:
+    texts = rows.select_dtypes("category").columns
+    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+    # pandas' own note of the types would have it read these back as categorical.
+    plain = rows.head(0).astype(dict.fromkeys(texts, str))
+    return table.replace_schema_metadata(
+        pa.Schema.from_pandas(plain, preserve_index=False).metadata
+    )

@@ -1,0 +1,46 @@
+"""What a run tells its user: notes that `quiet` hides, and warnings that it does not."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from .._base.checks import Array
+
+_USUAL_GAIN_DB = 20  # a channel within this of unit power has the SNR that its user meant
+_PLAUSIBLE_DB = (-35, 70)  # received
+
+
+class StudyWarning(UserWarning):
+    """The numbers are computed rightly, but are probably not those that were meant."""
+
+
+def say(note: str, to_stderr: bool = False) -> None:
+    """Print, whatever the stream's encoding."""
+    if stream := sys.stderr if to_stderr else sys.stdout:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        errors = getattr(stream, "errors", None)
+        printable = note.encode(encoding, "replace" if errors in (None, "strict") else errors)
+        print(printable.decode(encoding, "replace"), file=stream, flush=True)
+
+
+def warn(message: str) -> None:
+    """At the line of the user's own code."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("relaxlab."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, StudyWarning, stacklevel=level)
+
+
+def check_received_snr(name: str | Path, H: Array, snr_db: Array, cure: str) -> None:
+    """Warn if the channels' own scale puts what the users receive out of all proportion."""
+    with np.errstate(divide="ignore"):
+        gain_db = 10 * np.log10(np.mean(abs(H) ** 2))
+    absurd = [snr for snr in snr_db if not _PLAUSIBLE_DB[0] <= snr + gain_db <= _PLAUSIBLE_DB[1]]
+    if absurd and abs(gain_db) > _USUAL_GAIN_DB:
+        warn(
+            f"At snr_db = {absurd[0]:g}, users receive about {absurd[0] + gain_db:.0f} dB, since "
+            f"{name} has a mean |H|² of {gain_db:.0f} dB: {cure}, or shift snr_db by "
+            f"{-gain_db:+.0f}."
+        )

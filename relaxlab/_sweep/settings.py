@@ -1,0 +1,243 @@
+"""A sweep's settings, checked before anything runs."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict, TypeVar
+
+import numpy as np
+
+from .._base.checks import count, flag, number, one_of, suggest, whole
+from .._base.errors import InputError
+from .._files.sampling import check_normalization
+from .._link.dac import BITS
+from .._link.modulation import modulation_name
+from .._model.problem import check_snr
+from .._results.columns import COMMON, POINT
+from .._running.options import labels
+from .._running.registry import Case, configure, solvers
+from .imports import imported_function
+from .notes import say
+from .rows import Cell
+from .sources import RAYLEIGH, Source, channel_models, read_pool
+from .study import Study
+
+Value = TypeVar("Value")
+Counts = int | Sequence[int] | None
+Numbers = float | Sequence[float]
+Words = str | Sequence[str]
+Size = tuple[int, int]  # antennas, users
+
+_OTHER_NAMES = {"snr": "snr_db", "solver": "solvers", "model": "channel_model", "metric": "measure"}
+
+
+class Common(TypedDict, total=False):
+    """The keywords that `sweep` and every study's `run` take. `sweep` explains them."""
+
+    seed: int
+    measure: Callable[..., Any] | str | None
+    channel_model: Any
+    channels: Any
+    axes: Words | None
+    variable: str | None
+    normalize: str | None
+    jobs: int | None
+    scheduler: Any
+    out: str | os.PathLike[str] | None
+    on_disk: bool
+    overwrite: bool
+    redo: Words | None
+    retry_failed: bool
+    quiet: bool
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how a sweep runs, none of which changes a row."""
+
+    jobs: int | None
+    scheduler: Any
+    out: str | None
+    on_disk: bool
+    overwrite: bool
+    redo: list[str]
+    retry_failed: bool
+    quiet: bool
+
+    def say(self, note: str) -> None:
+        if not self.quiet:
+            say(note)
+
+
+def execution(common: Common) -> Execution:
+    for name in common.keys() - Common.__optional_keys__:
+        known = ["antennas", "users", "modulation", "snr_db", "trials", "solvers", "bits"]
+        cure = suggest(_OTHER_NAMES.get(name.lower(), name), [*known, *Common.__annotations__])
+        raise InputError(f"This study has no setting {name!r}: {cure}")
+    jobs, out, redo = common.get("jobs"), common.get("out"), common.get("redo")
+    if out == "":
+        raise InputError("out is empty: name a folder for the results.")
+    for name in ("on_disk", "redo"):
+        if out is None and common.get(name):
+            raise InputError(f"{name} needs a results folder: pass out too.")
+    switches = ("on_disk", "overwrite", "retry_failed", "quiet")
+    return Execution(
+        jobs=None if jobs is None or jobs == -1 else count("jobs", jobs),
+        scheduler=common.get("scheduler"),
+        out=None if out is None else os.fspath(out),
+        redo=labels(redo) if redo else [],
+        **{name: flag(name, common.get(name, False)) for name in switches},
+    )
+
+
+def listed(
+    name: str, values: Any, check: Callable[[str, Any], Any] | Sequence[Any] = number
+) -> list[Any]:
+    """One value or several, in order and without repeats.
+
+    `check(name, value)` returns a value or raises. It may also be a list of the values allowed.
+    """
+    if not callable(check):
+        return listed(name, values, lambda name, value: one_of(name, value, check))
+    return list(dict.fromkeys(_each(name, values, check)))
+
+
+def _each(name: str, values: Any, check: Callable[[str, Any], Value]) -> list[Value]:
+    if isinstance(values, str):
+        values = [word.strip() for word in values.split(",")]
+    elif hasattr(values, "shape") and hasattr(values, "tolist"):
+        values = np.ravel(values.tolist()).tolist()
+    checked = [check(name, v) for v in (values if isinstance(values, Iterable) else [values])]
+    if not checked:
+        raise InputError(f"{name} is empty: give at least one value.")
+    return checked
+
+
+def snr_values(snr_db: Numbers) -> list[float]:
+    return list(check_snr(listed("snr_db", snr_db)).tolist())
+
+
+def chosen_measure(common: Common) -> Callable[..., Any] | None:
+    given = common.get("measure")
+    measure = imported_function(given) if isinstance(given, str) else given
+    if given is not None and not callable(measure):
+        raise InputError(
+            f"measure is {given!r}: pass a function f(problem, solution) that returns a dict of "
+            "numbers, or on the command line name one from --import FILE.py."
+        )
+    return measure
+
+
+def sources_and_sizes(
+    antennas: Counts, users: Counts, default: Sequence[Size], common: Common
+) -> tuple[Mapping[str, Source], list[Size]]:
+    normalize, model = common.get("normalize", "realization"), common.get("channel_model")
+    if common.get("channels") is None:
+        for name in ("axes", "variable"):
+            if common.get(name) is not None:
+                raise InputError(f"{name} describes a channel file: pass channels too.")
+        mode = check_normalization(normalize)
+        if mode == "user" or (model is not None and "normalize" in common and mode != "none"):
+            raise InputError("normalize applies to a channel file: pass channels too.")
+        return channel_models(RAYLEIGH if model is None else model), _sizes(
+            antennas, users, default
+        )
+    if model is not None:
+        raise InputError("channels and channel_model both say where H comes from: pass one.")
+    if callable(common["channels"]):
+        raise InputError("channels takes a file or an array: pass a function as channel_model.")
+    pool = read_pool(common["channels"], common.get("axes"), common.get("variable"), normalize)
+    stored, (_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
+    sizes = _sizes(antennas, users, [(held_antennas, held_users)])
+    if any(size[0] != held_antennas for size in sizes):
+        raise InputError(
+            f"{stored.name} has {held_antennas} antennas: leave out antennas, or check the axes."
+        )
+    for _, wanted in sizes:
+        pool.order(whole("seed", common.get("seed", 0)), wanted)
+    return {pool.label: pool}, sizes
+
+
+def _sizes(antennas: Counts, users: Counts, default: Sequence[Size]) -> list[Size]:
+    """Pairs from two lists. One value goes with every value of the other."""
+    if antennas is None and users is None:
+        return list(default)
+    one_user_count = len({size[1] for size in default}) == 1
+    usual_antennas = [size[0] for size in default] if one_user_count else default[0][0]
+    R = _each("antennas", usual_antennas if antennas is None else antennas, count)
+    U = _each("users", default[0][1] if users is None else users, count)
+    if len(R) != len(U) and 1 not in (len(R), len(U)):
+        raise InputError(
+            f"There are {len(R)} values of antennas and {len(U)} of users: give them in pairs, "
+            "or one value for either."
+        )
+    length = max(len(R), len(U))
+    return list(dict.fromkeys((R[k % len(R)], U[k % len(U)]) for k in range(length)))
+
+
+def points(
+    sizes: Sequence[Size],
+    sources: Iterable[str],
+    modulation: Words,
+    bits: Counts,
+    snr_db: Numbers,
+    vary: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+) -> list[Cell]:
+    """Every combination of the settings but the solver."""
+    names = listed("modulation", modulation, lambda _, name: modulation_name(name))
+    resolutions = listed("number of bits", bits, BITS)
+    link = itertools.product(sizes, sources, names, resolutions, snr_values(snr_db), _varied(vary))
+    return [dict(zip(POINT, (*size, *rest), strict=True)) | own for size, *rest, own in link]
+
+
+def _varied(vary: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    def plain(name: str, value: Any) -> Any:
+        # One type for all numbers, so that 1 and 1.0 are one point in a folder that grows.
+        return value if isinstance(value, str) else number(name, value)
+
+    if isinstance(vary, Mapping):
+        values = itertools.product(*(listed(name, each, plain) for name, each in vary.items()))
+        vary = [dict(zip(vary, each, strict=True)) for each in values]
+    cases = [{name: plain(name, value) for name, value in case.items()} for case in vary]
+    if len({tuple((name, type(value)) for name, value in case.items()) for case in cases}) != 1:
+        raise InputError(
+            "vary must give the same names in every case, each all text or all numbers."
+        )
+    for name in cases[0].keys() & {*POINT, *COMMON, "solver", "trial", "seed", "message"}:
+        raise InputError(f"vary cannot set {name}, which is a column already: choose another name.")
+    return list({tuple(case.values()): case for case in cases}.values())
+
+
+def chosen_solvers(
+    given: Words | None, study: Study, cells: Sequence[Cell], how: Execution
+) -> list[str]:
+    """The user's list as it is, or those of the study's list that can do every case."""
+    if given is not None:
+        return labels(given)
+    sizes = list(dict.fromkeys((cell["antennas"], cell["users"]) for cell in cells))
+    bits = max(cell["bits"] for cell in cells)
+    able, refusals = [], {}
+    for label in study.solvers(sizes, bits) if callable(study.solvers) else study.solvers:
+        try:
+            require(label, cells)
+            able.append(label)
+        except InputError as error:
+            refusals[label] = error
+    if not able:
+        raise next(iter(refusals.values()))
+    if refusals:
+        how.say(f"Left out, as they cannot do this case: {', '.join(refusals)}.")
+    return able
+
+
+def require(label: str, cells: Iterable[Cell], traced: bool = False) -> None:
+    """Raise if the solver cannot do one of these cells."""
+    solver = configure(label)
+    if traced and solver.solver.builtin and "trace" not in solver.solver.info.options:
+        able = ", ".join(name for name, info in solvers().items() if "trace" in info.options)
+        raise InputError(f"{label} has no iterations to trace: use one of {able}, or your own.")
+    for case in dict.fromkeys(
+        (c["antennas"], c["users"], c["bits"], c["modulation"]) for c in cells
+    ):
+        solver.require(Case(*case))

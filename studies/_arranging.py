@@ -1,0 +1,114 @@
+"""Which of a summary's settings goes along x, and which make its panels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relaxlab._base.checks import suggest
+from relaxlab._base.errors import InputError
+from relaxlab._running.options import parse, split
+from relaxlab._running.registry import solvers
+
+from .statistics import settings
+
+_LABELLED = ("solver", "channel_model")
+
+
+def _options(label: str) -> dict[str, Any]:
+    try:
+        return {} if label.startswith("file[") else parse(label)[1]
+    except InputError:  # a model may be given any name
+        return {}
+
+
+def _option_values(summary: pd.DataFrame) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for column in filter(summary.columns.__contains__, _LABELLED):
+        for label in summary[column].unique():
+            for name, value in _options(label).items():
+                found.setdefault(name, set()).add(str(value))
+    return found
+
+
+def varying(summary: pd.DataFrame, preferred: str = "snr_db") -> str:
+    """The setting to put on x: the preferred one if it varies, and else one that does."""
+    table = settings(summary)
+    varied = [
+        key for key in (preferred, "snr_db", *table) if key in table and table[key].nunique() > 1
+    ]
+    numeric = [key for key in varied if table[key].dtype.kind in "iuf"]
+    options = [name for name, values in _option_values(summary).items() if len(values) > 1]
+    named = [key for key in varied if key != "solver"]
+    return [*numeric, *options, *named, preferred][0]
+
+
+def arrange(summary: pd.DataFrame, x: str | None) -> tuple[pd.DataFrame, str]:
+    """The summary with a setting called `x`, which may have to be taken out of its labels.
+
+    A solver or a model without that option is the same at every x.
+    """
+    x = x or varying(summary)
+    if x in settings(summary):
+        return summary, x
+    if x not in (options := _option_values(summary)):
+        known = [*settings(summary), *options]
+        raise InputError(
+            f"x is {x!r}, which is no setting and no option in a label: {suggest(x, known)}"
+        )
+    column = next(c for c in _LABELLED if any(x in _options(label) for label in summary.get(c, [])))
+    table = summary.copy()
+    values = [_options(label).get(x) for label in table[column]]
+    stated = list(dict.fromkeys(value for value in values if value is not None))
+    filled = [
+        _default(label, x, stated) if v is None else [v]
+        for label, v in zip(table[column], values, strict=True)
+    ]
+    table.insert(0, x, pd.Series(filled, table.index, object))
+    table[column] = [_without(label, x) for label in table[column]]
+    table = table.explode(x, ignore_index=True).infer_objects()
+    if table[x].dtype.kind not in "iuf":
+        table[x] = table[x].astype(str)
+    table = table.drop_duplicates(list(settings(table)))
+    table.attrs = summary.attrs
+    return table, x
+
+
+def _default(label: str, option: str, stated: list[Any]) -> list[Any]:
+    """Where a label leaves the option out: its default, or every value if it has no such option."""
+    from relaxlab._link.channels import CHANNEL_MODELS
+
+    name = label.partition("[")[0]
+    defaults = (
+        solvers()[name].options
+        if name in solvers()
+        else getattr(CHANNEL_MODELS.get(name), "__kwdefaults__", None) or {}
+    )
+    return stated if defaults.get(option) is None else [defaults[option]]
+
+
+def _without(label: str, option: str) -> str:
+    if option not in _options(label):
+        return label
+    name, _, written = label.partition("[")
+    rest = [item for item in split(written[:-1]) if item.partition("=")[0].strip() != option]
+    return name + f"[{','.join(rest)}]" * bool(rest)
+
+
+def split_panels(summary: pd.DataFrame, but: str | Sequence[str]) -> list[pd.DataFrame]:
+    """A table for each value of the other settings. Paired antennas and users are one setting."""
+    free = [but] if isinstance(but, str) else list(but)
+    keys = [key for key in settings(summary) if key not in free]
+    for size, other in (("antennas", "users"), ("users", "antennas")):
+        if size in free and other in keys:
+            paired = (
+                summary.groupby(size)[other].nunique().max()
+                == summary.groupby(other)[size].nunique().max()
+                == 1
+            )
+            keys = [key for key in keys if key != other or not paired]
+    codes = (
+        summary.groupby(keys, sort=False, dropna=False).ngroup() if keys else np.zeros(len(summary))
+    )
+    return [table for _, table in summary.groupby(codes, sort=False)]

@@ -1,0 +1,123 @@
+"""Two questions of a run: whether one solver beats another, and what SNR a target needs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from relaxlab._base.checks import Array, positive, suggest
+from relaxlab._base.errors import InputError
+from relaxlab._results.columns import group_codes
+
+from . import _tallies, statistics
+from ._trials import Trials, last_iterations, reading
+
+_TIE = 1e-12  # relative: equal answers can be scored a rounding apart
+
+
+def compare(
+    trials: Trials,
+    first: str,
+    second: str,
+    column: str = "objective",
+    *,
+    by: str | Sequence[str] = (),
+) -> pd.DataFrame:
+    """A paired test at each point, over the instances that both solvers were given.
+
+    `difference` is the mean of the first's `column` less the second's, with Student's 95% interval
+    and two-sided `p_value`. `wins` counts the trials in which the first is lower, beside `ties` and
+    `losses`. `failed` counts those left out because either failed.
+    """
+    keys, chunks, attrs = reading(trials, [column], by)
+    if first == second:
+        raise InputError(f"Both solvers are {first}: name two to compare.")
+    labels: dict[str, None] = {}
+
+    def pairs() -> Iterator[pd.DataFrame]:
+        for rows in chunks:
+            rows = last_iterations(rows, keys).reset_index(drop=True)
+            labels.update(dict.fromkeys(rows["solver"].unique()))
+            rows.index = group_codes(rows, ["seed", "trial", *keys[:-1]])
+            a, b = (rows[rows["solver"] == label] for label in (first, second))
+            a = a[a.index.isin(b.index)]
+            b = b.loc[a.index]
+            x, y = (own[column].astype(float) for own in (a, b))
+            failed = (a["status"] == "failed") | (b["status"] == "failed")
+            limit = (a["status"] == "limit") | (b["status"] == "limit")
+            if len(a):
+                yield a[keys[:-1]].assign(
+                    status=np.select([failed, limit], ["failed", "limit"], "finished"),
+                    difference=(x - y).mask(np.isclose(x, y, _TIE, 0), 0.0),
+                )
+        for label in {first, second} - labels.keys():
+            raise InputError(
+                f"These trials have no solver {label!r}: {suggest(str(label), labels)}"
+            )
+
+    def difference(m: pd.DataFrame) -> dict[str, pd.Series]:
+        margin = statistics._margin(m).where(m["deviation"] > 0)
+        t = m["mean"] * np.sqrt(m["n"] - 1) / m["deviation"].where(m["deviation"] > 0)
+        p_value = (2 * stdtr(m["n"] - 1.0, -abs(t))).mask((m["least"] == 0) & (m["most"] == 0), 1.0)
+        return {
+            "": m["mean"],
+            "_low": m["mean"] - margin,
+            "_high": m["mean"] + margin,
+            "_p": p_value,
+        }
+
+    wanted = {
+        "difference": statistics.Statistic("difference", _tallies.moments, difference),
+        "wins": statistics.total(lambda rows: rows["difference"] < 0),
+        "ties": statistics.total(lambda rows: rows["difference"] == 0),
+        "losses": statistics.total(lambda rows: rows["difference"] > 0),
+    }
+    unshared = f"{first} and {second} share no instance: run both with the same seed and settings."
+    table = statistics._tabulated(pairs(), keys[:-1], wanted, unshared)
+    table.attrs = attrs | {"keys": keys[:-1]}
+    return table.rename(columns={"difference_p": "p_value"})
+
+
+def snr_for(
+    trials: Trials, target: float, column: str = "ber", *, by: str | Sequence[str] = ()
+) -> pd.DataFrame:
+    """The SNR at which each curve first falls to `target`, as `snr_db`, `_low` and `_high`.
+
+    The logarithm of the curve, and of each end of its 95% interval, is taken to be straight between
+    the SNRs that were run. Nothing is extrapolated: a crossing outside them is NaN, and an end of
+    the interval is then infinite.
+    """
+    level = np.log(positive("target", target))
+    summary = statistics.summarize(trials, column, by=by)
+    keys = [key for key in summary.attrs["keys"] if key != "snr_db"]
+    rows = []
+    for values, curve in summary.groupby(keys, sort=False, dropna=False):
+        curve = curve.sort_values("snr_db")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            centre, low, high = (
+                _crossing(
+                    curve["snr_db"].to_numpy(), np.log(curve[column + end].to_numpy()) - level
+                )
+                for end in ("", "_low", "_high")
+            )
+        found = {"snr_db": centre if np.isfinite(centre) else np.nan}
+        ends = {
+            "snr_db_low": min(low, curve["snr_db"].max()),
+            "snr_db_high": max(high, curve["snr_db"].min()),
+        }
+        rows.append(dict(zip(keys, values, strict=True)) | found | ends)
+    table = pd.DataFrame(rows)
+    table.attrs = summary.attrs | {"keys": keys}
+    return table
+
+
+def _crossing(x: Array, excess: Array) -> float:
+    """Where `excess` first reaches 0: −inf if it starts below, and inf if it never does."""
+    x, excess = x[~np.isnan(excess)], excess[~np.isnan(excess)]
+    if not (excess <= 0).any():
+        return np.inf
+    k = int((excess <= 0).argmax())
+    if k == 0:
+        return x[0] if excess[0] == 0 else -np.inf
+    return float(x[k - 1] + (x[k] - x[k - 1]) * excess[k - 1] / (excess[k - 1] - excess[k]))

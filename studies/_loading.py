@@ -1,0 +1,174 @@
+"""Opens stored runs, and draws the problem behind a row again."""
+
+import os
+import sys
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relaxlab._base.errors import InputError
+from relaxlab._model.problem import Problem
+from relaxlab._results.files import as_path
+from relaxlab._results.manifest import Manifest, read_manifest
+from relaxlab._results.shelves import Folder
+from relaxlab._running.options import parse
+from relaxlab._sweep.draws import Draw
+from relaxlab._sweep.imports import imported_function
+from relaxlab._sweep.instances import drawn
+from relaxlab._sweep.notes import warn
+from relaxlab._sweep.opening import opened
+from relaxlab._sweep.record import experiment_differences
+from relaxlab._sweep.sources import Model, Pool, Source, channel_models, read_pool
+
+from ._catalog import find_study, study_of
+
+PathLike = str | os.PathLike[str]
+
+_RECENT: dict[Any, Source] = {}  # of this process's sweeps, the latest last
+_MOST_MODELS = 100
+
+
+def load(folder: PathLike | Iterable[PathLike], *more: PathLike, on_disk: bool = False) -> Any:
+    """The rows of a stored run, finished or not, as its study's `run` returns them.
+
+    Several folders are pooled, with each trial counted once. With `on_disk`, the rows stay where
+    they are, and the result is a `StoredRun`.
+    """
+    given = [folder] if isinstance(folder, str | os.PathLike) else folder
+    if not isinstance(given, Iterable) or not (paths := [*map(as_path, (*given, *more))]):
+        raise InputError("load needs the folder that a study wrote: give its name.")
+    folders = [Folder(path, read_manifest(path)) for path in paths]
+    for other in folders[1:]:
+        for earlier in folders[: folders.index(other)]:
+            _check_poolable(earlier, other)
+    first = folders[0].manifest
+    study = find_study(first["study"], first.get("own_study", False))
+    run = opened(folders, [each.manifest for each in folders], study)
+    if not any(each.spans() for each in folders):
+        raise InputError(
+            f"{paths[0]} holds no finished trial yet: run the study again to continue."
+        )
+    return run if on_disk else run.rows()
+
+
+def _check_poolable(first: Folder, second: Folder) -> None:
+    differences, doubtful = [*experiment_differences(second.manifest, first.manifest)], []
+    records: list[Manifest] = [folder.manifest["solvers"] for folder in (first, second)]
+    for label in records[0].keys() & records[1].keys():
+        old, new = (each[label] for each in records)
+        differences += [f"its solver {label} is another"] * (
+            old["solver_code"] != new["solver_code"]
+        )
+        codes = old["measure_code"], new["measure_code"]
+        differences += ["its measure is another"] * (all(codes) and codes[0] != codes[1])
+        doubtful += [label] * (old["relaxlab_code"] != new["relaxlab_code"])
+    if differences:
+        raise InputError(
+            f"{second.path} cannot be pooled with {first.path} "
+            f"({'; '.join(dict.fromkeys(differences))}): open them apart."
+        )
+    if doubtful:
+        warn(
+            f"Two versions of relaxlab solved {', '.join(sorted(doubtful))} in {first.path} and "
+            f"{second.path}. To check that they agree, run the older folder's study again."
+        )
+
+
+def remember(sources: Mapping[str, Source]) -> None:
+    """So that `instance` finds them. Only the latest array is kept, since one may be large."""
+    for label, source in sources.items():
+        if isinstance(source, Model):
+            _RECENT[label, source.record().get("code")] = source
+        elif not source.reading:
+            _RECENT["array"] = source
+    while len(_RECENT) > _MOST_MODELS:
+        del _RECENT[next(iter(_RECENT))]
+
+
+def instance(
+    trials: pd.DataFrame,
+    index: Hashable,
+    *,
+    channel_model: Any = None,
+    channels: Any = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+) -> Problem:
+    """The problem that the solver was given for the row `trials.loc[index]`.
+
+    A channel model of your own, or a file that has moved, may have to be passed again.
+    """
+    if not isinstance(trials, pd.DataFrame) or "trial" not in trials:
+        raise InputError("instance needs a table of trials, and the index of one of its rows.")
+    if not isinstance(index, Hashable) or index not in trials.index:
+        raise InputError(f"The table has no row {index!r}: pass a label from its index.")
+    if len(found := trials.loc[[index]]) > 1:
+        raise InputError(f"{len(found)} rows have the index {index}: call reset_index(drop=True).")
+    if not {"seed", "channel_model"} <= set(trials.columns):
+        raise InputError("The table lacks its columns seed and channel_model: use studies.load.")
+    (row,) = found.to_dict("records")
+    label, record = row["channel_model"], trials.attrs.get("sources", {}).get(row["channel_model"])
+    if label.startswith("file[data="):
+        source: Source = _pool(label, record or {}, channels, axes, variable)
+    else:
+        source = _model(label, record, channel_model)
+
+    draw = Draw(row["seed"], np.array([row["trial"]]))
+    H, failures = source.channels(draw, row["antennas"], row["users"])
+    if failures:
+        raise InputError(f"That row has no problem. {failures[0]}")
+    instances = drawn(draw, H, [row["snr_db"]], trials.attrs.get("settings", {}) | row)
+    name = trials.attrs.get("study")
+    study = find_study(name, "own_study" in trials.attrs) if name else study_of(trials)
+    if name and not study:
+        warn(
+            f"Your study {name} is not imported, so this problem is as drawn, before any `prepare`."
+        )
+    problem: Problem = (study.prepare(instances) if study and study.prepare else instances)[0]
+    return problem
+
+
+def _pool(label: str, record: Mapping[str, Any], given: Any, axes: Any, variable: Any) -> Pool:
+    normalize = parse(label)[1]["normalize"]
+    if given is not None:
+        reading = (record.get("axes"), record.get("variable"))
+        is_file = isinstance(given, str | os.PathLike) and axes is variable is None
+        pool: Any = read_pool(given, *(reading if is_file else (axes, variable)), normalize)
+    elif record and os.path.exists(record["path"]):  # noqa: PTH110
+        pool = read_pool(record["path"], record["axes"], record["variable"], normalize)
+    else:
+        pool = _RECENT.get("array")
+    if pool is None or pool.label != label:
+        raise InputError(
+            "The channels of that row's run are not at hand, or have changed: pass the same as "
+            "channels=, with its axes=."
+        )
+    return pool  # type: ignore[no-any-return]
+
+
+def _model(label: str, record: Mapping[str, Any] | None, given: Any) -> Model:
+    """A function of the user's is taken only if its code is that of the run."""
+    candidates: list[Any] = []
+    if given is not None:
+        models = channel_models(given)
+        candidates = [models[label]] if label in models else list(models.values())[:1]
+        if record is None:
+            return candidates[0]  # type: ignore[no-any-return]
+    elif record:
+        candidates = [_RECENT.get((label, record["code"]))]
+        module = sys.modules.get(record["module"])
+        for function in (getattr(module, record["name"], None), imported_function(record["name"])):
+            candidates += [Model(label, function, parse(label)[1])] if callable(function) else []
+    else:
+        try:
+            (model,) = channel_models(label).values()
+            return model
+        except InputError:
+            pass
+    for model in filter(None, candidates):
+        if record is not None and model.record().get("code") == record.get("code"):
+            return model
+    state = "has changed since that run" if any(candidates) else "is not at hand"
+    raise InputError(f"The channel model {label} {state}: pass that function as channel_model=.")

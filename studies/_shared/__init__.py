@@ -1,1 +1,0 @@
-"""What the studies share: settings, running, statistics, figures and export."""

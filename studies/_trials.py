@@ -1,0 +1,62 @@
+"""Takes a table of trials or a stored run, and gives its rows in chunks, each trial once."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from relaxlab._base.checks import suggest
+from relaxlab._base.errors import InputError
+from relaxlab._results.columns import POINT, group_codes
+from relaxlab._results.pooling import once
+from relaxlab._results.stored import StoredRun
+
+from ._catalog import study_of
+
+Trials: TypeAlias = pd.DataFrame | StoredRun
+
+
+class Reading(NamedTuple):
+    keys: list[str]  # the settings, which end in "solver"
+    chunks: Iterator[pd.DataFrame]
+    attrs: dict[str, Any]
+
+
+def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()) -> Reading:
+    """`columns` must be there, and `by` names more settings than the run's own."""
+    if not isinstance(trials, Trials) or not {"solver", "status"} <= set(trials.columns):
+        raise InputError("This is not a table of trials: pass what a study's run or sweep returns.")
+    more = [by] if isinstance(by, str) else list(by)
+    for name in (*columns, *more):
+        if name not in trials.columns:
+            raise InputError(
+                f"These trials have no column {name!r}: pass those of the study that measures it, "
+                f"or {suggest(str(name), trials.columns)}"
+            )
+    joined = isinstance(trials, pd.DataFrame) and "keys" not in trials.attrs
+    study = study_of(trials) if joined else None
+    known = trials.attrs.get("keys") or [*POINT, *(study.varies if study else ())]
+    keys = [
+        key for key in dict.fromkeys([*known, *more]) if key in trials.columns and key != "solver"
+    ]
+    keys.append("solver")
+    attrs = trials.attrs | {"keys": keys}
+    if isinstance(trials, StoredRun):
+        return Reading(keys, trials.chunks(), attrs)
+    if trials.empty:
+        raise InputError("The table has no trials: check the filter that was applied to it.")
+    rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
+    timed = ("runtime", "build_time", *(study.derived if study else ()))
+    numeric = rows.select_dtypes("number").columns
+    rows = once(rows, keys, [name for name in columns if name in numeric and name not in timed])
+    if study and study.derive:
+        rows = study.derive(rows.reset_index(drop=True))
+    return Reading(keys, iter([rows]), attrs)
+
+
+def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """A row for each run, where there is one for each iteration."""
+    if "iteration" not in rows or "iteration" in keys:
+        return rows
+    run = group_codes(rows, ["seed", "trial", *keys])
+    return rows.take(rows["iteration"].reset_index(drop=True).groupby(run).idxmax())
