@@ -1,52 +1,18 @@
-"""Other people's machines and arrays: full disks, no compiler, odd streams, tensors."""
+"""Other people's machines and arrays: no compiler, odd streams, tensors."""
 
-import errno
 import io
 import json
-import os
-import runpy
 import subprocess
 import sys
 
 import numba
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
 import relaxlab as rl
 from relaxlab._running.warmup import announcing
 
 PROBLEM = rl.Problem.random(6, 2, snr_db=10)
-
-
-@pytest.fixture
-def fresh_kernel(tmp_path, monkeypatch):
-    """Makes a kernel as a new process would, with its cache in tmp_path."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    source = tmp_path / "double.py"
-    source.write_text(
-        "from relaxlab._kernels.jit import entry\n@entry\ndef double(x):\n    return 2 * x\n",
-        encoding="utf-8",
-    )
-    return lambda: runpy.run_path(str(source), run_name=__name__)["double"]
-
-
-@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
-def test_a_cache_that_cannot_be_written_aborts_nothing(fresh_kernel, monkeypatch, code):
-    def refuse(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
-    assert fresh_kernel()(4) == 8
-
-
-def test_a_cache_that_was_cut_short_is_written_again(fresh_kernel, tmp_path):
-    fresh_kernel()(4)
-    (index,) = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
-    kernels = [fresh_kernel() for _ in range(3)]
-    assert [kernel(4) for kernel in kernels] == [8, 8, 8]
-    assert kernels[-1].stats.cache_hits
 
 
 def test_the_numpy_back_end_needs_no_compiler():

@@ -1,52 +1,38 @@
 """The ways in which a kernel is compiled."""
 
 import hashlib
-import pickle
+import re
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from .internals import NO_COUNTING, NO_WRAPPERS, cache_on_disk
 
 Array = NDArray[Any]
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 EPSILON = float(np.finfo(np.float64).eps)
 
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = {"error_model": "numpy", **NO_WRAPPERS}
+_SIBLING = re.compile(rb"^from \.(\w+) import", re.MULTILINE)
 
 
-_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
-
-
-class _OptionalCache(FunctionCache):
-    """Numba's cache, but a full disk or an unreadable file costs a compilation, not the solve."""
-
-    def load_overload(self, *args: Any) -> Any:
-        with suppress(*_CACHE_FAULTS):
-            return super().load_overload(*args)
-        return None
-
-    def save_overload(self, *args: Any) -> None:
-        try:
-            super().save_overload(*args)
-        except _CACHE_FAULTS:
-            with suppress(OSError):
-                self.flush()  # the index may be damaged, or name a file that was not written
+@cache
+def _digest(path: Path) -> str:
+    """Of a file and of the kernel files that it imports: Numba alone misses an edit to a callee."""
+    source = path.read_bytes()
+    imported = [_digest(path.with_stem(name.decode())) for name in _SIBLING.findall(source)]
+    return hashlib.sha256(source + "".join(imported).encode()).hexdigest()
 
 
 def entry(function: Callable[..., Any], **flags: Any) -> Any:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
-    # Numba's cache misses edits to a callee in another file, so name it after all the sources.
-    function.__qualname__ += f"_{DIGEST}"
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", **flags)(function)
-    with suppress(RuntimeError, OSError):  # no folder is writable, not even the user's cache
-        kernel._cache = _OptionalCache(function)  # what cache=True does, with Numba's own class
+    kernel = numba.njit(nogil=True, error_model="numpy", **flags)(function)
+    cache_on_disk(kernel, _digest(Path(function.__code__.co_filename)))
     return kernel
 
 
@@ -62,9 +48,9 @@ def allocating(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A helper that makes no arrays, and so can skip Numba's atomic reference counting."""
-    return numba.njit(_nrt=False, **_INTERNAL)(function)  # type: ignore
+    return numba.njit(**NO_COUNTING, **_INTERNAL)(function)  # type: ignore
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner helper so short that a call would cost as much as its work."""
-    return numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function)  # type: ignore
+    return numba.njit(forceinline=True, **NO_COUNTING, **_INTERNAL)(function)  # type: ignore
