@@ -23,16 +23,20 @@ _SYNONYMS = {
     "reim": ("re_im", "real_imag", "realimag", "complex", "iq"),
     "rx_antenna": ("rx_ant", "receive_antenna", "user_antenna", "ue_antenna"),
     "transmitter": ("base_station",),
-    "path": ("tap",),
+    "path": (),
+    "tap": (),
+    "dft_bin": ("fft_bin",),
 }
 _CANONICAL = {word: name for name, words in _SYNONYMS.items() for word in (name, *words)}
+FREQUENCY_AXES = ("subcarrier", "dft_bin")
+DELAY_AXES = ("path", "tap")
 # The stored axes that are merged, in stored order, into each axis of the result.
 _MERGED = (
-    ("realization", "subcarrier", "time"),
+    ("realization", *FREQUENCY_AXES, "time"),
     ("user", "rx_antenna"),
     ("antenna", "transmitter"),
 )
-_MAY_BE_DROPPED = (*_MERGED[0], "path")
+_MAY_BE_DROPPED = (*_MERGED[0], *DELAY_AXES)
 UNNAMED = "1"
 
 
@@ -106,10 +110,10 @@ def meaning(shape: tuple[int, ...], names: Names) -> Names:
     return tuple(first.get(name, name) for name, n in zip(names, shape, strict=True) if n > 1)
 
 
-def sizes_text(shape: tuple[int, ...]) -> str:
-    realizations, users, antennas = shape
-    sizes = f"{counted(users, 'user')} × {counted(antennas, 'antenna')}"
-    return f"{counted(realizations, 'realization')} of {sizes}"
+def sizes_text(shape: tuple[int, ...], row: str = "subcarrier") -> str:
+    realizations, *rows, users, antennas = shape
+    sizes = [*(counted(n, row) for n in rows), counted(users, "user"), counted(antennas, "antenna")]
+    return f"{counted(realizations, 'realization')} of {' × '.join(sizes)}"
 
 
 def arrange(array: np.ndarray, names: Sequence[str]) -> np.ndarray:
@@ -117,8 +121,8 @@ def arrange(array: np.ndarray, names: Sequence[str]) -> np.ndarray:
     shape = merged_shape(array.shape, names)
     if "reim" in names:
         array = join_parts(*np.split(array, 2, axis=names.index("reim")))
-    if "path" in names:
-        array = array.sum(axis=names.index("path"), keepdims=True, dtype=np.complex128)
+    if summed := tuple(axis for axis, name in enumerate(names) if name in DELAY_AXES):
+        array = array.sum(axis=summed, keepdims=True, dtype=np.complex128)
     order = [axis for group in _MERGED for axis, name in enumerate(names) if name in group]
     order += [axis for axis in range(array.ndim) if axis not in order]  # now all of length 1
     return np.ascontiguousarray(array.transpose(order), dtype=np.complex128).reshape(shape)

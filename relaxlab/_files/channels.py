@@ -1,4 +1,4 @@
-"""From a file or an array to channels of shape (realizations, users, antennas)."""
+"""From a file or an array to channels of shape (realizations, [rows,] users, antennas)."""
 
 import hashlib
 import os
@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relaxlab._base import checks
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.axes import Axes, Names, arrange, parse_axes, sizes_text
+from relaxlab._files.axes import DELAY_AXES, UNNAMED, Axes, Names, arrange, parse_axes, sizes_text
 from relaxlab._files.formats import PathLike, as_path, list_variables
+from relaxlab._files.paths import checked_frequencies, find_delays, paths_refusal, response_of_paths
 from relaxlab._files.readings import name_axes
 from relaxlab._files.sampling import (
     NORMALIZATIONS,
@@ -23,6 +25,7 @@ from relaxlab._files.sampling import (
 )
 from relaxlab._files.selection import choose, find
 from relaxlab._files.variable import Variable, check_readable, read_values
+from relaxlab._files.wideband import ROW_NOTES, arrange_wide, wide_axis
 from relaxlab._files.wording import shape_text
 
 __all__ = [
@@ -41,10 +44,12 @@ __all__ = [
 class ChannelSet:
     """Channels as they were stored: no users drawn, nothing normalised."""
 
-    H: np.ndarray = field(repr=False, compare=False)  # (N, U, R), complex128
+    H: np.ndarray = field(repr=False, compare=False)  # (N, U, R) or (N, rows, U, R), complex128
     name: str  # the file's name without its folder, or "array"
     description: str  # what was read and how, for the user to check
     digest: str  # SHA-256 of H's shape and values
+    kind: str = "flat"  # or what the rows are: "subcarriers", from the lowest, or "taps"
+    axes: Names = ()  # what each stored axis was taken for
 
 
 def load_channels(
@@ -56,6 +61,8 @@ def load_channels(
     *,
     seed: int = 0,
     realizations: int | None = None,
+    wideband: bool = False,
+    frequencies: ArrayLike | None = None,
 ) -> np.ndarray:
     """Read a channel file as a complex array of realizations × users × antennas.
 
@@ -71,6 +78,10 @@ def load_channels(
             or leave the scale alone with "none".
         seed: fixes the draw of users.
         realizations: how many to return, going round the file's with new draws of users.
+        wideband: keep the subcarrier or tap axis, as the second of four. Subcarriers run from the
+            lowest frequency and suit `OFDM`; taps suit `OFDM.from_taps`. Presets give subcarriers.
+        frequencies: for a wideband file of paths and their delays, the subcarriers at which to
+            compute the channel, in Hz from the carrier.
 
     Raises:
         ValueError: if the file is damaged or can be read in more than one way.
@@ -80,36 +91,52 @@ def load_channels(
         seed = checks.whole("seed", seed)
     users = None if users is None else checks.count("users", users)
     realizations = None if realizations is None else checks.count("realizations", realizations)
-    channels = read_channels(path, axes, variable)
+    channels = read_channels(path, axes, variable, wideband=wideband, frequencies=frequencies)
     H = channels.H
     if users is not None or realizations is not None:
         H = _draw(channels, users, realizations or len(H), np.random.default_rng(seed))
-    return normalize_channels(H, mode)
+    return normalize_channels(H, mode, channels.kind)
 
 
 def read_channels(
-    source: PathLike | np.ndarray, axes: Axes = None, variable: str | None = None
+    source: PathLike | np.ndarray,
+    axes: Axes = None,
+    variable: str | None = None,
+    *,
+    wideband: bool = False,
+    frequencies: ArrayLike | None = None,
 ) -> ChannelSet:
     """Read a file, or take an array, which without `axes` is (U, R) or (N, U, R)."""
+    if not isinstance(wideband, bool | np.bool_):
+        raise InputError(f"wideband is {wideband!r}: pass True, and name what is kept in axes.")
+    if frequencies is not None and not wideband:
+        raise InputError("frequencies is for wideband channels: pass wideband=True too.")
+    hertz = None if frequencies is None else checked_frequencies(frequencies)
     if isinstance(source, str | os.PathLike):
         path = as_path(source)
-        return channels_among(list_variables(path), path.name, axes, variable)
+        return channels_among(list_variables(path), path.name, axes, variable, wideband, hertz)
     if variable is not None:
         raise InputError("variable names an array inside a file: leave it out for an array.")
     stored = _in_memory(source)
     given = parse_axes(axes)
     if given is None and len(stored.shape) == 3:
         given = ("realization", "user", "antenna")
-    return _assemble(stored, given, "array", "The array")
+    return _assemble(stored, given, "array", "The array", (), wideband, hertz)
 
 
 def channels_among(
-    variables: Sequence[Variable], file_name: str, axes: Axes, variable: str | None
+    variables: Sequence[Variable],
+    file_name: str,
+    axes: Axes,
+    variable: str | None,
+    wideband: bool = False,
+    hertz: np.ndarray | None = None,
 ) -> ChannelSet:
     """`read_channels` for a file whose variables are listed already."""
     given = parse_axes(axes)
     stored = choose(variables, variable, file_name, isinstance(given, tuple) and "reim" in given)
-    return _assemble(stored, given, file_name, f"{stored.name} in {file_name}")
+    place = f"{stored.name} in {file_name}"
+    return _assemble(stored, given, file_name, place, variables, wideband, hertz)
 
 
 def variable_names(path: PathLike) -> list[str]:
@@ -135,38 +162,75 @@ def _in_memory(source: object) -> Variable:
     return Variable("array", array.shape, array.dtype.name, array.copy, array.dtype.kind == "c")
 
 
-def _assemble(stored: Variable, given: Names | str | None, name: str, place: str) -> ChannelSet:
+def _assemble(
+    stored: Variable,
+    given: Names | str | None,
+    name: str,
+    place: str,
+    beside: Sequence[Variable],
+    wideband: bool,
+    hertz: np.ndarray | None,
+) -> ChannelSet:
     check_readable(stored, name)  # what the headers can refuse comes before gigabytes are read
     names, axis_notes = name_axes(stored, given, place)
-    array = read_values(stored, name)
-    _check_finite(array, place, stored.from_matlab)
+    kept = wide_axis(stored, names, place, isinstance(given, str)) if wideband else None
     with np.errstate(over="ignore", invalid="ignore"):
-        H = arrange(array, names)
+        if kept == "path":
+            H = _from_paths(stored, names, find_delays(beside, stored, name), hertz, name, place)
+        elif hertz is not None:
+            raise InputError(f"{place} has a {kept} axis, and no paths: leave out frequencies.")
+        else:
+            array = _read_finite(stored, name, place)
+            H = arrange_wide(array, names, kept) if kept else arrange(array, names)
     if not np.isfinite(H).all():
         raise InputError(f"{place} overflows double precision: scale it down.")
     powers_db = user_powers_db(H)
-    blocked = int(np.isneginf(powers_db).sum())
-    if blocked == powers_db.size:
+    blocked = np.isneginf(powers_db.max(axis=1) if kept else powers_db)
+    if blocked.all():
         raise InputError(f"{place} is all zero: check that the channel was saved after it was set.")
 
     notes = [*stored.notes, *(axis_notes if given or name != "array" else ())]
-    if "path" in names:
-        notes.append(f"paths summed ({stored.shape[names.index('path')]})")
+    if kept:
+        notes.append(ROW_NOTES[kept])
+    else:
+        summed = (axis for axis in DELAY_AXES if axis in names)
+        notes += [f"{axis}s summed ({stored.shape[names.index(axis)]})" for axis in summed]
     if not stored.is_complex and "reim" not in names:
         notes.append("real values, with no imaginary part")
-    if blocked:
-        notes.append(f"{blocked} of {powers_db.size} user rows all zero")
+    if blocked.any():
+        notes.append(f"{blocked.sum()} of {blocked.size} user rows all zero")
+    row = "tap" if kept == "tap" else "subcarrier"
+    kind = f"{row}s" if kept else "flat"
     description = (
         f"{place} is {shape_text(stored.shape)} ({', '.join(names)}), read as "
-        f"{sizes_text(H.shape)} with rms entry {rms_entry(powers_db):.3g}"
+        f"{sizes_text(H.shape, row)} with rms entry {rms_entry(powers_db):.3g}"
     )
-    return ChannelSet(H, name, "; ".join([description, *notes]) + ".", _digest(H))
+    return ChannelSet(
+        H, name, "; ".join([description, *notes]) + ".", _digest(H, kind), kind, names
+    )
 
 
-def _check_finite(array: np.ndarray, place: str, from_matlab: bool) -> None:
+def _from_paths(
+    gains: Variable,
+    names: Names,
+    delays: Variable | None,
+    hertz: np.ndarray | None,
+    name: str,
+    place: str,
+) -> np.ndarray:
+    if delays is None or hertz is None:
+        raise paths_refusal(place, delays)
+    links = gains.size // gains.shape[names.index("path")]
+    limits.check_entries((links, len(hertz)), f"The frequency response of {place}")
+    response = response_of_paths(_read_finite(gains, name, place), names, delays, hertz, name)
+    return arrange_wide(response, tuple(UNNAMED if n == "reim" else n for n in names), "path")
+
+
+def _read_finite(stored: Variable, name: str, place: str) -> np.ndarray:
+    array, from_matlab = read_values(stored, name), stored.from_matlab
     finite = np.isfinite(array)
     if finite.all():
-        return
+        return array
     index = np.unravel_index(np.argmin(finite), array.shape)
     what = "NaN" if np.isnan(array[index]) else "Inf"
     where = ", ".join(str(position + from_matlab) for position in index)
@@ -176,8 +240,8 @@ def _check_finite(array: np.ndarray, place: str, from_matlab: bool) -> None:
     )
 
 
-def _digest(H: np.ndarray) -> str:
-    digest = hashlib.sha256(repr(H.shape).encode())
+def _digest(H: np.ndarray, kind: str) -> str:
+    digest = hashlib.sha256(repr(H.shape if kind == "flat" else (kind, H.shape)).encode())
     values = H.reshape(-1)
     for start in range(0, values.size, 2**20):
         # Adding zero turns −0 into 0: formats differ in whether they keep that sign.
@@ -188,8 +252,8 @@ def _digest(H: np.ndarray) -> str:
 def _draw(
     channels: ChannelSet, users: int | None, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    stored, pool, antennas = channels.H.shape
-    shape = (count, min(users or pool, pool), antennas)
+    stored, *rows, pool, antennas = channels.H.shape
+    shape = (count, *rows, min(users or pool, pool), antennas)
     limits.check_entries(shape, f"The draw from {channels.name}")
     H = np.empty(shape, dtype=np.complex128)
     for index in range(count):

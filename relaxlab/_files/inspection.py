@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.axes import Axes, parse_axes
+from relaxlab._files.axes import Axes, parse_axes, sizes_text
 from relaxlab._files.channels import channels_among
 from relaxlab._files.containers import opened
 from relaxlab._files.formats import PathLike, as_path, list_variables
 from relaxlab._files.sampling import rms_entry, user_powers_db
 from relaxlab._files.variable import Variable
+from relaxlab._files.wideband import ROW_NOTES
 from relaxlab._files.wording import counted, option, shape_text
 
 _MOST_LISTED = 50
@@ -38,16 +39,26 @@ def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = N
     except InputError as error:
         return "\n".join([*lines, f"Not read as a channel. {error}"])
     powers_db = user_powers_db(channels.H)
-    return "\n".join(
-        [
-            *lines,
-            channels.description,
-            "",
-            f"Scale:        {_scale(powers_db)}",
-            f"User powers:  {_spread(powers_db)}",
-            f"Conditioning: {_conditioning(channels.H)}",
-        ]
-    )
+    lines += [
+        channels.description,
+        "",
+        f"Scale:        {_scale(powers_db)}",
+        f"User powers:  {_spread(powers_db)}",
+        f"Conditioning: {_conditioning(channels.H)}",
+    ]
+    if not ROW_NOTES.keys().isdisjoint(channels.axes):
+        del channels  # it may fill most of the memory
+        lines.append(f"Wideband:     {_wideband(variables, file.name, axes, variable)}")
+    return "\n".join(lines)
+
+
+def _wideband(variables: Sequence[Variable], name: str, axes: Axes, variable: str | None) -> str:
+    try:
+        wide = channels_among(variables, name, axes, variable, wideband=True)
+    except InputError as error:
+        return f"not as it stands. {error}"
+    sizes = sizes_text(wide.H.shape, wide.kind.removesuffix("s"))
+    return f"{sizes}, for OFDM: pass wideband=True to load_channels"
 
 
 def _listing(variables: Sequence[Variable]) -> list[str]:

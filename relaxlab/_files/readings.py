@@ -10,7 +10,7 @@ from relaxlab._files.wording import option, shape_text
 
 _HOW = (
     "name each axis in order, as axes (--axes), from realization, user, rx_antenna, antenna, "
-    "transmitter, subcarrier, time, path and reim"
+    "transmitter, subcarrier, time, path, tap and reim"
 )
 
 

@@ -14,43 +14,56 @@ def check_normalization(mode: str | None) -> str:
 
 
 def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -> np.ndarray:
-    """`users` distinct rows of one realization, never a row that is all zero.
+    """`users` distinct users of one realization, never one that is all zero.
 
+    `H_one` is (U, R), or (rows, U, R) with the same users drawn on every subcarrier or tap.
     The whole pool comes back in order, without using `rng`. With `users=None` it comes back
     unchecked.
     """
     if users is None:
         return H_one
     users = count("users", users)
-    pool = len(H_one)
+    pool = H_one.shape[-2]
     if users > pool:
         raise InputError(
             f"{users} users were asked for, but the channel has only {pool}: "
             f"pass {option('users', pool)} or fewer, or check the order of the axes."
         )
-    drawn = H_one if users == pool else H_one[rng.choice(pool, users, replace=False)]
-    if drawn.any(axis=1).all():
+    drawn = H_one if users == pool else H_one.take(rng.choice(pool, users, replace=False), -2)
+    if _has_signal(drawn).all():
         return drawn
     # Only now is the whole pool scanned. Either draw is uniform over the users with a signal.
-    reachable = np.flatnonzero(H_one.any(axis=1))
+    reachable = np.flatnonzero(_has_signal(H_one))
     if len(reachable) < users:
         cure = f"pass {option('users', len(reachable))} or fewer"
         raise InputError(
             f"{counted(users, 'user')} cannot be drawn, as {pool - len(reachable)} of the {pool} "
             f"are all zero (blocked): {cure if len(reachable) else 'remove that realization'}."
         )
-    return H_one[rng.choice(reachable, users, replace=False)]
+    return H_one.take(rng.choice(reachable, users, replace=False), -2)
 
 
-def normalize_channels(H: np.ndarray, mode: str | None) -> np.ndarray:
+def _has_signal(H_one: np.ndarray) -> np.ndarray:
+    return np.asarray(H_one.any(axis=(0, 2) if H_one.ndim == 3 else 1))
+
+
+def normalize_channels(H: np.ndarray, mode: str | None, kind: str = "flat") -> np.ndarray:
     """Scale (N, U, R) channels so that mean |H|² is 1 in each realization, or for each user.
+
+    Channels of the `kind` "subcarriers" or "taps" are (N, rows, U, R). All rows share one scale,
+    which makes the mean over frequency 1: for taps, their powers sum to 1.
 
     Each group is summed alone along one contiguous row, so its result does not depend on what
     else is in the batch. `H` is not changed.
     """
     mode = check_normalization(mode)
     H = np.ascontiguousarray(H, dtype=np.complex128)
-    if H.ndim != 3:
+    if kind != "flat" and mode != "none":
+        count, rows, users, antennas = H.shape
+        joined = normalize_channels(H.swapaxes(1, 2).reshape(count, users, rows * antennas), mode)
+        H = np.ascontiguousarray(joined.reshape(count, users, rows, antennas).swapaxes(1, 2))
+        return H / np.sqrt(rows) if kind == "taps" else H
+    if kind == "flat" and H.ndim != 3:
         raise InputError(f"Channels must be realizations × users × antennas, not {H.shape}.")
     if mode == "none" or H.size == 0:
         return H
@@ -77,8 +90,8 @@ def _zero_refusal(group: int, shape: tuple[int, ...], mode: str) -> InputError:
 
 
 def user_powers_db(H: np.ndarray) -> np.ndarray:
-    """10·log₁₀ of each user's mean |H|², as (N, U); −inf for a user that is all zero."""
-    rows = H.view(np.float64).reshape(-1, 2 * H.shape[2])
+    """10·log₁₀ of each user's mean |H|², without the antenna axis; −inf if it is all zero."""
+    rows = H.view(np.float64).reshape(-1, 2 * H.shape[-1])
     powers = np.empty(len(rows))
     step = max(1, 2**20 // rows.shape[1])  # in blocks, as H may fill most of the memory
     for start in range(0, len(rows), step):
@@ -88,7 +101,7 @@ def user_powers_db(H: np.ndarray) -> np.ndarray:
         relative = 2 * np.square(block / peaks[:, None]).mean(axis=1)
         with np.errstate(divide="ignore"):
             powers[start : start + step] = 10 * np.log10(relative) + 20 * np.log10(peaks)
-    return powers.reshape(H.shape[:2])
+    return powers.reshape(H.shape[:-1])
 
 
 def rms_entry(powers_db: np.ndarray) -> float:
