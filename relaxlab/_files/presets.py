@@ -49,7 +49,8 @@ def preset_readings(stored: Variable, preset: str) -> list[Layout]:
     exact = [fit for fit in fits if len(fit[0].names) == len(shape) and not fit[0].only_in_matlab]
     exact = exact[-1:]  # these tools give complex numbers, so two parts win over a batch
     keeps_axes = stored.by_scipy and exact and not _lacks_an_array(shape, *exact[0])
-    if exact and (keeps_axes or not stored.from_matlab) and not stored.outer:
+    is_usual = exact and exact[0][0] == _LAYOUTS[preset][0]  # the same if axes were dropped
+    if exact and (is_usual or keeps_axes or not stored.from_matlab) and not stored.outer:
         fits = exact
     usual = [fit for fit in fits if fit[0] == _LAYOUTS[preset][0]]
     fits = [fit for fit in fits if not _lacks_an_array(shape, *fit)] or usual
@@ -98,3 +99,10 @@ def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
     if "transmitter" not in names:  # each "user" is then a base station's link to one sender
         return tuple(name if name == "user" else _OTHER_END.get(name, name) for name in names)
     return tuple(_OTHER_END.get(name, name) for name in names)
+
+
+def may_be_downlink(shape: tuple[int, ...], names: Names) -> bool:
+    """Whether receivers could be users: small, or several and none larger than all that sends."""
+    length = dict(zip(names, shape, strict=True))
+    receiving, in_all = length.get("rx_antenna", 1), merged_shape(shape, names)[2]
+    return receiving < _BASE_STATION_ANTENNAS or (length.get("user", 1) > 1 and receiving <= in_all)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import PRESETS, UNNAMED, Names, match, merged_shape, sizes_text
-from relaxlab._files.presets import as_uplink, preset_readings
+from relaxlab._files.presets import as_uplink, may_be_downlink, preset_readings
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import option, shape_text
 
@@ -68,11 +68,16 @@ def _by_preset(stored: Variable, preset: str, found: str) -> tuple[Names, list[s
         )
     names, notes = readings[0].names, [f"taken as {readings[0].source}"]
     if uplink := as_uplink(shape, names):
-        raise InputError(
-            f"{found}, which looks like an uplink, as a receiver has more antennas than a "
-            f"transmitter: pass {_offer(shape, uplink)}. If it is a downlink, name its axes as "
-            f"they stand ({', '.join(name for name in names if name != UNNAMED)})."
+        doubt = (
+            "looks like an uplink, as a receiver has more antennas than a transmitter: "
+            f"pass {_offer(shape, uplink)}"
         )
+        if not may_be_downlink(shape, names):
+            raise InputError(
+                f"{found}, which {doubt}. If it is a downlink, name its axes as they stand "
+                f"({', '.join(name for name in names if name != UNNAMED)})."
+            )
+        notes.append(f"read as a downlink, though it {doubt}")
     _, users, antennas = merged_shape(shape, names)
     if preset == "quadriga" and users > antennas and not stored.outer:
         notes.append("more users than antennas: for an uplink, name the axes with antenna first")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.containers import look_up, opened
@@ -17,6 +18,7 @@ _CHANNEL_NAME = re.compile(
     r"(?:^|/)(?:H(?![a-z]{3})|h(?![a-z])|(?i:chan|csi|coeff))[^/]*(/value)?$"
 )
 _SURELY_CHANNEL = re.compile(r"(?:^|/)(?:H|[Cc]hannels?)$")
+_PRECODER_NAME = re.compile(r"(?:^|/)(?:[WFPV](?![a-z]{3})|(?i:precod|beam))[^/]*$")
 
 
 def choose(
@@ -28,15 +30,17 @@ def choose(
     if not candidates:
         found = f"only {listed([str(v) for v in variables])}" if variables else "no variables"
         raise InputError(f"{file_name} holds {found}: save the channel as a numeric array.")
-    if len(candidates) > 1:
+    best = _preferred(candidates, has_reim_axis)
+    if best is None:
         found = listed([" with ".join(map(str, choice)) for choice in candidates])
         raise InputError(
             f"{file_name} holds several variables that could be the channel, {found}: "
             f"{_advice(candidates)}."
         )
-    first, *second = candidates[0]
-    if second:
-        return joined(first, second[0], file_name)
+    first = joined(best[0], best[1], file_name) if len(best) == 2 else best[0]
+    if others := [choice[0].name for choice in candidates if choice is not best]:
+        note = f"preferred to {listed(others)}: if that is the channel, name it as the variable"
+        return replace(first, notes=(*first.notes, note))
     if first.read and not first.is_complex and not has_reim_axis and _HALF_NAME.search(first.name):
         raise InputError(
             f"{first} in {file_name} is named like one half of a complex channel, and the other "
@@ -65,6 +69,21 @@ def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable
             raise InputError(f"{file_name} has no variable {name!r}; it holds {found}: {advice}.")
         choice.append(variable)
     return choice[0] if len(choice) == 1 else joined(choice[0], choice[1], file_name)
+
+
+def _preferred(candidates: list[Choice], has_reim_axis: bool) -> Choice | None:
+    """The only one, or the only complex matrix outside cells if no name speaks against it."""
+    if len(candidates) == 1:
+        return candidates[0]
+    plain = [c for c in candidates if c[0].read and not c[0].outer]
+    plain = [c for c in plain if len(c) == 2 or c[0].is_complex or has_reim_axis]
+    if len(plain) != 1 or _is_vector(plain[0][0]) or _PRECODER_NAME.search(plain[0][0].name):
+        return None
+    return plain[0] if _name_rank(plain[0]) == max(map(_name_rank, candidates)) else None
+
+
+def _name_rank(choice: Choice) -> int:
+    return _is_named_as_channel(choice[0]) + bool(_SURELY_CHANNEL.search(choice[0].name))
 
 
 def _advice(candidates: list[Choice]) -> str:
