@@ -68,6 +68,6 @@ def rows_on_bins(stored: int, bins: np.ndarray, dft_size: int) -> np.ndarray:
         raise InputError(
             f"The channel has {counted(stored, 'subcarrier')}, which do not cover the occupied "
             f"bins from {offsets.min()} to {offsets.max()}: pass {option('subcarriers', stored)} "
-            "or fewer."
+            "to use them all."
         )
     return rows
