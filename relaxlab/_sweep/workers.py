@@ -79,7 +79,7 @@ def _processes(jobs: int, stack: ExitStack) -> Workers:
     def stop() -> None:
         # loky kills through psutil or pgrep, and hangs with neither. An idle worker just leaves.
         for pool, future in last_task.items():
-            pool.shutdown(kill_workers=not future.done() or "psutil" in sys.modules)
+            pool.shutdown(kill_workers=not future.done() or bool(sys.modules.get("psutil")))
 
     stack.callback(stop)
     return Workers(submit, lambda: jobs, (loky.BrokenProcessPool,))

@@ -1,6 +1,9 @@
+import io
 import json
 import os
+import re
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +14,8 @@ from scipy.io import loadmat, savemat
 
 import relaxlab as rl
 from relaxlab.studies import gap, load
+from relaxlab.studies._catalog import builtin_studies
 from relaxlab.studies._cli import main
-from relaxlab.studies._shared.catalog import questions
 
 CASE = DATA / "cases" / "16x4-qpsk-10db.npz"
 PUBLISHED = Path(
@@ -42,16 +45,18 @@ def test_the_command_mirrors_the_function(command):
     assert f"{folder}/gap.png" in printed
     assert_same_rows(load(folder), small_run(gap, snr_db=[-5, 0], solvers=solvers))
     assert {"format_version", "settings", "seed", "versions", "machine"} <= set(
-        json.loads((folder / "run.json").read_text())
+        json.loads((folder / "run.json").read_text(encoding="utf-8"))
     )
     command(f"export {folder} table.tex")
-    assert r"\toprule" in Path("table.tex").read_text()
+    assert r"\toprule" in Path("table.tex").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("study", sorted(set(questions()) - {"speed"}))
+@pytest.mark.parametrize(
+    "study", sorted({*builtin_studies()} - {"speed", "block", "ofdm", "emission"})
+)
 def test_every_study_prints_a_table_and_has_help(study, command, capsys):
     printed = command(f"study {study} --antennas 4 --users 2 --snr-db 5 --trials 2 --jobs 1")
-    assert "and 0 failed" in printed
+    assert re.search(r"and 0 (failed|raised an error)", printed)
     with pytest.raises(SystemExit):
         main(["study", study, "--help"])
     assert "--scheduler" in capsys.readouterr().out
@@ -96,6 +101,17 @@ def test_solve_channels_alone(command):
         ("study gap --axes user,antenna", "channels"),
         ("study csi --delta 2", "from 0 to 1"),
         ("study gaps", "gap"),
+        ("study gap --snr-db -10:20:5", "Did you mean -10:5:20?"),
+        ("study gap --snr 10", "Did you mean --snr-db?"),
+        ("study gap --channel-model rice", "'rician'"),
+        ("study gap --channel-model rician[k=3]", "k_factor"),
+        ("study gap --channel-model correlated[correlation=2]", "between 0 and 1"),
+        ("study gap --measure peak", "--import"),
+        ("study gap --import mine.py", "no Python file"),
+        ("study gap --redo mine", "not among the solvers"),
+        ("study ber --ber-floor 1e-6", "precision"),
+        ("study ber --trials 1000000000000", "GB"),
+        ("study convergence --solvers zf", "no iterations to trace"),
         ("plot nowhere", "run.json"),
         (f"solve {CASE} --out z.xlsx", ".mat"),
         ("solvers best", "Unknown solver"),
@@ -136,3 +152,97 @@ def test_importing_and_help_load_nothing_heavy():
         "print('loaded:', heavy & set(sys.modules))"
     )
     assert "loaded: set()" in python(code)
+
+
+MINE = """
+import numpy as np, relaxlab as rl
+
+@rl.register("mine")
+def mine(problem):
+    return problem.quantize(problem.H.conj().T @ problem.s)
+
+def keyhole(rng, users, antennas, rank=1):
+    return rng.normal(size=(users, rank)) @ rng.normal(size=(rank, antennas))
+
+def peak(problem, solution):
+    return {"peak": abs(problem.H @ solution.z).max()}
+"""
+
+
+def test_a_users_file_serves_the_command_line_and_an_edit_is_redone(command):
+    Path("mine.py").write_text(MINE, encoding="utf-8")
+    line = (
+        "study gap --import mine.py --solvers admm,mine --measure peak --antennas 6 --users 2 "
+        "--channel-model keyhole[rank=2],rician[k_factor=3] --snr-db 5 --trials 4 --out r --jobs "
+    )
+    assert re.search(r"keyhole\[rank=2\] +mine", command(line + "2"))
+    first = load("r")
+    assert (first["status"] != "failed").all()
+    assert "peak_high" in Path("r/summary.csv").read_text(encoding="utf-8")
+
+    Path("mine.py").write_text(
+        MINE.replace("problem.H.conj().T @ problem.s", "problem.H[0]"), encoding="utf-8"
+    )
+    assert "--redo mine" in command(line + "1", 2)
+    command(line + "1 --redo mine")
+    changed = load("r")["objective"] != first["objective"]
+    assert set(first["solver"][changed]) == {"mine"}
+
+    Path("mine.py").write_text("import relaxlab\n\n1 / 0", encoding="utf-8")
+    assert "mine.py, line 3: ZeroDivisionError" in command(line + "1", 2)
+
+
+def test_a_sweep_is_opened_by_plot_and_export_and_folders_pool(command):
+    for folder, seed, trials in (("a", 0, 4), ("b", 0, 6), ("c", 1, 5)):
+        command(
+            f"study sweep --antennas 4,8 --snr-db 0 --jobs 1 --seed {seed} --trials {trials} --out {folder}"
+        )
+    assert "11 trials" in command("plot a b c --out all")
+    assert Path("all/sweep.png").exists()
+    assert "holds a run" in command("plot a b --out c", 2)
+    command("export a b c rows.mat")
+    assert len(loadmat("rows.mat")["objective"]) == 22
+    command("export a curves.dat --y objective")
+    assert "antennas admm admm-low admm-high" in Path("curves.dat").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "name", ["ber-08:30", "s3:x", "a[1]*?", "50% #1 é", "~nobody-here", "\udcff"]
+)
+def test_any_folder_name_works(command, name):
+    try:
+        Path(name).mkdir()
+    except OSError:
+        pytest.skip("this file system does not allow the name")
+    command(
+        f"study ber --antennas 4 --users 2 --solvers zf --snr-db 0 --trials 2 --jobs 1 --out '{name}'"
+    )
+    assert "Figure" in command(f"plot '{name}'")
+    assert len(load(name)) == 2
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "gbk"])
+def test_no_command_fails_on_a_character(encoding, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    streams = {name: io.TextIOWrapper(io.BytesIO(), encoding) for name in ("stdout", "stderr")}
+    for name, stream in streams.items():
+        monkeypatch.setattr(sys, name, stream)
+    np.save("λ.npy", np.random.default_rng(0).normal(size=(2, 6, 2)) @ [1, 1j])
+    small = "--snr-db 0 --trials 2 --jobs 1 --channels λ.npy"
+    for line in ("solvers", "inspect λ.npy", f"solve {CASE} --out z.npy", f"study bound {small}"):
+        assert main(shlex.split(line)) == 0
+    assert main(["study", "gap", "--antennas", "2", "--solvers", "zf"]) == 2
+    with pytest.raises(SystemExit):
+        main(["study", "bound", "--help"])
+    small_run(channels="λ.npy", quiet=False)  # from Python, whose streams stay strict
+    streams["stdout"].seek(0)
+    printed = streams["stdout"].read()
+    assert "max||h_i||" in printed or "max‖h_i‖" in printed
+    assert "Wrote z.npy" in printed
+
+
+def test_the_answer_is_written_before_it_is_printed(command, monkeypatch):
+    monkeypatch.setattr(rl.Solution, "__repr__", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        command(f"solve {CASE} --out z.npy")
+    assert np.load("z.npy").shape == (16,)

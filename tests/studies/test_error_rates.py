@@ -5,12 +5,11 @@ from reference import DATA
 from runs import small_run
 from scipy import integrate, stats
 
-from relaxlab.studies import ber, csi, modulation
-from relaxlab.studies._shared.link import resolved
-from relaxlab.studies._shared.statistics import mean, mean_runtime, share
+from relaxlab.studies import ber, csi, modulation, summarize
 
 PUBLISHED = pd.read_csv(DATA / "ber.csv")
 LABELS = {"admm": "admm[penalty=authors]", "squid": "squid[step=1,max_iterations=50]"}
+LABELS |= {name: f"{name}[rho=published]" for name in ("mrt", "mrt-ideal")}
 
 
 @pytest.mark.parametrize("case", PUBLISHED.groupby(["antennas", "users", "modulation"]).groups)
@@ -38,8 +37,8 @@ def test_one_user_against_the_closed_form_and_the_interval_covers_it():
     """With ideal ZF the SNR is ‖h‖² times the transmitter's, and ‖h‖² is Gamma(R)."""
     exact = integrate.quad(lambda g: stats.norm.sf(np.sqrt(g)) * stats.gamma.pdf(g, 4), 0, 80)[0]
     rows = small_run(antennas=4, users=1, snr_db=0, solvers=["zf-ideal"], trials=40_000)
-    intervals = [mean(part) for part in rows["ber"].to_numpy().reshape(400, 100)]
-    assert 0.92 <= np.mean([each.low <= exact <= each.high for each in intervals]) <= 0.98
+    parts = summarize(rows.assign(part=rows["trial"] // 100), "ber", by="part")
+    assert 0.92 <= ((parts["ber_low"] <= exact) & (exact <= parts["ber_high"])).mean() <= 0.98
 
 
 def test_no_errors_is_an_upper_limit_and_never_zero():
@@ -50,16 +49,24 @@ def test_no_errors_is_an_upper_limit_and_never_zero():
     assert counted.ber_high == pytest.approx(3 / 300, rel=0.01)
     assert "upper limit" in ber.plot(rows, method="counted").legends[0].get_texts()[-1].get_text()
     (underflowed,) = ber.summarize(rows).itertuples()
-    assert (underflowed.upper_limit, underflowed.resolved, underflowed.ber) == (True, False, 1e-300)
+    assert (underflowed.upper_limit, underflowed.resolved) == (True, False)
+    assert np.isnan(underflowed.ber)
+    assert underflowed.ber_high == counted.ber_high
 
 
-def test_resolved_intervals_cover_a_heavy_tailed_rate():
+def test_an_upper_limit_allows_for_instances_that_were_never_drawn():
+    case = {"antennas": 128, "users": 10, "snr_db": [25, 40], "solvers": ["zf"]}
+    few, many = (ber.summarize(small_run(**case, trials=trials)) for trials in (1000, 30_000))
+    assert many["ber"].iloc[-1] == pytest.approx(6e-6, rel=0.2)
+    assert (few["ber_high"] > many["ber"]).all()
+
+
+def test_intervals_cover_a_heavy_tailed_rate():
     rows = small_run(antennas=16, users=4, snr_db=[5, 10, 15], solvers=["admm"], trials=30_000)
-    for _, point in rows.groupby("snr_db"):
-        blocks = [point["ber"][first : first + 200] for first in range(0, 30_000, 200)]
-        intervals = [mean(block) for block in blocks if resolved(block)]
-        misses = sum(not each.low <= point["ber"].mean() <= each.high for each in intervals)
-        assert misses <= 0.1 * len(blocks)
+    blocks = summarize(rows.assign(block=rows["trial"] // 200), "ber", by="block")
+    true = blocks["snr_db"].map(rows.groupby("snr_db")["ber"].mean())
+    misses = (true < blocks["ber_low"]) | (blocks["ber_high"] < true)
+    assert (misses.groupby(blocks["snr_db"]).mean() <= 0.1).all()
 
 
 def test_a_mean_that_rests_on_a_few_trials_is_flagged():
@@ -89,10 +96,3 @@ def test_estimation_error_follows_a_files_scale():
     case = {"delta": 0.3, "normalize": "none"}
     tiny = small_run(csi, channels=H * 1e-5, snr_db=100, **case)
     np.testing.assert_allclose(tiny["ber"], small_run(csi, channels=H, snr_db=0, **case)["ber"])
-
-
-def test_intervals_against_scipy():
-    exact = stats.binomtest(3, 40).proportion_ci()
-    assert share([1] * 3 + [0] * 37) == pytest.approx((0.075, exact.low, exact.high))
-    repeated = mean_runtime(np.repeat([1.0, 1.1, 1.3], 50))
-    assert repeated == pytest.approx(mean([1.0, 1.1, 1.3]))

@@ -1,10 +1,13 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
-from reference import optimum
+from reference import DATA, optimum
 from runs import small_run
 
 import relaxlab as rl
-from relaxlab.studies import gap, tradeoff
+from relaxlab.studies import StudyWarning, compare, gap, instance, tradeoff
 
 
 def test_gaps_against_exhaustive_search():
@@ -25,7 +28,7 @@ def test_gaps_against_exhaustive_search():
     np.testing.assert_allclose(rows["gap"][quantized], expected, atol=1e-9)
     assert rows["gap"][~quantized].isna().all()
     assert (rows["relaxation_bound"] <= best).all()
-    assert set(rows["bound_source"]) <= {"exact", "sdr", "linf"}
+    assert set(rows["bound_source"]) <= {"exact", "sdr", "linf", "linf by descent"}
     assert rows["condition_holds"].notna().tolist() == (rows["solver"] == "admm").tolist()
 
     summary = gap.summarize(rows).set_index(["solver", "snr_db"])
@@ -65,3 +68,85 @@ def test_tradeoff_marks_what_no_faster_setting_matches():
     rows = small_run(tradeoff, solvers=["mrt", "admm", "exact", "zf"], snr_db=10)
     rows["runtime"] = rows["solver"].map({"mrt": 1.0, "admm": 2.0, "zf": 3.0, "exact": 4.0})
     assert list(tradeoff.summarize(rows)["efficient"]) == [True, True, True, False]
+
+
+def test_another_solver_never_widens_a_gap():
+    case = {"channels": DATA / "faults" / "close_users.npy", "antennas": None, "users": None}
+    alone = small_run(gap, solvers=["admm-tabu"], snr_db=10, **case)
+    assert alone["gap"].mean() < 0.01
+    for other in ("sdr-lowrank", "sdr-lowrank[max_iterations=1]", "linf[max_iterations=2]"):
+        among = small_run(gap, solvers=["admm-tabu", other], snr_db=10, **case)
+        assert (among["gap"][::2].to_numpy() <= alone["gap"].to_numpy()).all()
+
+
+def test_joined_runs_share_their_bounds_and_a_filter_keeps_them():
+    case = {"antennas": 16, "users": 4, "snr_db": 10}
+    whole = small_run(gap, solvers=["admm", "exact", "admm-tabu"], **case)
+    parts = [
+        small_run(gap, solvers=solvers, **case) for solvers in (["admm", "exact"], ["admm-tabu"])
+    ]
+    columns = ["solver", "trials", "gap", "gap_high", "proved", "hit_rate", "bound"]
+    expected = gap.summarize(whole)[columns]
+    pd.testing.assert_frame_equal(gap.summarize(pd.concat([*parts, parts[1]]))[columns], expected)
+    assert compare(pd.concat(parts), "admm-tabu", "admm", "gap")["losses"].item() == 0
+    without_exact = pd.concat([parts[0][parts[0]["solver"] == "admm"], parts[1]])
+    assert list(gap.summarize(without_exact)["proved"]) == [1, 1]
+
+
+def test_a_bound_above_a_feasible_value_is_a_failure_and_never_a_proof():
+    """As in a table that an older release wrote."""
+    rows = small_run(gap, solvers=["admm", "sdr-lowrank"], snr_db=10, antennas=16, users=4)
+    rows.loc[1, "lower_bound"] = 8e21
+    rows.loc[[0, 1], ["bound", "relaxation_bound", "proved"]] = 8e21, 8e21, True
+    rows.attrs = {}
+    summary = gap.summarize(rows)
+    assert list(summary["failed"]) == [0, 1]
+    assert list(summary["proved"]) == [0, 0]
+    assert (summary["bound"] < summary["objective"]).all()
+
+
+def test_a_claim_is_shown_and_refuted_but_proves_nothing():
+    @rl.register("bold")
+    def bold(problem):
+        z = rl.solve(problem).z
+        return rl.Outcome(z, claimed_bound=problem.objective(z), details={"cuts": 12, "note": "a"})
+
+    rl.register("passing-on")(lambda problem: rl.solve(problem, "exact"))
+    case = {"antennas": 16, "users": 4, "snr_db": 10}
+    alone = small_run(gap, solvers=["bold"], **case)
+    assert not alone["proved"].any()
+    assert list(alone["cuts"].unique()) == [12]
+    rows = small_run(gap, solvers=["bold", "passing-on"], **case)
+    assert rows["proved"].all()
+    claims, optima = rows["objective"].to_numpy().reshape(-1, 2).T
+    beaten = (optima < 0.999999 * claims).sum()
+    assert list(gap.summarize(rows)["refuted"]) == [beaten, 0]
+    assert beaten > 0
+
+
+def test_the_bound_on_the_mean_is_only_for_rayleigh_channels_and_one_bit():
+    rows = small_run(gap, solvers=["exact"], antennas=12, users=3, snr_db=20, trials=150)
+    (point,) = gap.summarize(rows).itertuples()
+    assert point.relaxation_bound < point.ensemble_bound_low < point.objective
+    assert point.ensemble_bound < point.ensemble_bound_high
+    assert not small_run(gap, solvers=["admm"], antennas=16, users=4, snr_db=20)["proved"].any()
+    H = np.random.default_rng(0).normal(size=(3, 2, 6, 2)) @ [1, 1j]
+    for case in ({"bits": 2}, {"users": 1}, {"channel_model": "rician"}, {"channels": H}):
+        summary = gap.summarize(small_run(gap, solvers=["admm"], trials=2, **case))
+        assert summary.filter(like="ensemble_bound").isna().all(axis=None)
+
+
+def test_rows_have_the_column_rule():
+    rows = small_run(gap, solvers=["admm"], trials=2)
+    problem = instance(rows, 3)
+    energy = (abs(problem.H) ** 2).sum(axis=0).max()
+    assert rows["column_bound"][3] == pytest.approx(2 * (problem.c + energy))
+
+
+def test_a_file_with_path_loss_and_no_normalisation_is_questioned():
+    case = {"channels": DATA / "faults" / "path_loss.npy", "antennas": None, "users": None}
+    with pytest.warns(StudyWarning, match="users receive about -83 dB"):
+        small_run(gap, snr_db=10, normalize="none", **case)
+    with warnings.catch_warnings(action="error", category=StudyWarning):
+        small_run(gap, snr_db=100, normalize="none", **case)
+        small_run(gap, snr_db=10, **case)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from relaxlab.studies._cli import main
-from relaxlab.studies._shared.statistics import Estimate
-from relaxlab.studies._shared.verdicts import judged
+from relaxlab.studies._paper.verdicts import Estimate, judged
 
 INSIDE, OUTSIDE, ACROSS = Estimate(0.5, 0.4, 0.6), Estimate(2, 1.5, 3), Estimate(0.9, 0.8, 1.1)
 
@@ -28,7 +27,7 @@ def test_the_report_has_every_claim_and_figure(tmp_path, capsys):
     assert (
         main(["reproduce", "--quick", "--trials", "3", "--jobs", "1", "--out", str(tmp_path)]) == 0
     )
-    report = (tmp_path / "report.md").read_text()
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert (
         len(re.findall(r"\*\*(holds|holds where decided|fails|partly|undecided)\*\* \|", report))
         == 18

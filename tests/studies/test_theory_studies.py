@@ -1,15 +1,13 @@
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from runs import SMALL, small_run
 
 import relaxlab as rl
-from relaxlab._model.problem import as_batch
-from relaxlab._solvers.admm import recorded
-from relaxlab._solvers.admm_settings import settings, starting_points
-from relaxlab._theory.iterates import subgradient_distances
-from relaxlab.studies import bound, convergence, runtime, speed
+from relaxlab.studies import bound, convergence, instance, runtime, speed
+from relaxlab.studies._cli import main
 
 
 @pytest.fixture(scope="module")
@@ -37,20 +35,6 @@ def test_the_lemmas(summary):
     assert (safe.query("order == 'uvw'")["lemma3_ratio"] <= 1).all()
 
 
-def test_the_subgradient_against_finite_differences():
-    batch = as_batch(rl.Problem.random(4, 2))
-    how = settings(30.0, None, 1.15, "vuw", None, 2)
-    run = recorded(batch, 0, how, starting_points(batch, "random", 0))[1]
-
-    def lagrangian(point):
-        v, w, u = point[:8], point[8:16], point[16] * np.sign(run.u[-1]) / np.sqrt(8)
-        return ((run.b - run.A @ v) ** 2).sum() + run.c * v @ v + (15 * (v - u) - w) @ (v - u)
-
-    point = np.concatenate([run.v[-1], run.w[-1], [np.linalg.norm(run.u[-1])]])
-    slopes = [(lagrangian(point + h) - lagrangian(point - h)) / 2e-5 for h in 1e-5 * np.eye(17)]
-    assert subgradient_distances(run)[-1] == pytest.approx(np.linalg.norm(slopes))
-
-
 def test_the_fitted_rate_against_a_closed_form():
     """With one antenna and one user, f's Hessian is 2(φ + c)I, and the rate is λ/(λ + 2(φ + c))."""
     rows = small_run(convergence, antennas=1, users=1, snr_db=0, solvers=["admm[penalty=40]"],
@@ -60,8 +44,75 @@ def test_the_fitted_rate_against_a_closed_form():
     assert point.rate == pytest.approx(40 / 44, rel=1e-4)
     first = rows[rows["trial"] == 0]
     assert first["reached"].iloc[0] == first["iteration"][first["delta_v"] <= 1e-7].min()
-    with pytest.raises(ValueError, match="traces ADMM"):
-        small_run(convergence, solvers=["squid"])
+
+
+def test_the_convergence_study_takes_any_solver_that_gives_a_trace():
+    @rl.register("mine")
+    def mine(problem):
+        z = problem.quantize(problem.H.conj().T @ problem.s)
+        trace = {"iteration": [0, 5], "objective": [9, problem.objective(z)], "heat": [2.0, 1.0]}
+        return rl.Outcome(z, trace=pd.DataFrame(trace))
+
+    rl.register("mute")(lambda problem: problem.quantize(problem.H[0]))
+    solvers = ["admm", "squid", "admm-tabu[effort=20]", "mine", "mute"]
+    rows = small_run(convergence, solvers=solvers, snr_db=10, trials=3)
+    summary = convergence.summarize(rows)
+    assert list(summary["trials"]) == [3] * 5
+    assert list(summary["failed"]) == [0, 0, 0, 0, 3]
+    assert "gave no trace" in rows["message"].iloc[-1]
+    own = rows[rows["solver"] == "mine"]
+    assert list(own["heat"]) == [2, 1] * 3
+    assert summary["objective"][3] == pytest.approx(own["objective"][1::2].mean())
+
+
+def test_every_cost_has_one_baseline(summary):
+    table = bound.thresholds(summary).query("antennas == 16 and snr_db == 20")
+    point = summary.query("antennas == 16 and snr_db == 20 and order == 'vuw'")
+    objective = point.set_index(["schedule", "start"])["objective"].sort_index()
+    expected = objective["safe"][list(table["start"])] / objective["continuation", "zero"].item()
+    assert list(table["cost"]) == pytest.approx(list(expected))
+    random = bound.run(
+        **SMALL | {"antennas": 16, "users": 4, "snr_db": 20, "trials": 30}, starts="random"
+    )
+    assert bound.thresholds(bound.summarize(random))["cost"].item() == pytest.approx(
+        expected["random"]
+    )
+
+
+@pytest.mark.parametrize("rule", ["paper", "tight", "column", lambda problem: 3 * problem.phi])
+def test_lambda_is_the_ratio_times_the_rule(rule):
+    rows = bound.run(**SMALL, rule=rule, ratios=[0.7], starts="zero")
+    problem = instance(rows, 0)
+    condition = rl.convergence_condition(problem)
+    unit = rule(problem) if callable(rule) else getattr(condition, f"{rule}_bound")
+    assert rows["penalty"][0] == pytest.approx(0.7 * unit)
+    assert rows["objective"][0] == pytest.approx(rl.solve(problem, penalty=0.7 * unit).objective)
+
+
+def test_runs_converge_at_the_column_rule_and_not_far_below_it():
+    case = {"antennas": [16, 64], "users": [4, 10], "snr_db": [-10, 10], "trials": 100}
+    rows = bound.run(**SMALL | case, rule="column", ratios=[0.7, 1.01], starts="zero")
+    assert list(bound.thresholds(bound.summarize(rows))["threshold"]) == [1.01] * 4
+
+
+def test_a_users_own_schedule():
+    def schedule(k):
+        return min(1.3**k, 400)
+
+    rows = bound.run(**SMALL, ratios=[1.01], starts="zero", schedule=schedule)
+    k = rows.index[rows["schedule"] == "own"][0]
+    assert rows["objective"][k] == pytest.approx(
+        rl.solve(instance(rows, k), penalty=schedule).objective
+    )
+    assert list(bound.thresholds(bound.summarize(rows))["own_converged"]) == [1, 1]
+
+
+def test_the_last_line_counts_the_runs_that_did_not_converge(tmp_path, capsys):
+    line = f"study bound --antennas 6 --users 2 --snr-db -20 --ratios 0.3 --trials 4 --jobs 1 --out {tmp_path}"
+    assert main(line.split()) == 0
+    printed = capsys.readouterr().out
+    assert "Of 32 runs, 8 did not converge" in printed
+    assert "0 failed" not in printed
 
 
 def test_a_solver_past_its_budget_is_marked_and_stopped():

@@ -10,8 +10,9 @@ import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 from scipy import stats
 
-from relaxlab._sweep import engine, store, task
-from relaxlab._sweep.draws import Draw
+from relaxlab._results import shelves, stored
+from relaxlab._sweep import engine, task
+from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, csi, gap
 
 SOLVERS = ["admm", "admm-tabu[effort=50]", "wf", "sdr-lowrank", "noisy"]
@@ -20,7 +21,7 @@ SOLVERS = ["admm", "admm-tabu[effort=50]", "wf", "sdr-lowrank", "noisy"]
 @pytest.fixture
 def noisy(tmp_path, monkeypatch):
     """A seeded solver from a file that no worker can import."""
-    (tmp_path / "my_helpers.py").write_text("def shake(rng, n):\n    return rng.normal(size=n)\n")
+    (tmp_path / "my_helpers.py").write_bytes(b"def shake(rng, n):\n    return rng.normal(size=n)\n")
     (tmp_path / "my_solvers.py").write_text(
         "import time, numpy as np, relaxlab as rl, my_helpers\n"
         "@rl.register('noisy')\n"
@@ -41,6 +42,7 @@ def test_any_batching_order_and_length(study, noisy, monkeypatch):
     whole = small_run(study, solvers=SOLVERS)
     assert (whole["status"] != "failed").all()
     monkeypatch.setattr(engine, "_TASK_SECONDS", 0)
+    monkeypatch.setattr(stored, "_CHUNK_ROWS", 7)
     monkeypatch.setattr(task, "_BLOCK_ENTRIES", 1)
     assert_same_rows(small_run(study, solvers=SOLVERS, trials=5), whole[whole["trial"] < 5])
     alone = small_run(study, solvers=["noisy"], snr_db=[10])
@@ -67,7 +69,7 @@ def test_one_worker_two_workers_and_a_dask_cluster_that_loses_a_worker(noisy, tm
         victim, killed = next(iter(client.run(os.getpid).values())), []
 
         def kill_midway():
-            wait_until(lambda: len(store.parts(tmp_path / "run")) >= 8)
+            wait_until(lambda: len(shelves.parts(tmp_path / "run")) >= 8)
             os.kill(victim, 9)
             killed.append(not (tmp_path / "run" / "trials.parquet").exists())
 
@@ -82,8 +84,8 @@ def test_one_worker_two_workers_and_a_dask_cluster_that_loses_a_worker(noisy, tm
 @pytest.mark.parametrize("antennas", [4, 512])  # below and above the switch to the compiled sampler
 def test_draws_are_independent_standard_normals(antennas):
     draw = Draw(3, np.arange(40_000 // antennas))
-    H = draw.channels(antennas, 2)
+    H = draw.complex_normal(Stream.CHANNEL, 2, antennas)
     assert stats.kstest(H.view(float).ravel() * np.sqrt(2), "norm").pvalue > 1e-3
     assert abs(np.mean(H[1:] * H[:-1].conj())) < 4 / np.sqrt(H.size)
     assert abs(np.mean(H[:, 0, :2] * draw.noise(2).conj())) < 4 / np.sqrt(2 * len(H))
-    assert np.array_equal(draw[5:7].channels(antennas, 2), H[5:7])
+    assert np.array_equal(draw[5:7].complex_normal(Stream.CHANNEL, 2, antennas), H[5:7])

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,12 +11,13 @@ import time
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 
 import relaxlab as rl
-from relaxlab._sweep import store
-from relaxlab._sweep.draws import Draw
+from relaxlab._results import shelves
+from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, gap, load
 
 SCRIPT = """
@@ -32,7 +34,7 @@ sys.exit(main("study gap --antennas 6 --users 2 --snr-db 0,10 --trials 120".spli
 
 
 def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "script.py").write_text(SCRIPT, encoding="utf-8")
     folder = tmp_path / "run"
 
     def start(jobs):
@@ -52,7 +54,7 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
         (signal.SIGKILL, "2", 3),
     ):
         process, wanted = start(jobs), kept + more
-        wait_until(lambda wanted=wanted: len(store.parts(folder)) >= wanted)
+        wait_until(lambda wanted=wanted: len(shelves.parts(folder)) >= wanted)
         if how == signal.SIGINT:
             with pytest.raises(ValueError, match="Another run is writing"):
                 small_run(out=folder, overwrite=True)
@@ -61,7 +63,7 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
         if how == signal.SIGINT:
             assert process.returncode == 130
             assert "Traceback" not in errors
-        kept = len(store.parts(folder))
+        kept = len(shelves.parts(folder))
         snapshots.append(load(folder))
         assert len(snapshots[-1]) < 480
 
@@ -74,18 +76,18 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
         assert len(earlier.merge(rows, on=["trial", "snr_db", "solver", "runtime"])) == len(earlier)
 
 
-@pytest.mark.parametrize("failing", ["-", "trials"])  # a part's name, and the whole's
+@pytest.mark.parametrize("failing", ["parts", "whole"])
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, failing):
-    write = pd.DataFrame.to_parquet
+    write = pq.ParquetWriter.write_table
 
-    def fill_up(table, path, **options):
-        if failing in path.name and len(store.parts(tmp_path)) >= 3:
-            path.write_bytes(b"PAR1 half a file")
+    def fill_up(writer, table):
+        write(writer, table)
+        kind = "whole" if len(set(table["solver"].to_pylist())) > 1 else "parts"
+        if kind == failing and len(shelves.parts(tmp_path)) >= 3:
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(table, path, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pd.DataFrame, "to_parquet", fill_up)
+        patch.setattr(pq.ParquetWriter, "write_table", fill_up)
         with pytest.raises(OSError, match="No space"):
             small_run(out=tmp_path)
     earlier, rows = load(tmp_path), small_run(out=tmp_path)
@@ -95,7 +97,8 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, failing):
 
 def test_more_trials_extend_a_run_and_fewer_lose_none(tmp_path):
     first = small_run(gap, out=tmp_path, trials=5)
-    store.write_part(tmp_path, first.head(4))  # as a crash before the parts are cleared leaves it
+    (tmp_path / "parts").mkdir()  # as a crash before the parts are cleared leaves it
+    shutil.copy(tmp_path / "trials.parquet", tmp_path / "parts" / "000000000-0123abcd.parquet")
     longer = small_run(gap, out=tmp_path)
     pd.testing.assert_frame_equal(longer.head(len(first)), first, check_exact=True)
     assert_same_rows(longer, small_run(gap))
@@ -114,10 +117,9 @@ def test_another_run_is_refused_with_the_difference_named(tmp_path):
     stored = (tmp_path / "trials.parquet").read_bytes()
     for change, message in [
         ({"seed": 1}, "seed was 0 and is now 1"),
-        ({"snr_db": [0]}, r"snr_db was \[0.0, 10.0\]"),
         ({"channels": H + 1e-9}, "channel data differ"),
         ({"normalize": "user"}, "normalize was realization"),
-        ({"solvers": ["admm"]}, "solver was"),
+        ({"channels": None}, "channel data differ"),
         ({"study": gap}, "it is a ber study"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -138,14 +140,14 @@ def test_a_strangers_files_are_not_overwritten(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(ValueError, match="no known run wrote"):
         small_run(out=tmp_path)
-    assert (tmp_path / "summary.csv").read_text() == "mine"
+    assert (tmp_path / "summary.csv").read_text(encoding="utf-8") == "mine"
 
 
 @pytest.mark.parametrize("study", [ber, gap])
 @pytest.mark.parametrize(("how", "message"), [("raise", "KeyError: 'oops'"), ("die", "died")])
 def test_a_failure_costs_its_row_alone(study, how, message):
     healthy = small_run(study, solvers=["admm"])
-    cursed = complex(Draw(0, np.array([7])).channels(6, 2)[0, 0, 0])
+    cursed = complex(Draw(0, np.array([7])).complex_normal(Stream.CHANNEL, 2, 6)[0, 0, 0])
 
     @rl.register("fragile")
     def fragile(problem):
