@@ -1,4 +1,4 @@
-"""Describes the public interface. tests/data/interface-0.1.json is this description of that release."""
+"""Describes the public interface. data/interface-0.1.json is what this gave for release 0.1."""
 
 import argparse
 import dataclasses

@@ -194,9 +194,8 @@ def test_a_users_file_serves_the_command_line_and_an_edit_is_redone(command):
 
 def test_a_sweep_is_opened_by_plot_and_export_and_folders_pool(command):
     for folder, seed, trials in (("a", 0, 4), ("b", 0, 6), ("c", 1, 5)):
-        command(
-            f"study sweep --antennas 4,8 --snr-db 0 --jobs 1 --seed {seed} --trials {trials} --out {folder}"
-        )
+        own = f"--seed {seed} --trials {trials} --out {folder}"
+        command(f"study sweep --antennas 4,8 --snr-db 0 --jobs 1 {own}")
     assert "11 trials" in command("plot a b c --out all")
     assert Path("all/sweep.png").exists()
     assert "holds a run" in command("plot a b --out c", 2)
@@ -214,9 +213,7 @@ def test_any_folder_name_works(command, name):
         Path(name).mkdir()
     except OSError:
         pytest.skip("this file system does not allow the name")
-    command(
-        f"study ber --antennas 4 --users 2 --solvers zf --snr-db 0 --trials 2 --jobs 1 --out '{name}'"
-    )
+    command(f"study ber --antennas 4 --solvers zf --snr-db 0 --trials 2 --jobs 1 --out '{name}'")
     assert "Figure" in command(f"plot '{name}'")
     assert len(load(name)) == 2
 

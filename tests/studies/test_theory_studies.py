@@ -108,8 +108,8 @@ def test_a_users_own_schedule():
 
 
 def test_the_last_line_counts_the_runs_that_did_not_converge(tmp_path, capsys):
-    line = f"study bound --antennas 6 --users 2 --snr-db -20 --ratios 0.3 --trials 4 --jobs 1 --out {tmp_path}"
-    assert main(line.split()) == 0
+    line = "study bound --antennas 6 --users 2 --snr-db -20 --ratios 0.3 --trials 4 --jobs 1 --out"
+    assert main([*line.split(), str(tmp_path)]) == 0
     printed = capsys.readouterr().out
     assert "Of 32 runs, 8 did not converge" in printed
     assert "0 failed" not in printed

@@ -193,8 +193,8 @@ def test_format_1_opens_whole_redraws_and_extends(name, tmp_path):
 
 
 def test_a_solver_whose_answers_a_release_corrected_must_be_redone(tmp_path):
-    folder = shutil.copytree(DATA / "format-1" / "ber-file", tmp_path / "run")
-    case = {"solvers": ["admm", "mrt"], "channels": H, "snr_db": 10}
+    folder = shutil.copytree(DATA / "format-1" / "csi", tmp_path / "run")
+    case = {"study": csi, "solvers": ["admm", "mrt"], "delta": 0.2, "snr_db": 10}
     with pytest.raises(ValueError, match="other answers for mrt:"):
         small_run(**case, out=folder)
     assert not (folder / "run.format-1.json").exists()
