@@ -1,11 +1,11 @@
 """ADMM followed by tabu search. This method is relaxlab's, not the paper's."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from .._base.checks import Array, Count, Whole, finite, numbers
+from .._base.checks import Array, Count, Flag, Whole, finite, numbers
 from .._base.errors import InputError
 from .._kernels.tabu import tabu
 from .._link import dac
@@ -14,6 +14,10 @@ from .._model.solution import Outcomes
 from .._running.registry import Case, Configured, builtin, configure
 from .._running.solve import run_many
 from .admm import admm
+from .tracing import frame
+
+Search = Literal["held", "refit"]
+_LONGEST_TRACE = 2**24
 
 
 def _check_start(name: str, value: Any) -> Configured | Array:
@@ -22,6 +26,8 @@ def _check_start(name: str, value: Any) -> Configured | Array:
 
 def _precondition(case: Case, options: Mapping[str, Any]) -> None:
     start = options.get("start")
+    if options.get("trace") and options.get("effort", 0) > _LONGEST_TRACE:
+        raise InputError(f"A trace holds at most {_LONGEST_TRACE} steps: lower effort.")
     if isinstance(start, Configured):
         start.require(case)
     elif start is not None and start.shape != (case.antennas,):
@@ -37,11 +43,14 @@ def admm_tabu(
     effort: Count = 4000,
     start: Annotated[Any, _check_start] = "admm",
     seed: Whole = 0,
+    search: Search = "held",
+    trace: Flag = False,
 ) -> Outcomes:
-    """ADMM, then tabu search over sign flips (ours).
+    """ADMM, then tabu search over sign flips.
 
     `effort` is the number of steps. A longer search continues a shorter one, so it is never worse.
-    `start` is the solver, or the vector, whose signs are polished.
+    `start` is the solver, or the vector, whose signs are polished. `search` says whether flips
+    are ranked at a scale ρ that is held, or at one that is fitted anew to each.
     """
     seeds = np.broadcast_to(seed, len(problems)).astype(np.int64)
     if isinstance(start, Configured):
@@ -51,6 +60,21 @@ def admm_tabu(
     else:
         Z = np.repeat(start[None], len(problems), axis=0)
     over, signs = problems.over_signs(), dac.to_signs(Z, problems.kappa, problems.bits)
-    best = tabu(over.H, over.channel, over.S, over.c, signs, effort, seeds)
-    z = dac.from_signs(best, problems.kappa, problems.bits)
-    return Outcomes(z, iterations=np.full(len(problems), effort))
+
+    def run(rows: slice, logged: int) -> Any:
+        arrays = (over.H, over.channel[rows], over.S[rows], over.c[rows], signs[rows])
+        return tabu(*arrays, effort, seeds[rows], search == "held", logged)
+
+    def traced(i: int) -> Any:
+        _, _, steps, log = run(slice(i, i + 1), records[i])
+        outputs = dac.from_signs(log, problems.kappa, problems.bits)
+        objective = problems[np.full(len(log), i)].score(outputs).objective
+        lasting = np.diff(steps, append=effort + 1)
+        return frame({"iteration": np.arange(effort + 1), "objective": objective.repeat(lasting)})
+
+    best, records, _, _ = run(slice(None), 0)
+    return Outcomes(
+        dac.from_signs(best, problems.kappa, problems.bits),
+        iterations=np.full(len(problems), effort),
+        traces=[traced(i) for i in range(len(problems))] if trace else None,
+    )

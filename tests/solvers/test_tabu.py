@@ -4,6 +4,12 @@ from reference import is_dac_output, random_batch
 
 import relaxlab as rl
 
+RELEASED = {
+    (16, 4): "999dc50b",
+    (37, 7): "deb7e28f7d2228674fc0",
+    (128, 16): "01bf5c1a688b0efc4b5eecd59096712fa3b246d3cad2c50576f1957517fec1a9",
+}
+
 
 @pytest.mark.parametrize(("snr_db", "most"), [(10, 1.01), (20, 1.10)])
 def test_near_the_optimum_at_16_by_4(snr_db, most):
@@ -51,3 +57,21 @@ def test_an_array_too_wide_for_the_cache_of_rows():
     problem = rl.Problem.random(1500, 3, snr_db=0)
     polished = rl.solve(problem, "admm-tabu", start="mrt", effort=3000)
     assert rl.stationarity(problem, polished.z).improving_flips == 0
+
+
+@pytest.mark.parametrize(("size", "most"), [((64, 10), 0.84), ((128, 16), 0.89)])
+def test_holding_the_scale_pays_on_large_arrays(size, most):
+    H, S = random_batch(*size, 100, seed=4)
+    held, refit = (
+        rl.solve_batch(H, S, "admm-tabu", snr_db=20, **options).objective.mean()
+        for options in ({}, {"search": "refit"})
+    )
+    assert held <= most * refit
+
+
+def test_the_refitted_search_gives_the_published_answers():
+    """The signs are those of the first release, as bits."""
+    for size, bits in RELEASED.items():
+        problem = rl.Problem.random(*size, snr_db=20)
+        z = rl.solve(problem, "admm-tabu", search="refit").z
+        assert np.packbits(z.view(float) < 0).tobytes().hex() == bits
