@@ -1,6 +1,9 @@
 """The ℓ∞ relaxation with some signs fixed, by coordinate descent, and its certificate.
 
-Over the box −1 ≤ x ≤ 1 it minimises J(x) = ‖b‖² − N²/D, with N = bᵀAx and D = ‖Ax‖² + cn.
+Over the box −1 ≤ x ≤ 1 and a ≥ 0 it minimises ‖b − aAx‖² + cna². Plain sweeps crawl when the rows
+of A are strong or unequal, so this is the method of multipliers: it weakens row k by a weight wₖ,
+and fits WAx to the target Wb + (1 − W²)r, where r is the last fit's residual. Wr then tends to the
+residual of the true problem.
 """
 
 from collections import namedtuple
@@ -11,11 +14,11 @@ from .jit import Array, allocating, entry, inlined, inner
 from .lanes import WIDTH, load, store
 from .products import (
     add_multiple,
-    adjoint,
     column_energies,
     copy,
     dot,
     empty_rows,
+    fill,
     fill_columns,
     matrix,
     pack,
@@ -24,106 +27,142 @@ from .products import (
     unset_matrix,
 )
 
-# p = Aᵀb and g = Aᵀr. The first entries of `order` name the free signs. `fixed` is the part of
-# `image` = Ax that the fixed signs make.
-Box = namedtuple("Box", "rows columns energy p g x b r image fixed order")
+# `columns` are those of WA, and g = (WA)ᵀr. The first entries of `order` name the free signs.
+# `fixed` is the part of `image` = WAx that the fixed signs make. `errors` bound the rounding: of a
+# sum of squares as a share of it, and of b and of Aθ in norm.
+Box = namedtuple("Box", "rows columns energy g x b w target r dual image fixed errors order")
 
 
 @allocating
 def empty_box(H: Array) -> Box:
     m, n = padded_sizes(H)
-    wide, narrow = matrix(4, n), matrix(4, m)
+    wide, narrow = matrix(3, n), matrix(7, m)
     return Box(
-        empty_rows(H), unset_matrix(n, m), wide[0], wide[1], wide[2], wide[3],
-        narrow[0], narrow[1], narrow[2], narrow[3], np.empty(n, np.uint32),
+        empty_rows(H), unset_matrix(n, m), wide[0], wide[1], wide[2], narrow[0], narrow[1],
+        narrow[2], narrow[3], narrow[4], narrow[5], narrow[6], np.empty(3), np.zeros(n, np.uint32),
     )  # fmt: skip
 
 
 @inner
-def set_problem(box: Box, H: Array, s: Array) -> int:
+def set_problem(box: Box, WH: Array, s: Array, w: Array, errors: Array) -> int:
     """Start at x = 0, with every sign free but those of dead antennas. Returns how many are."""
-    pack_channel(H, box.rows)
+    pack_channel(WH, box.rows)
     fill_columns(box.rows, box.columns)
     column_energies(box.rows, box.energy)
     pack(s, box.b)
-    adjoint(box.rows, len(H), box.b, box.p)
+    for k in range(len(box.w)):
+        box.w[k], box.r[k] = w[k // 2] if k < 2 * len(w) else 1.0, 0.0
+    for k in range(3):
+        box.errors[k] = errors[k]
+    fill(box.x, 0.0)
     free = 0
     for j in range(len(box.x)):
-        box.x[j] = 0.0
         if box.energy[j] > 0:
-            box.order[free] = j
+            # Shuffled: sweeping an array in its own order is slow when neighbours are alike.
+            place = (j * j * 40503 + 12345) % 1000003 % (free + 1)
+            box.order[free] = box.order[place]
+            box.order[place] = j
             free += 1
     return free
 
 
 @inlined
-def value_at(box: Box, image: Array, cn: float) -> float:
-    """‖r‖² + cna² at the best a ≥ 0, leaving r = b − a·image in the box."""
-    a = max(dot(box.b, image), 0.0) / (dot(image, image) + cn)
-    for j in range(0, len(image), WIDTH):
-        store(box.r, j, load(box.b, j) - a * load(image, j))
-    return dot(box.r, box.r) + cn * a * a
+def value_at(box: Box, image: Array, cn: float) -> tuple[float, float]:
+    """‖b − aAx‖² + cna² at the best a ≥ 0, and ‖Ax‖² + cn, from the `image` WAx."""
+    for k in range(0, len(image), WIDTH):
+        store(box.dual, k, load(image, k) / load(box.w, k))
+    size = dot(box.dual, box.dual) + cn
+    a = max(dot(box.b, box.dual), 0.0) / size
+    for k in range(0, len(image), WIDTH):
+        store(box.dual, k, load(box.b, k) - a * load(box.dual, k))
+    return dot(box.dual, box.dual) + cn * a * a, size
+
+
+@inlined
+def _fit(box: Box, cn: float) -> float:
+    """Return the best a for the target, and set r to the residual there."""
+    a = max(dot(box.target, box.image), 0.0) / (dot(box.image, box.image) + cn)
+    for k in range(0, len(box.r), WIDTH):
+        store(box.r, k, load(box.target, k) - a * load(box.image, k))
+    return a
 
 
 @inlined
 def _sweep(box: Box, free: int, cn: float) -> None:
-    """Move each free coordinate to the peak of N²/D along it, and clip."""
-    N, D = dot(box.b, box.image), dot(box.image, box.image) + cn
+    """Move the target, then each free coordinate to its best place in the box, then a."""
+    for k in range(0, len(box.r), WIDTH):
+        w = load(box.w, k)
+        store(box.target, k, w * load(box.b, k) + (1.0 - w * w) * load(box.r, k))
+    a = _fit(box, cn)
     for position in range(free):
         j = box.order[position]
-        q, p, old = dot(box.columns[j], box.image), box.p[j], box.x[j]
-        slope, curvature = (p * D - N * q, N * box.energy[j] - p * q) if N > 0 else (p, 0.0)
-        if abs(old) == 1 and slope * old >= 0:
+        slope, old = dot(box.columns[j], box.r), box.x[j]
+        if slope == 0 or (abs(old) == 1 and slope * old > 0):
             continue
-        new = old + slope / curvature if curvature > 0 else np.copysign(1.0, slope)
-        box.x[j] = min(max(new, -1.0), 1.0)
-        move = box.x[j] - old
-        add_multiple(box.image, move, box.columns[j])
-        N += move * p
-        D += move * (2 * q + move * box.energy[j])
+        box.x[j] = min(max(old + slope * (1 / (a * box.energy[j])), -1.0), 1.0)
+        add_multiple(box.r, a * (old - box.x[j]), box.columns[j])
+        add_multiple(box.image, box.x[j] - old, box.columns[j])
+    _fit(box, cn)
 
 
 @inlined
-def _support(box: Box, free: int) -> float:
-    """S = Σ_free |gᵢ| + Σ_fixed gᵢθᵢ, the most that rᵀAθ can be."""
-    S = dot(box.r, box.fixed)
+def _certificate(box: Box, free: int) -> tuple[float, float, float]:
+    """For y = Wr: (yᵀb)₊², ‖y‖², and S = Σ_free |gᵢ| + Σ_fixed gᵢθᵢ, the most that yᵀAθ can be.
+
+    Each is moved by its rounding error, in the direction that lowers the bound.
+    """
+    for k in range(0, len(box.r), WIDTH):
+        store(box.dual, k, load(box.w, k) * load(box.r, k))
+    squares = dot(box.dual, box.dual) * (1 + box.errors[0])
+    norm = np.sqrt(squares)
+    S = dot(box.r, box.fixed) + norm * box.errors[2]
     for position in range(free):
         j = box.order[position]
         box.g[j] = dot(box.columns[j], box.r)
         S += abs(box.g[j])
-    return S
+    return max(dot(box.dual, box.b) - norm * box.errors[1], 0.0) ** 2, squares, S
 
 
 @inner
 def relax(
     box: Box, free: int, cn: float, cutoff: float, slack: float, sweeps: int
 ) -> tuple[float, float]:
-    """Descend from box.x. Returns the best certificate met, and S for the last residual.
+    """Descend from box.x and box.r. Returns the best certificate met, and a threshold on |gᵢ|.
 
-    Stops once the certificate passes `cutoff`, or lies closer to the value than `slack` times the
-    value's distance below `cutoff`.
+    Above the threshold, the sign opposite to gᵢ, with S − 2|gᵢ| for S, has a bound past `cutoff`.
+    It stops once the certificate passes `cutoff`, or lies closer to the value than `slack` times
+    the value's distance from 0 and from `cutoff`.
     """
     copy(box.fixed, box.image)
     for position in range(free):
         j = box.order[position]
         add_multiple(box.image, box.x[j], box.columns[j])
-    bound = S = 0.0
+    bound = aligned = squares = S = 0.0
     for _ in range(sweeps):
         _sweep(box, free, cn)
-        value = value_at(box, box.image, cn)
-        S = _support(box, free)
-        aligned = max(dot(box.r, box.b), 0.0)
-        bound = max(bound, aligned**2 / (dot(box.r, box.r) + max(S, 0.0) ** 2 / cn))
-        if bound >= cutoff or value - bound <= slack * (cutoff - value):
+        aligned, squares, S = _certificate(box, free)
+        if aligned > 0:
+            bound = max(bound, aligned / (squares + max(S, 0.0) ** 2 / cn))
+        if bound >= cutoff:
             break
-    return bound, S
+        value, _ = value_at(box, box.image, cn)
+        if value - bound <= slack * min(cutoff - value, value):
+            break
+    room = aligned / cutoff - squares
+    return bound, (S - np.sqrt(cn * room)) / 2 if room > 0 else np.inf
 
 
 @entry
-def box_bounds(H: Array, channel: Array, S: Array, c: Array, sweeps: int) -> Array:
+def linf_bounds(WH: Array, S: Array, W: Array, errors: Array, cn: Array, sweeps: int) -> Array:
     """The ℓ∞ certificate of each instance after at most `sweeps` sweeps."""
-    box, bounds = empty_box(H), np.empty(len(S))
+    box, bounds = empty_box(WH), np.empty(len(S))
     for i in range(len(S)):
-        free = set_problem(box, H[channel[i]], S[i])
-        bounds[i], _ = relax(box, free, c[i] * 2 * H.shape[2], dot(box.b, box.b), 1e-6, sweeps)
+        free = set_problem(box, WH[i], S[i], W[i], errors[i])
+        bounds[i], _ = relax(box, free, cn[i], dot(box.b, box.b), 1e-7, sweeps)
     return bounds
+
+
+def box_bounds(H: Array, channel: Array, S: Array, c: Array, sweeps: int) -> Array:
+    """`linf_bounds` with no weights and no margin."""
+    plain = np.ones(S.shape), np.zeros((len(S), 3))
+    return linf_bounds(H[channel], S.copy(), *plain, c * 2 * H.shape[2], sweeps)

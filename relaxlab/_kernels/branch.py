@@ -10,28 +10,31 @@ import numpy as np
 from .box import Box, empty_box, relax, set_problem, value_at
 from .jit import Array, entry, inlined, inner
 from .lanes import WIDTH, if_less, load, store
-from .products import add_multiple, copy, dot, forward, pack, vector
+from .products import add_multiple, copy, dot, fill, forward, matrix, pack, vector
 
-# A node is closed when its bound is this close to the incumbent, which is what "optimal" means.
+# A node is closed when its bound is this close to the incumbent.
 GAP = 1e-10
 
-# The open nodes, one for each depth at most: the start x, A times the fixed signs, how many signs
-# are free, and the parent's bound. `counts` is (open nodes, nodes solved).
-Tree = namedtuple("Tree", "x fixed free bound counts best incumbent rounded")
+# The open nodes, one for each depth at most: the start x and r, the image of the fixed signs, how
+# many signs are free, and the parent's bound. The last row keeps the root. `counts` is (open nodes,
+# nodes solved). `floor` is the least that a leaf's value can be, given its rounding.
+Tree = namedtuple("Tree", "x r fixed free bound counts best incumbent floor")
 
 
 @inlined
-def _offer(box: Box, tree: Tree, free: int, cn: float) -> None:
-    """Round the box's point, and keep it if it beats the incumbent."""
-    copy(box.fixed, tree.rounded)
-    for position in range(free):
-        j = box.order[position]
-        add_multiple(tree.rounded, -1.0 if box.x[j] < 0 else 1.0, box.columns[j])
-    value = value_at(box, tree.rounded, cn)
-    if value < tree.incumbent[0]:
-        tree.incumbent[0] = value
-        for j in range(0, len(box.x), WIDTH):
-            store(tree.best, j, if_less(load(box.x, j), 0.0, -1.0, 1.0))
+def _leaf(box: Box, tree: Tree, cn: float) -> bool:
+    """Score a point whose signs are all fixed. Says whether it is the new incumbent."""
+    value, size = value_at(box, box.fixed, cn)
+    share, in_b, in_image = box.errors[0], box.errors[1], box.errors[2]
+    largest_a = np.sqrt(dot(box.b, box.b)) / max(np.sqrt(size) - in_image, 0.0)
+    least = max(np.sqrt(value) - in_b - largest_a * in_image, 0.0) ** 2 / (1 + share)
+    tree.floor[0] = min(tree.floor[0], least)
+    if not value < tree.incumbent[0]:
+        return False
+    tree.incumbent[0] = value
+    for j in range(0, len(box.x), WIDTH):
+        store(tree.best, j, if_less(load(box.x, j), 0.0, -1.0, 1.0))
+    return True
 
 
 @inlined
@@ -44,44 +47,37 @@ def _fix(box: Box, position: int, free: int, sign: float) -> None:
 
 
 @inlined
-def _fix_forced(box: Box, free: int, cn: float, S: float, cutoff: float) -> int:
-    """Fix each sign whose opposite, with S − 2|gᵢ| for S, would lift the bound to the cutoff."""
-    room = max(dot(box.r, box.b), 0.0) ** 2 / cutoff - dot(box.r, box.r)
-    if room >= 0:
-        forced = (S - np.sqrt(cn * room)) / 2
-        for position in range(free - 1, -1, -1):
-            g = box.g[box.order[position]]
-            if abs(g) > forced:
-                _fix(box, position, free, np.copysign(1.0, g))
-                free -= 1
-    return free
+def _save(box: Box, tree: Tree, row: int, free: int, bound: float) -> None:
+    copy(box.x, tree.x[row])
+    copy(box.r, tree.r[row])
+    copy(box.fixed, tree.fixed[row])
+    tree.free[row], tree.bound[row] = free, bound
 
 
 @inlined
-def _push(box: Box, tree: Tree, free: int, bound: float) -> None:
-    top = tree.counts[0]
-    copy(box.x, tree.x[top])
-    copy(box.fixed, tree.fixed[top])
-    tree.free[top], tree.bound[top] = free, bound
-    tree.counts[0] += 1
+def _restore(box: Box, tree: Tree, row: int) -> None:
+    copy(tree.x[row], box.x)
+    copy(tree.r[row], box.r)
+    copy(tree.fixed[row], box.fixed)
 
 
 @inner
 def _branch(box: Box, tree: Tree, free: int, bound: float) -> None:
-    """Split on the sign whose rounding moves Ax most, and put the nearer child on top."""
+    """Split on a sign that is strong and undecided, and put the nearer child on top."""
     chosen, largest = 0, -1.0
     for position in range(free):
         j = box.order[position]
-        move = box.energy[j] * (1.001 - abs(box.x[j])) ** 2
+        move = box.energy[j] * (2.5 - abs(box.x[j]))
         if move > largest:
             chosen, largest = position, move
-    near = -1.0 if box.x[box.order[chosen]] < 0 else 1.0
-    j = box.order[chosen]
+    j, top = box.order[chosen], tree.counts[0]
+    near = -1.0 if box.x[j] < 0 else 1.0
     _fix(box, chosen, free, -near)
-    _push(box, tree, free - 1, bound)
+    _save(box, tree, top, free - 1, bound)
     box.x[j] = near
     add_multiple(box.fixed, 2 * near, box.columns[j])
-    _push(box, tree, free - 1, bound)
+    _save(box, tree, top + 1, free - 1, bound)
+    tree.counts[0] += 2
 
 
 @entry
@@ -89,40 +85,62 @@ def offer(box: Box, tree: Tree, cn: float, signs: Array) -> None:
     """Take `signs` as the incumbent if they beat it."""
     pack(signs, box.x)
     forward(box.rows, len(box.rows), box.x, box.fixed)
-    _offer(box, tree, 0, cn)
+    _leaf(box, tree, cn)
 
 
 @entry
-def plant(H: Array, s: Array) -> tuple[Box, Tree]:
-    """The root for the lone channel H[0]. `offer` must then give it an incumbent."""
-    box = empty_box(H)
-    free, (n, m) = set_problem(box, H[0], s), box.columns.shape
+def reopen(box: Box, tree: Tree) -> None:
+    """Drop the open nodes and start again from the root. The incumbent stays."""
+    root = len(tree.free) - 1
+    _restore(box, tree, root)
+    _save(box, tree, 0, tree.free[root], tree.bound[root])
+    tree.counts[0] = 1
+
+
+@entry
+def plant(
+    WH: Array, S: Array, W: Array, errors: Array, cn: float, signs: Array
+) -> tuple[Box, Tree]:
+    """The tree for a batch of one, with `signs` as its incumbent and its root solved closely."""
+    box = empty_box(WH)
+    free, (n, m) = set_problem(box, WH[0], S[0], W[0], errors[0]), box.columns.shape
+    rows = free + 2
     tree = Tree(
-        np.empty((free + 1, n)), np.empty((free + 1, m)), np.empty(free + 1, np.int64),
-        np.empty(free + 1), np.zeros(2, np.int64), vector(n), np.full(1, np.inf), vector(m),
+        matrix(rows, n), matrix(rows, m), matrix(rows, m), np.empty(rows, np.int64), np.empty(rows),
+        np.zeros(2, np.int64), vector(n), np.full(1, np.inf), np.full(1, np.inf),
     )  # fmt: skip
-    _push(box, tree, free, 0.0)
+    offer(box, tree, cn, signs)
+    fill(box.x, 0.0)
+    fill(box.fixed, 0.0)
+    bound, _ = relax(box, free, cn, tree.incumbent[0] * (1 - GAP), 1e-4, 500)
+    _save(box, tree, rows - 1, free, bound)
+    reopen(box, tree)
     return box, tree
 
 
 @entry
-def explore(box: Box, tree: Tree, cn: float, nodes: int) -> None:
-    """Solve open nodes until none is left or `nodes` have been solved in all."""
+def explore(box: Box, tree: Tree, cn: float, ceiling: float, nodes: int) -> None:
+    """Solve open nodes until none is left, `nodes` are solved in all, or the incumbent changes.
+
+    A node is closed by a bound that reaches the incumbent or the `ceiling`.
+    """
+    cutoff = min(ceiling, tree.incumbent[0] * (1 - GAP))
     while tree.counts[0] > 0 and tree.counts[1] < nodes:
         tree.counts[0] -= 1
-        top, cutoff = tree.counts[0], tree.incumbent[0] * (1 - GAP)
-        free, inherited = tree.free[top], tree.bound[top]
+        free, inherited = tree.free[tree.counts[0]], tree.bound[tree.counts[0]]
+        tree.counts[1] += 1
         if inherited >= cutoff:
             continue
-        copy(tree.x[top], box.x)
-        copy(tree.fixed[top], box.fixed)
-        # The root's bound is what a search cut short reports, so it is solved closely.
-        slack, sweeps = (1e-4, 2000) if tree.counts[1] == 0 else (1.0, 10)
-        tree.counts[1] += 1
-        bound, S = relax(box, free, cn, cutoff, slack, sweeps)
+        _restore(box, tree, tree.counts[0])
+        bound, forced = relax(box, free, cn, cutoff, 2.0, 8 if free else 0)
         if bound >= cutoff:
             continue
-        free = _fix_forced(box, free, cn, S, cutoff)
-        _offer(box, tree, free, cn)
+        for position in range(free - 1, -1, -1):
+            g = box.g[box.order[position]]
+            if abs(g) > forced:
+                _fix(box, position, free, np.copysign(1.0, g))
+                free -= 1
         if free:
             _branch(box, tree, free, max(bound, inherited))
+        elif _leaf(box, tree, cn):
+            return

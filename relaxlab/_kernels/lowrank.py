@@ -1,4 +1,7 @@
-"""Coordinate descent on the SDR, with a unit vector Vᵢ of one SIMD width for each sign."""
+"""Coordinate descent on the SDR, with a unit vector Vᵢ of one SIMD width for each sign.
+
+As in `box`, the rows of A are weakened by weights W, which the method of multipliers undoes.
+"""
 
 from typing import Any
 
@@ -9,6 +12,7 @@ from .lanes import WIDTH, load, splat, store, total
 from .products import matrix
 
 RANK = WIDTH
+_PERIOD = 5  # sweeps between two moves of the target
 
 
 @inlined
@@ -27,9 +31,9 @@ def _pull(columns: Array, i: int, E: Array) -> Any:
 
 
 @inner
-def _fit(columns: Array, b: Array, cn: float, V: Array, E: Array) -> float:
-    """Return the best a for V, and set E = b·e₁ᵀ/a − AV."""
-    aligned, size = 0.0, cn
+def _fit(columns: Array, T: Array, cn: float, V: Array, E: Array) -> float:
+    """Return the best a for V and the target T, and set E = T/a − WAV."""
+    aligned = size = splat(0.0)
     for k in range(0, len(E), 2):
         first = second = splat(0.0)
         for i in range(len(V)):
@@ -37,11 +41,12 @@ def _fit(columns: Array, b: Array, cn: float, V: Array, E: Array) -> float:
             second -= columns[i, k + 1] * load(V, (i, 0))
         store(E, (k, 0), first)
         store(E, (k + 1, 0), second)
-        aligned -= b[k] * E[k, 0] + b[k + 1] * E[k + 1, 0]
-        size += total(first * first + second * second)
+        aligned -= first * load(T, (k, 0)) + second * load(T, (k + 1, 0))
+        size += first * first + second * second
+    a = total(aligned) / (total(size) + cn)
     for k in range(len(E)):
-        E[k, 0] += b[k] * size / aligned
-    return aligned / size
+        store(E, (k, 0), load(E, (k, 0)) + load(T, (k, 0)) * (1 / a))
+    return a
 
 
 @inner
@@ -68,33 +73,40 @@ def _value(E: Array, a: float, cn: float) -> float:
 
 @entry
 def descend(
-    columns: Array, b: Array, cn: float, V: Array, previous: Array, age: int, sweeps: int
-) -> tuple[float, float, Array, int]:
-    """Lower ‖b·e₁ᵀ − aAV‖² + cna² over a and, in place, over V. `columns` is Aᵀ.
+    columns: Array, b: Array, w: Array, cn: float, V: Array, previous: Array, R: Array, age: int,
+    sweeps: int,
+) -> tuple[Array, int]:  # fmt: skip
+    """Lower ‖b·e₁ᵀ − aAV‖² + cna² over V, in place. `columns` is (WA)ᵀ.
 
-    Along the channel's null space only the weak term cna² pulls, so plain sweeps crawl at high SNR.
-    Nesterov's momentum, of `age` sweeps and dropped whenever the value rises, cures that. Returns
-    a, the value, the multipliers Dᵢ = (AᵢᵀE)·Vᵢ and the new age.
+    R, also changed in place, tends to the residual b·e₁ᵀ − aAV. Sweeps take Nesterov's momentum, of
+    `age` sweeps and dropped whenever the value rises. Returns the multipliers Dᵢ = (AᵢᵀR)·Vᵢ/a and
+    the new age.
     """
     n, m = columns.shape
-    E, energy, D = matrix(m, RANK), np.zeros(n), np.empty(n)
+    E, T, energy, D = matrix(m, RANK), matrix(m, RANK), np.zeros(n), np.empty(n)
     for i in range(n):
         for k in range(m):
             energy[i] += columns[i, k] ** 2
 
-    last = np.inf
-    for _ in range(sweeps):
-        momentum = age / (age + 3)
-        for i in range(n):
-            now = load(V, (i, 0))
-            store(V, (i, 0), _unit(now + momentum * (now - load(previous, (i, 0)))))
-            store(previous, (i, 0), now)
-        a = _fit(columns, b, cn, V, E)
-        _sweep(columns, energy, V, E)
-        value = _value(E, a, cn)
-        age, last = age + 1 if value < last else 0, value
+    for first in range(0, sweeps, _PERIOD):
+        for k in range(m):
+            store(T, (k, 0), (1 / w[k] - w[k]) * load(R, (k, 0)))
+            T[k, 0] += w[k] * b[k]
+        last = np.inf
+        for _ in range(min(_PERIOD, sweeps - first)):
+            momentum = age / (age + 3)
+            for i in range(n):
+                now = load(V, (i, 0))
+                store(V, (i, 0), _unit(now + momentum * (now - load(previous, (i, 0)))))
+                store(previous, (i, 0), now)
+            a = _fit(columns, T, cn, V, E)
+            _sweep(columns, energy, V, E)
+            value = _value(E, a, cn)
+            age, last = age + 1 if value < last else 0, value
+        a = _fit(columns, T, cn, V, E)
+        for k in range(m):
+            store(R, (k, 0), a * w[k] * load(E, (k, 0)))
 
-    a = _fit(columns, b, cn, V, E)
     for i in range(n):
         D[i] = total(_pull(columns, i, E) * load(V, (i, 0)))
-    return a, _value(E, a, cn), D, age
+    return D, age

@@ -1,24 +1,40 @@
 """The proved optimum, by branch and bound."""
 
-import itertools
 import math
+from collections.abc import Iterator
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, Count, Positive
+from .._base.checks import Array, Count, Flag, Positive
 from .._kernels import branch
 from .._kernels.tabu import tabu
 from .._link import dac
+from .._model.batch import Problems
 from .._model.problem import Problem, as_batch
 from .._model.solution import Certified, Status
 from .._running.registry import builtin
+from .._theory.certificates import ROUNDING
+from .._theory.descent import balanced, descent_bounds
 from .admm import admm
+from .steps import Step, step_trace
 
-# Work is counted in nodes × the cost of a node, so the default limit gives the same answer on
-# every machine. A slice is what runs between two looks at the clock and at Ctrl-C.
+# Work is counted in nodes × the cost of a node, so the default limit does not depend on the
+# machine's speed. A slice is what runs between two looks at the clock and at Ctrl-C.
 _DEFAULT_WORK, _SLICE_WORK = 4e9, 1e7
-_SEED = np.zeros(1, np.int64)
+_DIRECT_NODES = 4000  # a proof that needs more is reached by rising ceilings
+_GROWTH = 8  # of the nodes, from one ceiling to the next
+_LONGEST_TABU = 5e8  # steps × signs
+_STIFFNESS = 2  # a column's weighted energy, over c
+_PROVED = 1e-6  # the most that rounding may leave between the bound and an "optimal" objective
+
+
+class _Progress(NamedTuple):
+    nodes: int
+    signs: Array
+    bound: float
+    finished: bool
 
 
 @builtin(
@@ -30,37 +46,90 @@ _SEED = np.zeros(1, np.int64)
     instead="use admm-tabu for a vector and sdr-lowrank for a bound",
 )
 def exact(
-    problem: Problem, *, time_limit: Positive | None = None, max_iterations: Count | None = None
+    problem: Problem,
+    *,
+    time_limit: Positive | None = None,
+    max_iterations: Count | None = None,
+    trace: Flag = False,
 ) -> Certified:
     """Branch and bound: the optimum, with a proof.
 
     An iteration is a node. With neither limit given, it stops after a number of nodes that takes
-    some seconds. At a limit it returns the best vector and the least bound of the open nodes.
+    some seconds. At a limit it returns the best vector, and the best bound that it has proved.
     """
     deadline = perf_counter() + (time_limit or math.inf)
     over = as_batch(problem).over_signs()
-    cn, node_cost = float(over.c[0]) * 2 * over.antennas, (over.antennas + 64) * (over.users + 16)
+    node_cost = (over.antennas + 64) * (over.users + 16)
     limit = max_iterations or (2**62 if time_limit else int(_DEFAULT_WORK / node_cost))
-
-    def searched(signs: Array, steps: int) -> Array:
-        return tabu(over.H, over.channel, over.S, over.c, signs, steps, _SEED)[0]
-
-    first = searched(dac.quantize(admm(over).z, 1.0), 10 * over.antennas + 300)
-    box, tree = branch.plant(over.H, over.S[0])
-    best = tree.best[: 2 * over.antennas].view(complex)
-    branch.offer(box, tree, cn, first)
-    for turn in itertools.count(1):
-        branch.explore(box, tree, cn, min(limit, turn * math.ceil(_SLICE_WORK / node_cost)))
-        if tree.counts[0] == 0 or tree.counts[1] >= limit or perf_counter() > deadline:
+    steps = []
+    for now in _search(over, limit, math.ceil(_SLICE_WORK / node_cost)):
+        z = dac.from_signs(now.signs, problem.kappa, problem.bits)
+        if trace:
+            steps.append(Step(now.nodes, z, now.bound))
+        if perf_counter() > deadline:
             break
-        if turn in (1, 2, 4, 8):  # the longer the proof, the more a better start pays
-            branch.offer(box, tree, cn, searched(best[None].copy(), turn * 5000))
 
-    closed = float(tree.incumbent[0]) * (1 - branch.GAP)
-    bound = float(tree.bound[: tree.counts[0]].min(initial=closed))
+    bound, status = now.bound, Status.OPTIMAL
+    if not now.finished or bound < problem.objective(z) * (1 - _PROVED):
+        bound = max(bound, descent_bounds(as_batch(problem)).item())
+        status = Status.CONVERGED if now.finished else Status.LIMIT
     return Certified(
-        dac.from_signs(best, problem.kappa, problem.bits),
-        status=Status.OPTIMAL if bound >= closed else Status.LIMIT,
-        iterations=int(tree.counts[1]),
+        z,
+        status=status,
+        iterations=now.nodes,
+        trace=step_trace(problem, [*steps, Step(now.nodes, z, bound)]) if trace else None,
         lower_bound=bound,
     )
+
+
+def _search(over: Problems, limit: int, slice_nodes: int) -> Iterator[_Progress]:
+    """Report after each slice of nodes, each new incumbent and each finished tree.
+
+    A depth-first search that is cut short has proved little more than its root. So a hard problem
+    is searched many times, each time only for outputs below a ceiling, which that then proves.
+    """
+    cn, start = float(over.c[0]) * 2 * over.antennas, dac.quantize(admm(over).z, 1.0)
+
+    def searched(steps: int, seed: int) -> Array:
+        seeds = np.full(1, seed)
+        return tabu(over.H, over.channel, over.S, over.c, start, steps, seeds, True, 0)[0][0]
+
+    form = balanced(over.H, over.S, _STIFFNESS * over.c)
+    box, tree = branch.plant(*form, cn, searched(10 * over.antennas + 300, 0))
+    signs, root = tree.best[: 2 * over.antennas].view(complex), float(tree.bound[0])
+    bound, ceiling, nodes, turn, opened = root, math.inf, 0, 1, 0
+    passes: list[tuple[float, int]] = []  # each ceiling's height above the root, and its nodes
+    yield _Progress(0, signs, bound * (1 - ROUNDING), False)
+    while nodes < limit:
+        direct = _DIRECT_NODES if opened == 0 else limit
+        branch.explore(box, tree, cn, ceiling, min(limit, turn * slice_nodes, direct))
+        left, nodes = tree.counts.tolist()
+        if nodes == turn * slice_nodes:
+            if turn.bit_count() == 1:  # the longer the proof, the more a better incumbent pays
+                steps = min(5000 * turn, int(_LONGEST_TABU / over.antennas / 2))
+                branch.offer(box, tree, cn, searched(steps, turn))
+            turn += 1
+
+        closed = float(tree.incumbent[0]) * (1 - branch.GAP)
+        least = min(ceiling, closed, float(tree.floor[0]))
+        bound = max(bound, float(tree.bound[:left].min(initial=least)))
+        finished = left == 0 and ceiling >= closed
+        yield _Progress(nodes, signs, bound * (1 - ROUNDING), finished)
+        if finished:
+            return
+        if left == 0 or nodes == direct:
+            if opened:
+                passes.append((ceiling - root, nodes - opened))
+            ceiling, opened = root + _next_height(passes, closed - root), nodes
+            branch.reopen(box, tree)
+
+
+def _next_height(passes: list[tuple[float, int]], gap: float) -> float:
+    """Aim at `_GROWTH` times the last pass's nodes, or go all the way if the gap is nearly that."""
+    if len(passes) < 2:
+        return gap / 1000 * (1 + len(passes))
+    (lower, fewer), (height, nodes) = passes[-2:]
+    rise = height
+    if nodes > fewer:
+        rise = min(rise, (height - lower) * math.log(_GROWTH) / math.log(nodes / fewer))
+    return height + rise if 0 < 1.6 * rise < gap - height else math.inf

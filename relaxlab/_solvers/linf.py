@@ -1,14 +1,23 @@
 """The ℓ∞ relaxation, as a CVXPY model."""
 
+from collections.abc import Mapping
 from time import perf_counter
+from typing import Any
 
-from .._base.checks import Count, Positive
+from .._base.checks import Count, Flag, Positive
 from .._link import dac
-from .._model.problem import Problem, to_complex
+from .._model.problem import Problem, as_batch, to_complex
 from .._model.solution import Certified
-from .._running.registry import builtin
+from .._running.registry import Case, builtin
 from .._theory.certificates import linf_certificate
-from .conic import Backend, scaled, silence_dead, solve_model, steady, value_or
+from .._theory.descent import descent_bounds
+from .backends import Backend, require, solve_model
+from .conic import scaled, silence_dead, steady, value_or
+from .steps import with_reruns
+
+
+def _precondition(_: Case, options: Mapping[str, Any]) -> None:
+    require(options, "quadratic")
 
 
 @builtin(
@@ -17,6 +26,7 @@ from .conic import Backend, scaled, silence_dead, solve_model, steady, value_or
     gives_bound=True,
     max_entries=2**20,
     instead="use squid for its rounded answer and sdr-lowrank for a bound",
+    precondition=_precondition,
 )
 def linf(
     problem: Problem,
@@ -25,11 +35,21 @@ def linf(
     tolerance: Positive = 1e-7,
     max_iterations: Count | None = None,
     time_limit: Positive | None = None,
+    trace: Flag = False,
 ) -> Certified:
     """The ℓ∞ relaxation in CVXPY, rounded.
 
     minimise ‖b − Av‖² + cn‖v‖∞², whose value is a bound for any number of bits.
     """
+    outcome = _run(problem, backend, tolerance, max_iterations, time_limit)
+    if trace:
+        return with_reruns(problem, outcome, lambda k: _run(problem, backend, tolerance, k, None))
+    return outcome
+
+
+def _run(
+    problem: Problem, backend: str, tolerance: float, iterations: int | None, seconds: float | None
+) -> Certified:
     import cvxpy as cp
 
     started = perf_counter()
@@ -39,15 +59,16 @@ def linf(
     model = cp.Problem(cp.Minimize(cost), [v <= peak, -peak <= v])
     modelling = perf_counter() - started
 
-    report = solve_model(model, backend, tolerance, max_iterations, time_limit)
+    report = solve_model(model, backend, tolerance, iterations, seconds)
     point = silence_dead(A, value_or(v.value, 0 * A[0]))
     in_box = to_complex(point) * problem.kappa / (abs(point).max() or 1.0)
+    dual_bound = linf_certificate(A, b, c, b - A @ point)
     return Certified(
         problem.quantize(in_box),
         status=report.status,
         iterations=report.iterations,
-        details=report.details,
-        lower_bound=max(linf_certificate(A, b, c, r) for r in (b - A @ point, b)),
+        details=report.details | {"dual_bound": dual_bound},
+        lower_bound=max(dual_bound, descent_bounds(as_batch(problem)).item()),
         build_time=modelling + report.compilation_time,
         model=model,
         relaxed=to_complex(point) / rms,

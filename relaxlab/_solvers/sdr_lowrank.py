@@ -1,20 +1,24 @@
 """The semidefinite relaxation through a factor of low rank."""
 
 import math
+from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
 
-from .._base.checks import Count, Positive, Whole
+from .._base.checks import Array, Count, Flag, Positive, Whole
 from .._kernels.lowrank import RANK, descend
-from .._model.problem import Problem
+from .._model.problem import Problem, as_batch, real_matrix, to_real
 from .._model.solution import Certified, Status
 from .._running.registry import builtin
 from .._theory.certificates import sdr_certificate
-from .conic import scaled, steady
+from .._theory.descent import balanced, descent_bounds
+from .conic import Scaled, scaled, steady
 from .rounding import Rounding, round_factor
+from .steps import Step, step_trace
 
 _SLICE_WORK = 2e7  # sweeps × entries of A between two looks at the clock and at Ctrl-C
+_STIFFNESS, _OUTWEIGH = 4, 200  # a column's weighted energy, over c and over the SDR's lead
 
 
 @builtin("sdr-lowrank", gives_bound=True, max_users=256)
@@ -27,6 +31,7 @@ def sdr_lowrank(
     max_iterations: Count = 20_000,
     time_limit: Positive | None = None,
     seed: Whole = 0,
+    trace: Flag = False,
 ) -> Certified:
     """The semidefinite relaxation by a low-rank factor, rounded.
 
@@ -35,29 +40,60 @@ def sdr_lowrank(
     """
     deadline = perf_counter() + (time_limit or math.inf)
     form = A, b, c, rms = scaled(problem)
-    n, columns = A.shape[1], np.ascontiguousarray(A.T)
-    rng = np.random.default_rng([seed, 1])
-    V = rng.standard_normal((n, RANK))
-    V[:, 0] = np.where(columns @ b < 0, -RANK, RANK)
-    V /= np.linalg.norm(V, axis=1, keepdims=True)
-
-    previous, age, sweeps = V.copy(), 0, 0
-    a, value, bound = 0.0, float(b @ b), sdr_certificate(A, b, c, np.zeros(n))
-    late = False
-    while value - bound > tolerance * value and not late:
-        more = min(max(20, sweeps // 4), max_iterations - sweeps, 1 + int(_SLICE_WORK / A.size))
-        before, sweeps = value, sweeps + more
-        a, value, multipliers, age = descend(columns, b, steady(c) * n, V, previous, age, more)
-        late = sweeps == max_iterations or perf_counter() > deadline
-        if late or before - value < tolerance * value:  # a certificate costs as much as 50 sweeps
+    bound, before, steps = descent_bounds(as_batch(problem)).item(), math.inf, []
+    for sweeps, F, value, multipliers in _iterates(problem, form, bound, max_iterations, seed):
+        late = sweeps == max_iterations or (sweeps > 0 and perf_counter() > deadline)
+        if late or abs(before - value) < tolerance * value:  # a certificate costs 50 sweeps
             bound = max(bound, sdr_certificate(A, b, c, multipliers))
+        if trace:
+            steps.append(Step(sweeps, round_factor(problem, form, F, rounding, draws, seed), bound))
+        if late or value - bound <= tolerance * value:
+            break
+        before = value
 
-    constant = np.eye(1, RANK)
     return Certified(
-        round_factor(problem, form, np.vstack([a * V, constant]), rounding, draws, seed),
+        round_factor(problem, form, F, rounding, draws, seed),
         status=Status.CONVERGED if value - bound <= tolerance * value else Status.LIMIT,
         iterations=sweeps,
+        trace=step_trace(problem, steps) if trace else None,
         details={"relaxed_value": value},
         lower_bound=bound,
-        relaxed=np.vstack([a * V / rms, constant]),
+        relaxed=np.vstack([F[:-1] / rms, F[-1]]),
     )
+
+
+def _factor(form: Scaled, V: Array) -> tuple[Array, float]:
+    """F = [aV; e₁ᵀ] at the best a, and its value."""
+    image, cn, constant = form.A @ V, form.c * len(V), np.eye(1, RANK)
+    a = form.b @ image[:, 0] / (np.vdot(image, image) + cn)
+    residual = form.b[:, None] * constant - a * image
+    return np.vstack([a * V, constant]), float(np.vdot(residual, residual) + cn * a * a)
+
+
+def _iterates(
+    problem: Problem, form: Scaled, linf: float, limit: int, seed: int
+) -> Iterator[tuple[int, Array, float, Array]]:
+    """The sweeps so far, F, its value and the multipliers, at growing intervals from 0."""
+    rng, n, c = np.random.default_rng([seed, 1]), form.A.shape[1], steady(form.c)
+    # Sweeping an array in its own order is very slow when neighbours are alike.
+    order = rng.permutation(n)
+    back = np.argsort(order)
+    V = rng.standard_normal((n, RANK))
+    V[:, 0] = np.where(form.b @ form.A < 0, -RANK, RANK)[order]
+    V /= np.linalg.norm(V, axis=1, keepdims=True)
+    F, value = _factor(form, V[back])
+    yield 0, F, value, np.zeros(n)
+
+    previous, residual = V.copy(), np.zeros((len(form.b), RANK))
+    H, age, sweeps = problem.H[None] / form.rms, 0, 0
+    while sweeps < limit:
+        # Weak rows converge fastest, but cycle unless they outweigh the multipliers. Those are of
+        # the size of c where the SDR is close to ℓ∞, and grow with its lead, over ‖v‖².
+        lead = max(value - linf, 0) / max(float(np.vdot(F[:-1], F[:-1])), 1e-200)
+        energy = _STIFFNESS * c + _OUTWEIGH * steady(lead)
+        (WH,), (s,), (W,), _ = balanced(H, problem.s[None], np.array([energy]))
+        weighted = real_matrix(WH).T[order], to_real(s), np.tile(W, 2)
+        more = min(max(20, sweeps // 20 * 5), limit - sweeps, 5 + int(_SLICE_WORK / form.A.size))
+        multipliers, age = descend(*weighted, c * n, V, previous, residual, age, more)
+        sweeps, (F, value) = sweeps + more, _factor(form, V[back])
+        yield sweeps, F, value, multipliers[back]

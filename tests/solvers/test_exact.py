@@ -6,6 +6,8 @@ from runs import ctrl_c_after
 import relaxlab as rl
 from relaxlab._kernels import branch
 from relaxlab._model.problem import as_batch
+from relaxlab._solvers import exact
+from relaxlab._theory.descent import balanced
 
 
 def small_problem(seed):
@@ -24,12 +26,30 @@ def test_equals_exhaustive_search_on_600_problems():
 
         # At these sizes the tabu start is the optimum already, so also search from a poor one.
         batch, cn = as_batch(problem), problem.c * 2 * problem.antennas
-        box, tree = branch.plant(batch.H, batch.S[0])
-        branch.offer(box, tree, cn, np.full(problem.antennas, 1 + 1j))
+        form = balanced(batch.H, batch.S, batch.c)
+        box, tree = branch.plant(*form, cn, np.full(problem.antennas, 1 + 1j))
         while tree.counts[0]:
             assert tree.bound[: tree.counts[0]].min(initial=tree.incumbent[0]) <= best * (1 + 1e-9)
-            branch.explore(box, tree, cn, tree.counts[1] + 5)
+            branch.explore(box, tree, cn, np.inf, tree.counts[1] + 5)
         assert tree.incumbent[0] == pytest.approx(best, rel=1e-9), seed
+
+
+def test_rising_ceilings_prove_the_optimum_and_true_bounds_on_the_way(monkeypatch):
+    monkeypatch.setattr(exact, "_DIRECT_NODES", 1)
+    monkeypatch.setattr(exact, "tabu", lambda *given: [-given[4].conj()])  # a poor incumbent
+    for seed in range(100):
+        problem = small_problem(seed)
+        solution, best = rl.solve(problem, "exact", trace=True), optimum(problem)
+        assert solution.status == "optimal", seed
+        assert solution.objective == pytest.approx(best, rel=1e-9), seed
+        assert solution.trace["lower_bound"].max() <= best, seed
+
+
+def test_a_search_cut_short_has_raised_the_bound():
+    problem = rl.Problem.random(32, 8, snr_db=20)
+    root, found = (rl.solve(problem, "exact", max_iterations=nodes) for nodes in (1, 50_000))
+    assert found.status == "limit"
+    assert 1.2 * root.lower_bound < found.lower_bound < found.objective
 
 
 @every_case

@@ -15,7 +15,8 @@ def test_bounds_meet_the_references_from_below(name, solver, key):
     problem, case = load_case(name)
     solution = rl.solve(problem, solver)
     assert solution.status == "converged"
-    assert 0.99 * case[key] <= solution.lower_bound <= case[key] * (1 + 1e-7)
+    own = solution.details["dual_bound"]
+    assert 0.99 * case[key] <= own <= solution.lower_bound <= case[key] * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("name", ["16x4-qpsk-10db", "8x4-qpsk-20db", "5x7-qpsk-10db"])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from reference import objectives, optimum, problems
 
 import relaxlab as rl
-from relaxlab._theory.certificates import _quadratic_minimum, linf_certificate, sdr_certificate
+from relaxlab._theory.certificates import _diagonal_minimum, linf_certificate, sdr_certificate
 
 
 @given(problems())
@@ -66,6 +66,6 @@ def test_the_woodbury_form_against_the_dense_formula():
     matrix = A.T @ A + np.diag(d)
     assert np.linalg.eigvalsh(matrix).min() > 0
     expected = b @ b - (A.T @ b) @ np.linalg.solve(matrix, A.T @ b)
-    assert _quadratic_minimum(A, b, d) == pytest.approx(expected)
+    assert _diagonal_minimum(A, b, d, 1e-14) == pytest.approx(expected)
     d[4] = -50
-    assert _quadratic_minimum(A, b, d) == 0
+    assert _diagonal_minimum(A, b, d, 1e-14) == 0

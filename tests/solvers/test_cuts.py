@@ -1,0 +1,56 @@
+import itertools
+
+import numpy as np
+import pytest
+from reference import is_dac_output, optimum
+
+import relaxlab as rl
+from relaxlab._solvers.sdr import cut_matrix
+from relaxlab._solvers.sdr_cuts import _most_violated
+from relaxlab._theory.certificates import sdr_certificate
+
+
+def test_the_cuts_close_much_of_the_sdrs_gap_at_16_by_4():
+    closed = gaps = 0
+    for seed in range(3):
+        problem = rl.Problem.random(16, 4, snr_db=10, seed=seed)
+        best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts")
+        sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
+        assert sdr < cut.lower_bound <= best
+        assert cut.lower_bound == pytest.approx(cut.model.value, rel=0.01)
+        closed, gaps = closed + cut.lower_bound - sdr, gaps + best - sdr
+    assert closed >= 0.4 * gaps
+
+
+@pytest.mark.parametrize("limit", [{"max_iterations": k} for k in (1, 30)] + [{"time_limit": 1e-9}])
+def test_a_run_cut_short_says_so_and_its_bound_holds(limit):
+    problem = rl.Problem.random(7, 3, snr_db=15)
+    solution = rl.solve(problem, "sdr-cuts", **limit)
+    assert solution.status == "limit"
+    assert 0 < solution.lower_bound <= optimum(problem)
+    assert is_dac_output(problem, solution.z)
+
+
+def test_it_converges_when_no_cut_is_violated():
+    problem = rl.Problem.random(4, 2, snr_db=10)
+    assert rl.solve(problem, "sdr-cuts", rounds=0).status == "finished"
+    solution = rl.solve(problem, "sdr-cuts", rounds=20, backend="clarabel")
+    assert (solution.status, solution.details["cuts"] > 0) == ("converged", True)
+    assert rl.solve(problem, "sdr").lower_bound < solution.lower_bound <= optimum(problem)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_multipliers_give_a_bound(seed):
+    rng, problem = np.random.default_rng(seed), rl.Problem.random(3, 3, snr_db=10, seed=seed)
+    cuts = _most_violated(np.eye(6) + (1 - np.eye(6)) * rng.normal(size=(6, 6)), 30)
+    M = cut_matrix(cuts, rng.normal(0, 0.1, len(cuts.signs)), 6)
+    signs = np.array(list(itertools.product([1, -1], repeat=6)))
+    assert M.any()
+    assert np.vecdot(signs @ M, signs).min() >= 0
+    bound = sdr_certificate(*problem.real_form(), problem.c, rng.normal(1, 1, 6), M)
+    assert 0 < bound <= optimum(problem)
+
+
+def test_its_size_limit():
+    with pytest.raises(rl.InputError, match="at most 64 antennas"):
+        rl.solve(rl.Problem.random(65, 2), "sdr-cuts")
