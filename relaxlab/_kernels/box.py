@@ -160,9 +160,3 @@ def linf_bounds(WH: Array, S: Array, W: Array, errors: Array, cn: Array, sweeps:
         free = set_problem(box, WH[i], S[i], W[i], errors[i])
         bounds[i], _ = relax(box, free, cn[i], dot(box.b, box.b), 1e-7, sweeps)
     return bounds
-
-
-def box_bounds(H: Array, channel: Array, S: Array, c: Array, sweeps: int) -> Array:
-    """`linf_bounds` with no weights and no margin."""
-    plain = np.ones(S.shape), np.zeros((len(S), 3))
-    return linf_bounds(H[channel], S.copy(), *plain, c * 2 * H.shape[2], sweeps)
