@@ -12,7 +12,7 @@ import numpy as np
 from .eigen import Eigenbasis
 from .jit import Array, allocating, inlined, inner
 from .lanes import WIDTH, if_less, largest, less_bits, load, splat, store, total
-from .products import add_flips, adjoint, dot, matrix, padded_sizes, unset_matrix
+from .products import add_flips, directed_adjoint, dot, matrix, padded_sizes, unset_matrix
 
 # `x_image` is B·x_wide. `known` is the last narrow vector multiplied out, `known_wide` Bᴴ·known,
 # and `reach` the norms of B's columns.
@@ -94,7 +94,7 @@ def u_step(x: State, e: Eigenbasis, lam: float, backwards: bool) -> tuple[float,
     inverse = 1 / lam
     for j in range(0, len(x.known), WIDTH):
         store(x.known, j, load(x.v_narrow, j) - inverse * load(x.w_narrow, j))
-    adjoint(e.rows, e.users, x.known, x.known_wide, backwards)
+    directed_adjoint(e.rows, e.users, x.known, x.known_wide, backwards)
     norm, flipped = splat(0.0), 0
     for word in range(len(x.flips)):
         bits = 0

@@ -7,17 +7,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .internals import NO_COUNTING, NO_WRAPPERS, cache_on_disk
+from .internals import NO_COUNTING, helper, kernel
 
 Array = NDArray[Any]
 
 EPSILON = float(np.finfo(np.float64).eps)
 
-_INTERNAL = {"error_model": "numpy", **NO_WRAPPERS}
 _SIBLING = re.compile(rb"^from \.(\w+) import", re.MULTILINE)
 
 
@@ -31,9 +29,8 @@ def _digest(path: Path) -> str:
 
 def entry(function: Callable[..., Any], **flags: Any) -> Any:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
-    kernel = numba.njit(nogil=True, error_model="numpy", **flags)(function)
-    cache_on_disk(kernel, _digest(Path(function.__code__.co_filename)))
-    return kernel
+    sources = _digest(Path(function.__code__.co_filename))
+    return kernel(function, sources, nogil=True, error_model="numpy", **flags)
 
 
 def reassociating_entry(function: Callable[..., Any]) -> Any:
@@ -43,14 +40,14 @@ def reassociating_entry(function: Callable[..., Any]) -> Any:
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays."""
-    return numba.njit(**_INTERNAL)(function)  # type: ignore
+    return helper(function, error_model="numpy")
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A helper that makes no arrays, and so can skip Numba's atomic reference counting."""
-    return numba.njit(**NO_COUNTING, **_INTERNAL)(function)  # type: ignore
+    return helper(function, error_model="numpy", **NO_COUNTING)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner helper so short that a call would cost as much as its work."""
-    return numba.njit(forceinline=True, **NO_COUNTING, **_INTERNAL)(function)  # type: ignore
+    return helper(function, error_model="numpy", forceinline=True, **NO_COUNTING)

@@ -12,7 +12,9 @@ from typing import Any
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .internals import item_pointer
 
 intrinsic: Callable[..., Any] = extending.intrinsic  # its own hints keep the context argument
 
@@ -66,13 +68,11 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kind = signature.args[:2]
-    array = context.make_array(kind)(context, builder, values[0])
     parts = [(values[1], index_kind)]
     if isinstance(index_kind, types.Tuple | types.UniTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_kind.types, strict=True))
     index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    item = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(item, _VECTOR.as_pointer())
+    return item_pointer(context, builder, kind, values[0], index, _VECTOR)
 
 
 @intrinsic
@@ -159,27 +159,21 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@intrinsic
-def _magnitude(_: Any, x: Any) -> Any:
-    return _lanewise(_LANES, _llvm("fabs"), x)
-
-
 def _define_operator(instruction: str, *operators: Any) -> None:
+    """Typed and emitted directly: an `overload` would be compiled for each mix of operands."""
+
     def emit(builder: Any, x: Any, y: Any) -> Any:
         return getattr(builder, instruction)(x, y, flags=["contract"])  # allows fused multiply-add
 
-    @intrinsic
-    def apply(_: Any, x: Any, y: Any) -> Any:
-        return _lanewise(_LANES, emit, x, y)
-
     for python_operator in operators:
-        overload(python_operator, strict=False, jit_options={"forceinline": True})(
-            lambda x, y: (lambda x, y: apply(x, y)) if _LANES in (x, y) else None
-        )
+        type_callable(python_operator)(lambda _: lambda x, y: _LANES if _LANES in (x, y) else None)
+        for operands in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+            lower_builtin(python_operator, *operands)(_lanewise(_LANES, emit)[1])
 
 
 _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
-overload(abs)(lambda x: (lambda x: _magnitude(x)) if x == _LANES else None)
+type_callable(abs)(lambda _: lambda x: _LANES if x == _LANES else None)
+lower_builtin(abs, _LANES)(_lanewise(_LANES, _llvm("fabs"))[1])

@@ -112,9 +112,15 @@ def unpack_signs(x: Array, level: float, z: Array) -> None:
         z[j] = complex(-level if x[2 * j] < 0 else level, -level if x[2 * j + 1] < 0 else level)
 
 
+@inlined
+def adjoint(rows: Array, users: int, y: Array, out: Array) -> None:
+    """out = Hᴴy"""
+    directed_adjoint(rows, users, y, out, False)
+
+
 @inner
-def adjoint(rows: Array, users: int, y: Array, out: Array, backwards: bool = False) -> None:
-    """out = Hᴴy. Going backwards every other time starts on what is still in the cache."""
+def directed_adjoint(rows: Array, users: int, y: Array, out: Array, backwards: bool) -> None:
+    """Going backwards every other time starts on what is still in the cache."""
     for first in range(0, users, _STREAMS):
         for block in range(0, len(out), 2 * WIDTH):
             j = len(out) - 2 * WIDTH - block if backwards else block
