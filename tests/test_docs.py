@@ -1,12 +1,15 @@
 """The examples in the README and in docs/ run, and their links lead somewhere."""
 
+import ast
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import relaxlab as rl
+from relaxlab import studies
 from relaxlab.studies._cli import _parser, _with_negative_values
 
 ROOT = Path(__file__).parents[1]
@@ -45,12 +48,37 @@ def test_commands_parse():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", text(page)):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", text(target).lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in anchors, (page.name, name, anchor)
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads(text(ROOT / "pyproject.toml"))["tool"]["setuptools"]["packages"]
+    found = [
+        ".".join((*prefix, *path.parent.relative_to(ROOT).parts))
+        for prefix, folder in (((), "relaxlab"), (("relaxlab",), "studies"))
+        for path in (ROOT / folder).rglob("__init__.py")
+    ]
+    assert sorted(listed) == sorted(found)
+
+
+def test_nothing_assumes_an_encoding_or_a_unix_layout():
+    for path in [p for f in ("relaxlab", "studies", "tests") for p in (ROOT / f).rglob("*.py")]:
+        for call in ast.walk(ast.parse(text(path))):
+            if getattr(getattr(call, "func", None), "attr", "") in ("read_text", "write_text"):
+                own = call.args[call.func.attr == "write_text" :]
+                assert own or call.keywords, (path.name, call.lineno)
+    assert "/bin/" not in text(ROOT / "Makefile")
+    assert "python -m pip install" in text(ROOT / "README.md")
 
 
 def test_every_public_name_and_option_is_documented():
     interface, manual = text(ROOT / "docs" / "interface.md"), "".join(map(text, PAGES))
-    assert [name for name in rl.__all__ if name not in interface] == []
+    assert [name for name in [*rl.__all__, *studies.__all__] if name not in interface] == []
     for info in rl.solvers().values():
         assert [word for word in (info.name, *info.options) if f"`{word}" not in manual] == []
