@@ -11,37 +11,34 @@ from relaxlab._base.checks import Array
 _DISTINCT_VALUES, _DIGITS = 2**18, 3
 
 
-def _numbers(values: pd.Series, groups: Array) -> pd.Series:
-    return pd.Series(values.to_numpy(float, na_value=np.nan), groups).dropna()
-
-
 def moments(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
     """The count `n`, `mean`, rms `deviation`, `least`, `most`, and the count of `fractions`."""
-    x = _numbers(values, groups)
-    grouped = x.groupby(level=0)
-    new = pd.DataFrame({"n": grouped.size(), "least": grouped.min(), "most": grouped.max()})
-    # In units of the largest value: the square of an error rate of 1e-200 would vanish.
-    scale = _scale(new)
-    scaled = (x / scale.to_numpy()[new.index.get_indexer(x.index)]).groupby(level=0)
-    new["mean"], new["deviation"] = grouped.mean(), scale * scaled.std(ddof=0)
-    new["fractions"] = ((x != 0) & (x != 1)).groupby(level=0).sum()
+    x = values.to_numpy(float, na_value=np.nan)
+    x, groups = x[~np.isnan(x)], groups[~np.isnan(x)]
+    new = _merged(groups, np.ones(len(x)), x, np.zeros(len(x)), x, x, (x != 0) & (x != 1))
     if before is None:
         return new
-    both = pd.concat([before, new])
-    pooled = both.groupby(level=0).agg(
-        {"n": "sum", "least": "min", "most": "max", "fractions": "sum"}
-    )
-    weight, scale = both["n"] / pooled["n"].reindex(both.index), _scale(pooled)
-    pooled["mean"] = (weight * both["mean"]).groupby(level=0).sum()
-    pooled["mean"] = pooled["mean"].clip(pooled["least"], pooled["most"])  # so that all ones give 1
-    unit, offset = scale.reindex(both.index), both["mean"] - pooled["mean"].reindex(both.index)
-    squares = weight * ((both["deviation"] / unit) ** 2 + (offset / unit) ** 2)
-    pooled["deviation"] = scale * np.sqrt(squares.groupby(level=0).sum())
-    return pooled
+    return _merged(np.append(before.index, new.index), *np.vstack([before, new]).T)
 
 
-def _scale(table: pd.DataFrame) -> pd.Series:
-    return np.maximum(abs(table["least"]), abs(table["most"])).replace(0, 1)
+def _merged(
+    groups: Array, n: Array, mean: Array, deviation: Array, least: Array, most: Array, odd: Array
+) -> pd.DataFrame:
+    """The moments of groups from those of their parts. A single value is a part too."""
+    count = np.bincount(groups, n)
+    low, high = np.full(len(count), np.inf), np.full(len(count), -np.inf)
+    np.minimum.at(low, groups, least)
+    np.maximum.at(high, groups, most)
+    # In units of the largest value: the square of an error rate of 1e-200 would vanish.
+    scale = np.maximum(np.maximum(abs(low), abs(high)), np.finfo(float).tiny)
+    with np.errstate(invalid="ignore"):
+        centre = (np.bincount(groups, n * mean) / count).clip(low, high)  # so all ones give 1
+        unit = scale[groups]
+        squares = n * ((deviation / unit) ** 2 + ((mean - centre[groups]) / unit) ** 2)
+        spread = scale * np.sqrt(np.bincount(groups, squares) / count)
+    table = np.column_stack([count, centre, spread, low, high, np.bincount(groups, odd)])
+    columns = ["n", "mean", "deviation", "least", "most", "fractions"]
+    return pd.DataFrame(table[count > 0], np.flatnonzero(count), columns)
 
 
 def counts(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
@@ -58,7 +55,7 @@ def counts(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.
 
 def batches(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
     """Sums over the batches, which show as runs of equal times, of their `time` and `size`."""
-    x = _numbers(values, groups)
+    x = pd.Series(values.to_numpy(float, na_value=np.nan), groups).dropna()
     size = x.groupby([x.index, x.to_numpy()]).size()
     time = size * size.index.get_level_values(1)
     terms = {"n": 1, "time": time, "size": size, "tt": time**2, "ts": time * size, "ss": size**2}

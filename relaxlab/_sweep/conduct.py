@@ -60,7 +60,7 @@ def conduct(plan: Plan, how: Execution) -> Any:
             }
             if held := sum(map(len, kept.values())):
                 how.say(f"Keeping the {held:,} rows that {path} holds already.")
-            limits = _solve_missing(plan, how, manifest, workers, shelf, kept)
+            limits, any_failed = _solve_missing(plan, how, manifest, workers, shelf, kept)
 
         run = select(opened([shelf], [manifest], plan.study), limits)
         if isinstance(shelf, Folder):
@@ -72,7 +72,9 @@ def conduct(plan: Plan, how: Execution) -> Any:
                 whole = run
             run.attrs["folder"] = str(path)
             write_results(shelf.path, plan.study, whole)
-        review.report(plan, run, how)
+        own = any(not solver.solver.builtin for solver in plan.solvers.values())
+        if any_failed or failed or own:  # else this pass over the rows could find nothing
+            review.report(plan, run, how)
         if how.on_disk:
             return run
         if isinstance(shelf, Memory):
@@ -120,8 +122,8 @@ def _solve_missing(
     workers: Workers,
     shelf: Shelf,
     kept: Mapping[Key, Ranges],
-) -> dict[Key, int]:
-    """Returns the number of trials that each cell gets."""
+) -> tuple[dict[Key, int], bool]:
+    """Returns the number of trials that each cell gets, and whether a new row failed."""
 
     def lacking(key: Key, first: int, stop: int) -> Ranges:
         return Ranges([first, stop]) - kept.get(key, Ranges())
@@ -151,7 +153,7 @@ def _solve_missing(
             active = [key for key in active if key not in finished]
             first, stop = stop, min(math.ceil(1.5 * stop), plan.trials)
         show(1.0)
-    return limits
+    return limits, engine.any_failed
 
 
 def _gather(folder: Folder, whole: StoredRun) -> None:

@@ -45,6 +45,7 @@ class Engine:
     def __init__(self, plan: Plan, workers: Workers, keep: Callable[[pa.Table], None]) -> None:
         self._plan, self._workers, self._keep = plan, workers, keep
         self._groups: dict[tuple[Any, ...], _Group] = {}
+        self.any_failed = False
 
     def solve(self, missing: Mapping[Key, Ranges]) -> Iterator[int]:
         """Solve these trials of these cells. Yields each count of new rows."""
@@ -81,6 +82,7 @@ class Engine:
                         "Its worker process died."
                     )
                 self._keep(table)
+                self.any_failed |= "failed" in table["status"].unique().to_pylist()
                 yield len(job.trials) * len(job.cells)
 
     def _jobs(self, missing: Mapping[Key, Ranges]) -> Iterator[_Job]:

@@ -49,6 +49,9 @@ def _travels(function: object) -> bool:
 
 def run_packed(task: bytes, digest: str) -> tuple[pa.Table, float]:
     if digest != package_digest():
-        raise InputError("A worker has another version of relaxlab: install the same on all.")
+        raise InputError(
+            "A worker has another version of relaxlab: restart Python if it was just upgraded, and "
+            "on a cluster install the same on all."
+        )
     unpacked: Task = pickle.loads(task)
     return unpacked()
