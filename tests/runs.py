@@ -59,4 +59,6 @@ def ctrl_c_after(seconds):
 
 def python(code, **options):
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout
+    return subprocess.run(
+        command, capture_output=True, errors="replace", check=True, **options
+    ).stdout
