@@ -15,6 +15,7 @@ from .batch import mean_power, read_only
 from .operator import Operator
 from .problem import check_link, check_snr
 
+LONGEST = 2**20
 MOST_SAMPLES = 2**23  # of all antennas together: a solver holds some ten arrays of 128 MB
 MOST_CHANNEL_ENTRIES = 2**26
 
@@ -128,10 +129,10 @@ class Wide(Displayed):
 
 
 def check_size(samples: int, antennas: int, channel_entries: int) -> None:
-    if samples * antennas > MOST_SAMPLES:
+    if samples > LONGEST or samples * antennas > MOST_SAMPLES:
         raise InputError(
-            f"{samples:,} samples on {antennas:,} antennas pass the limit of {MOST_SAMPLES:,} in "
-            "all: use a shorter block, a smaller DFT or fewer antennas."
+            f"{samples:,} samples on {antennas:,} antennas pass the limit of {LONGEST:,} on each "
+            f"and {MOST_SAMPLES:,} in all: use a shorter block, a smaller DFT or fewer antennas."
         )
     if channel_entries > MOST_CHANNEL_ENTRIES:
         raise InputError(

@@ -41,6 +41,6 @@ class Case(NamedTuple):
         if self.phase_bits not in (None, 2):
             dacs = f"DACs with phase_bits={self.phase_bits}"
         if self.kind == "flat":
-            return dacs if self.bits > 1 or not self.plain else "flat problems"
+            return dacs if self.bits > 1 or not self.plain else f"flat problems on {dacs}"
         kind = "blocks" if self.kind == "block" else "OFDM"
         return kind if self.bits == 1 and self.phase_bits in (None, 2) else f"{kind} on {dacs}"

@@ -58,7 +58,6 @@ class Solver:
     per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
     # The same method for blocks, OFDM and phase DACs, where `function` takes none of them.
     wide: "Solver | None" = None
-    wide_only: frozenset[str] = frozenset()  # options that select it for any problem
 
 
 _SOLVERS: dict[str, Solver] = {}
@@ -97,20 +96,16 @@ def wide_form(
     phase_bits: tuple[float, ...] | str = "any",
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
 ) -> Callable[[Function], Function]:
-    """Give a built-in solver a function for the problems that its flat one does not take."""
+    """Give a built-in solver a function for the problems that its flat one does not take.
+
+    Its options are some of the flat one's, whose annotations check them.
+    """
 
     def add(function: Function) -> Function:
-        flat, checks = _SOLVERS[name], _options.checks(function)
-        own = _describe(name, function)
-        added = {option: v for option, v in own.options.items() if option not in flat.checks}
-        options = {**flat.info.options, **added}
-        _SOLVERS[name] = replace(
-            flat,
-            info=replace(flat.info, options=options, kinds=kinds, phase_bits=phase_bits),
-            checks=checks | dict(flat.checks),
-            wide=Solver(own, function, builtin=True, precondition=precondition),
-            wide_only=frozenset(added),
-        )
+        flat = _SOLVERS[name]
+        wide = Solver(_describe(name, function), function, builtin=True, precondition=precondition)
+        info = replace(flat.info, kinds=kinds, phase_bits=phase_bits)
+        _SOLVERS[name] = replace(flat, info=info, wide=wide)
         return function
 
     return add
@@ -143,7 +138,8 @@ def register(
         "phase_bits": "any",
     }
     if not isinstance(phase_bits, str) or phase_bits != "any":
-        supports["phase_bits"] = tuple(map(check_phase_bits, _listed("phase_bits", phase_bits)))
+        listed = _listed("phase_bits", phase_bits)
+        supports["phase_bits"] = tuple(check_phase_bits(each) or 2 for each in listed)
 
     def add(function: Function) -> Function:
         info = _describe(name, function, quantized=quantized, **supports)
@@ -232,10 +228,7 @@ class Configured(NamedTuple):
 
     def form(self, plain: bool) -> Solver:
         """The implementation for flat problems with no phase DACs if `plain`, or for the others."""
-        solver = self.solver
-        if solver.wide is None or (plain and solver.wide_only.isdisjoint(self.options)):
-            return solver
-        return solver.wide
+        return self.solver if plain else self.solver.wide or self.solver
 
     def require(self, case: Case) -> None:
         """Raise if the solver cannot do this case."""
@@ -245,8 +238,7 @@ class Configured(NamedTuple):
         info = solver.info
         if solver is not self.solver:
             for option in self.options.keys() - info.options.keys():
-                where = "with " + ", ".join(self.solver.wide_only) if case.plain else f"for {case}"
-                raise InputError(f"{info.name} has no option {option!r} {where}: leave it out.")
+                raise InputError(f"{info.name} has no option {option!r} for {case}: leave it out.")
         width = case.antennas * case.bits
         for size, limit, what in (
             (width, info.max_antennas, "antennas"),

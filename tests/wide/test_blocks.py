@@ -129,3 +129,10 @@ def test_homotopy_gains_from_less_noise_and_stays_ahead(phase_bits):
     )
     rivals = [rl.solve(noisy, "homotopy"), rl.solve(quiet, "admm"), rl.solve(quiet, "squid")]
     assert rl.solve(quiet, "homotopy").objective < min(each.objective for each in rivals)
+
+
+@pytest.mark.parametrize("bits", [1, 2])
+def test_the_tabu_trace_has_the_best_objective_after_each_search(bits):
+    solution = rl.solve(rl.Block.random(8, 2, length=6, bits=bits), "admm-tabu", trace=True)
+    last = solution.trace.iloc[-1]
+    assert last.tolist() == pytest.approx([solution.iterations, solution.objective])

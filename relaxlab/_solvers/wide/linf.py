@@ -8,14 +8,14 @@ import numpy as np
 from ..._base.checks import Array, Count, Flag, Positive
 from ..._model.kinds import AnyProblem, operator_of, phases_of
 from ..._model.solution import Certified, Outcome, Status
-from ..._running.registry import solvers, wide_form
+from ..._running.registry import configure, wide_form
+from ..._running.warmup import warm_up
 from ..._theory.polygon import polygon_bound
-from ..linf import linf as linf_by_cvxpy
 from ..tracing import frame
 from .splitting import Splitting
 from .stacked import through_flat
 
-_CHECK_EVERY = 10  # iterations, since a check costs as much as three
+_CHECK_EVERY = 10  # iterations, since a check costs several
 
 
 @wide_form("linf")
@@ -27,38 +27,40 @@ def linf(
     time_limit: Positive | None = None,
     trace: Flag = False,
 ) -> Outcome:
-    """The value at x, details["relaxed_value"], is above the relaxation's, and the certificate is
-    below it. The run ends when they are within `tolerance`, by default 1e-4.
+    """Split until the value at x and the certificate are within `tolerance`, by default 1e-4.
+
+    The relaxation's value lies between them. The first is details["relaxed_value"].
     """
     A, phases = operator_of(problem), phases_of(problem)
-    lone = A.bins is None and A.samples == 1 and phases.bits == 2
-    if lone and not trace and A.H.size * problem.bits <= solvers()["linf"].max_entries:
+    flat, lone = configure("linf"), A.bins is None and A.samples == 1 and phases.bits == 2
+    if lone and A.H.size * problem.bits <= flat.solver.info.max_entries:  # CVXPY's own case
+        warm_up(flat)
         given = {"tolerance": tolerance, "max_iterations": max_iterations, "time_limit": time_limit}
-        return through_flat(linf_by_cvxpy, problem, {k: v for k, v in given.items() if v})
+        options = {name: value for name, value in given.items() if value}
+        return through_flat(flat.solver.function, problem, options | {"trace": trace})
 
     deadline, limit = perf_counter() + (time_limit or math.inf), max_iterations or 2000
     run = Splitting(problem, phases, _sigma(A.c, float(A.column_energies.mean())))
-    bound, status, rows = polygon_bound(A, phases, run.x), Status.LIMIT, []
+    bound, rows = polygon_bound(A, phases, run.x), []
     for k in range(1, limit + 1):
         run.step()
         late = k == limit or perf_counter() > deadline
         due = late or k % _CHECK_EVERY == 0
-        if due or trace:
-            value = A.misfit(run.x) + A.c * A.size * run.radius**2
-            certified = max(bound, polygon_bound(A, phases, run.p))
+        if not (due or trace):
+            continue
+        value = A.misfit(run.x) + A.c * A.size * run.radius**2
+        certified = max(bound, polygon_bound(A, phases, run.p))
         if trace:
             rows.append((problem.objective(_rounded(problem, run)), value, certified))
         if due:
-            bound = certified
-            if value - bound <= (tolerance or 1e-4) * value:
-                status = Status.CONVERGED
-            if late or status == Status.CONVERGED:
+            bound, converged = certified, value - certified <= (tolerance or 1e-4) * value
+            if late or converged:
                 break
 
     columns = zip(("objective", "relaxed_value", "lower_bound"), np.array(rows).T, strict=False)
     return Certified(
         _rounded(problem, run),
-        status=status,
+        status=Status.CONVERGED if converged else Status.LIMIT,
         iterations=k,
         trace=frame({"iteration": np.arange(1, k + 1), **dict(columns)}) if trace else None,
         details={"relaxed_value": value},

@@ -35,8 +35,10 @@ def _register(name: str) -> None:
     def precondition(case: Case, options: Mapping[str, Any]) -> None:
         antennas = case.antennas * case.samples
         users = case.users * case.length + case.antennas * case.weighted
+        configured = flat._replace(options=dict(options))
+        configured.require(Case(1, 1, case.bits, None))  # what is wrong at any size says so itself
         try:
-            flat._replace(options=dict(options)).require(Case(antennas, users, case.bits, None))
+            configured.require(Case(antennas, users, case.bits, None))
         except InputError as error:
             raise InputError(
                 f"Stacked, this is a flat problem of {antennas} antennas and {users} users, and "
@@ -50,5 +52,5 @@ def _register(name: str) -> None:
     wide_form(name, phase_bits=(2,), precondition=precondition)(method)
 
 
-for _name in ("exact", "sdr", "sdr-lowrank"):
+for _name in ("exact", "sdr", "sdr-lowrank", "sdr-cuts"):
     _register(_name)

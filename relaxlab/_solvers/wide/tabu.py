@@ -1,11 +1,11 @@
 """ADMM followed by tabu search on a block. This method is relaxlab's, not the paper's."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.checks import Array, Count, Whole
+from ..._base.checks import Array, Count, Flag, Whole
 from ..._base.errors import InputError
 from ..._kernels.held import held_search
 from ..._kernels.lanes import WIDTH
@@ -16,7 +16,8 @@ from ..._model.operator import Operator, matched
 from ..._model.solution import Outcome
 from ..._running.registry import Case, Configured, configure, wide_form
 from ..._running.solve import run_one
-from ..tabu import _check_start
+from ..._running.warmup import warm_up
+from ..tracing import frame
 from .admm import admm
 from .least_squares import aligned_zeros
 
@@ -49,8 +50,9 @@ def admm_tabu(
     problem: Block,
     *,
     effort: Count = 4000,
-    start: Annotated[Any, _check_start] = "admm",
+    start: Configured | Array | str = "admm",
     seed: Whole = 0,
+    trace: Flag = False,
 ) -> Outcome:
     """With ρ held, each vector is searched alone, for `effort` steps once the scale is chosen."""
     if isinstance(start, Configured):
@@ -60,17 +62,27 @@ def admm_tabu(
     else:
         z = np.asarray(admm(problem).z) if isinstance(start, str) else start
     if problem.length == 1:  # no other vector holds the scale
-        flat = configure("admm-tabu", effort=effort, start=z[0], seed=seed)
-        return Outcome(run_one(flat, flattened(problem)).z, iterations=effort)
+        flat = configure("admm-tabu", effort=effort, start=z[0], seed=seed, trace=trace)
+        warm_up(flat)
+        solution = run_one(flat, flattened(problem))
+        return Outcome(solution.z, iterations=effort, trace=solution.trace)
 
     A = operator_of(problem).over_signs(problem.bits)
-    signs = _search(A, dac.to_signs(z, problem.kappa, problem.bits), effort, seed)
+    log: list[tuple[int, float]] = []
+    signs = _search(A, dac.to_signs(z, problem.kappa, problem.bits), effort, seed, log)
+    steps, values = map(np.array, zip(*log, strict=True))
+    columns = {"iteration": steps.cumsum(), "objective": np.minimum.accumulate(values)}
     z = dac.from_signs(signs, problem.kappa, problem.bits)
-    return Outcome(z, iterations=effort)
+    return Outcome(z, iterations=int(steps.sum()), trace=frame(columns) if trace else None)
 
 
-def _search(A: Operator, signs: Array, effort: int, seed: int) -> Array:
-    """The best signs of short searches on a coarse and a fine ladder of scales, and a long one."""
+def _search(
+    A: Operator, signs: Array, effort: int, seed: int, log: list[tuple[int, float]]
+) -> Array:
+    """The best signs of short searches on a coarse and a fine ladder of scales, and a long one.
+
+    `log` gets the steps and the objective of each.
+    """
     H, cn, rng = A.H[0], 2 * A.c * A.size, np.random.default_rng(seed)
     columns = np.stack([H.T, 1j * H.T], axis=1).reshape(-1, len(H))  # real, imaginary, real, …
     gram, short = _padded(columns @ H.conj()), 1 + effort // 16
@@ -79,7 +91,8 @@ def _search(A: Operator, signs: Array, effort: int, seed: int) -> Array:
         found, pulls = _padded(start), _padded(matched(A.H, A.S / held - A.received(start)))
         held_search(gram, found, pulls, steps, int(rng.integers(2**32)))
         found = np.ascontiguousarray(found.view(complex)[:, : H.shape[1]])
-        return _Found(A.score(found, cn)[1], held, found)
+        log.append((steps, A.score(found, cn)[1]))
+        return _Found(log[-1][1], held, found)
 
     if (a := A.score(signs, cn)[0]) == 0:  # nothing arrives, so any small scale is a start
         a = np.linalg.norm(A.S) / (np.sqrt(A.gain) * A.size)
