@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.errors import InputError
-from relaxlab._model.problem import Problem
+from relaxlab._model.kinds import AnyProblem
+from relaxlab._results.columns import OPTIONAL
 from relaxlab._results.files import as_path
 from relaxlab._results.manifest import Manifest, read_manifest
 from relaxlab._results.shelves import Folder
@@ -20,6 +21,7 @@ from relaxlab._sweep.instances import drawn
 from relaxlab._sweep.notes import warn
 from relaxlab._sweep.opening import opened
 from relaxlab._sweep.record import experiment_differences
+from relaxlab._sweep.shapes import Shape
 from relaxlab._sweep.sources import Model, Pool, Source, channel_models, read_pool
 
 from ._catalog import find_study, study_of
@@ -95,8 +97,8 @@ def instance(
     channels: Any = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
-) -> Problem:
-    """The problem that the solver was given for the row `trials.loc[index]`.
+) -> Any:
+    """The Problem, Block or OFDM that the solver was given for the row `trials.loc[index]`.
 
     A channel model of your own, or a file that has moved, may have to be passed again.
     """
@@ -106,38 +108,44 @@ def instance(
         raise InputError(f"The table has no row {index!r}: pass a label from its index.")
     if len(found := trials.loc[[index]]) > 1:
         raise InputError(f"{len(found)} rows have the index {index}: call reset_index(drop=True).")
-    if not {"seed", "channel_model"} <= set(trials.columns):
-        raise InputError("The table lacks its columns seed and channel_model: use studies.load.")
+    needed = ["seed", "channel_model", *(k for k in trials.attrs.get("keys", ()) if k in OPTIONAL)]
+    if lacking := [name for name in needed if name not in trials]:
+        raise InputError(f"The table lacks its columns {' and '.join(lacking)}: use studies.load.")
     (row,) = found.to_dict("records")
+    settings = trials.attrs.get("settings", {}) | row
+    shape = Shape.of(settings)
     label, record = row["channel_model"], trials.attrs.get("sources", {}).get(row["channel_model"])
     if label.startswith("file[data="):
-        source: Source = _pool(label, record or {}, channels, axes, variable)
+        source: Source = _pool(label, record or {}, channels, axes, variable, shape.kind == "ofdm")
     else:
         source = _model(label, record, channel_model)
 
     draw = Draw(row["seed"], np.array([row["trial"]]))
-    H, failures = source.channels(draw, row["antennas"], row["users"])
+    H, failures = source.channels(draw, shape)
     if failures:
         raise InputError(f"That row has no problem. {failures[0]}")
-    instances = drawn(draw, H, [row["snr_db"]], trials.attrs.get("settings", {}) | row)
+    instances = drawn(draw, H, [row["snr_db"]], settings)
     name = trials.attrs.get("study")
     study = find_study(name, "own_study" in trials.attrs) if name else study_of(trials)
     if name and not study:
         warn(
             f"Your study {name} is not imported, so this problem is as drawn, before any `prepare`."
         )
-    problem: Problem = (study.prepare(instances) if study and study.prepare else instances)[0]
+    problem: AnyProblem = (study.prepare(instances) if study and study.prepare else instances)[0]
     return problem
 
 
-def _pool(label: str, record: Mapping[str, Any], given: Any, axes: Any, variable: Any) -> Pool:
+def _pool(
+    label: str, record: Mapping[str, Any], given: Any, axes: Any, variable: Any, wideband: bool
+) -> Pool:
     normalize = parse(label)[1]["normalize"]
+    wide: dict[str, Any] = {"wideband": wideband, "frequencies": record.get("frequencies")}
     if given is not None:
         reading = (record.get("axes"), record.get("variable"))
         is_file = isinstance(given, str | os.PathLike) and axes is variable is None
-        pool: Any = read_pool(given, *(reading if is_file else (axes, variable)), normalize)
+        pool: Any = read_pool(given, *(reading if is_file else (axes, variable)), normalize, **wide)
     elif record and os.path.exists(record["path"]):  # noqa: PTH110
-        pool = read_pool(record["path"], record["axes"], record["variable"], normalize)
+        pool = read_pool(record["path"], record["axes"], record["variable"], normalize, **wide)
     else:
         pool = _RECENT.get("array")
     if pool is None or pool.label != label:

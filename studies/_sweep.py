@@ -1,6 +1,6 @@
 """`sweep`, on which every study is built, and the figure of any of its columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from relaxlab._base.checks import count, suggest, whole
 from relaxlab._base.errors import InputError
+from relaxlab._results.columns import POINT
 from relaxlab._running.registry import configure
 from relaxlab._sweep import settings
 from relaxlab._sweep.conduct import conduct
@@ -17,6 +18,7 @@ from relaxlab._sweep.rows import Cell
 from relaxlab._sweep.settings import Common, Counts, Numbers, Words
 from relaxlab._sweep.sources import Source
 from relaxlab._sweep.study import Study
+from relaxlab._sweep.systems import Systems
 
 from . import _catalog, _loading
 from ._trials import Trials
@@ -35,16 +37,34 @@ def sweep(
     trials: int = 100,
     solvers: Words | None = None,
     bits: Counts = 1,
+    phase_bits: Numbers | None = None,
+    length: Counts = None,
+    dft_size: Counts = None,
+    subcarriers: Counts = None,
+    bins: Counts = None,
+    taps: Counts = None,
+    emission: Numbers | None = None,
+    subcarrier_spacing: float | None = None,
     study: Study | None = None,
     vary: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     constants: Mapping[str, Any] | None = None,
+    only: Callable[[Cell], bool] | None = None,
     stopping: Stopping | None = None,
     **common: Unpack[Common],
 ) -> Any:
     """Give the same random instances to each solver, and return a row for each answer.
 
-    The settings from `antennas` to `bits` take one value or a list. Lists of antennas and users
+    The settings from `antennas` to `emission` take one value or a list. Lists of antennas and users
     pair up, and the others combine in every way. By default it runs `admm` at 16 × 4.
+
+    The problems are flat, unless `length` makes them blocks, or one of these makes them OFDM:
+
+        dft_size=128, subcarriers=72
+                              N and K, which pair up
+        bins=None             the occupied bins, in place of the usual band of K
+        taps=4                each is a draw from the channel model. A file has its own.
+        emission=0            the weight on the adjacent channels
+        subcarrier_spacing=   in Hz, for a file that holds paths and their delays
 
     Every study's `run` takes these keywords too:
 
@@ -69,15 +89,23 @@ def sweep(
         study=None            its `Study`
         vary=None             more settings, which become columns: lists by name, or a list of cases
         constants=None        settings that are the same for all rows, by name
+        only=None             f(settings), which says whether a point is run with its solver
         stopping=None         a `Stopping`, to end points early
     """
     study, how = study or STUDY, settings.execution(common)
-    sources, sizes = settings.sources_and_sizes(antennas, users, study.sizes, common)
-    points = settings.points(sizes, sources, modulation, bits, snr_db, vary or {})
+    systems = Systems(
+        phase_bits, length, dft_size, subcarriers, bins, taps, emission, subcarrier_spacing
+    )
+    wide = systems.reading(common)
+    sources, sizes = settings.sources_and_sizes(antennas, users, study.sizes, common, **wide)
+    link = modulation, bits, snr_db
+    points = settings.points(sizes, sources, *link, vary or {}, systems.cases(sources))
     labels = settings.chosen_solvers(solvers, study, points, how)
     for label in labels:
         settings.require(label, points, study.traced)
     cells = [{**point, "solver": label} for point in points for label in labels]
+    if not (cells := list(filter(only, cells))):
+        raise InputError("None of these solvers is run at any of these points: name others.")
     return sweep_cells(study, cells, trials, sources, common, constants, stopping)
 
 
@@ -91,6 +119,8 @@ def sweep_cells(
     stopping: Stopping | None = None,
 ) -> Any:
     """For cells that need not be every combination of the settings."""
+    for name in filter(POINT.__contains__, constants or ()):
+        raise InputError(f"constants cannot set {name}, which is a name in use: choose another.")
     how, labels = settings.execution(common), list(dict.fromkeys(cell["solver"] for cell in cells))
     plan = Plan(
         completed(study),

@@ -1,5 +1,6 @@
 """What bit error rate does each precoder reach as the SNR grows? (Figs. 4 and 5)"""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed
 __all__ = ["STUDY", "plot", "run", "stopping", "summarize"]
 
 _RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
+_PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-ideal")
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
@@ -27,6 +29,7 @@ def run(
     trials: int = 1000,
     solvers: Words | None = None,
     bits: Counts = 1,
+    phase_bits: Numbers | None = None,
     precision: float | None = None,
     ber_floor: float | None = None,
     **common: Unpack[Common],
@@ -36,9 +39,11 @@ def run(
     With `precision`, a point stops once its 95% interval is within that share of its BER, or lies
     wholly below `ber_floor`. `trials` is then the most that it gets.
     """
+    study = STUDY if phase_bits is None else replace(STUDY, solvers=_PHASE_SOLVERS)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, study=STUDY, stopping=stopping(precision, ber_floor), **common,
+        solvers=solvers, bits=bits, phase_bits=phase_bits, study=study,
+        stopping=stopping(precision, ber_floor), **common,
     )  # fmt: skip
 
 

@@ -107,6 +107,7 @@ def run(
     snr_db: Numbers = (-20, -10, 0, 10, 20),
     trials: int = 200,
     bits: Counts = 1,
+    length: Counts = None,
     rule: Any = "tight",
     ratios: Numbers | None = None,
     schedule: Any = None,
@@ -121,6 +122,7 @@ def run(
     2(φ + c), "column" for 2(c + max‖hᵢ‖²), or your own function of the problem. "safe" fixes it 1%
     above the paper's bound, in both orders, and checks the lemmas. "continuation" is the default
     solver. "own" follows your `schedule`, which is anything that admm takes as its `penalty`.
+    With `length`, each instance is a block of that many vectors with one ρ.
     """
     own_rule = rule if callable(rule) else None
     name = (
@@ -150,7 +152,7 @@ def run(
     constants = {"max_iterations": int(limit), "own_rule": own_rule, "own_schedule": schedule}
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        bits=bits, study=STUDY, vary=vary, constants=constants, **common,
+        bits=bits, length=length, study=STUDY, vary=vary, constants=constants, **common,
     )  # fmt: skip
 
 

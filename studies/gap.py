@@ -1,6 +1,8 @@
 """How far from optimal is each solver, how stationary are its answers, and what does it cost?"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,12 +10,13 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Study, Words, statistics, sweep
+from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
 from .statistics import commonest, mean, median, share, timing, total
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
 _INSTANCE = ["seed", "trial", "antennas", "users", "channel_model", "modulation", "bits", "snr_db"]
+_INSTANCE += ["phase_bits", "length", "dft_size", "subcarriers", "bins", "taps", "emission"]
 _STATIONARITY = ("textbook_residual", "fixed_point_residual", "critical_penalty", "improving_flips")
 _EQUAL = 1e-9  # relative: a bound this close to an objective proves it
 _ENSEMBLE_TRIALS = 1000  # each takes some milliseconds
@@ -24,6 +27,14 @@ def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
         return ["admm", "admm-tabu", "exact", "sdr", "linf", "squid"]
     # Here SCS takes seconds on the SDR, and most proofs run into their limit.
     return ["admm", "admm-tabu", "exact[max_iterations=20000]", "sdr-lowrank", "linf", "squid"]
+
+
+def _wide_solvers(sizes: Sequence[tuple[int, int]], bits: int, length: Counts) -> list[str]:
+    """For blocks and phase DACs. Only the smallest blocks can be proved."""
+    vectors = 1 if length is None else max(listed("length", length))
+    small = all(antennas * bits * vectors <= 20 for antennas, _ in sizes)
+    flat_only = ["c3po"] * (length is None)
+    return ["admm", "admm-tabu", "homotopy", *["exact"] * small, "linf", "squid", *flat_only]
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
@@ -71,9 +82,11 @@ def _derive(rows: pd.DataFrame) -> pd.DataFrame:
     proved = best - bound <= _EQUAL * best
 
     solver = rows["solver"].to_numpy(object)
+    split = ~np.isnan(column("length")) | (abs(column("phase_bits") - 2) > 0)
+    rough = np.array(["linf by descent", "linf by splitting"], object)[1 * split]
     source = np.select(
         [own == bound, descent == bound, earlier == bound],
-        [solver, "linf by descent", rows.get("bound_source", "none")],
+        [solver, rough, rows.get("bound_source", "none")],
         "none",
     )
     rank = np.arange(len(rows)) + len(rows) * (1 * (own != bound) + (source == "none"))
@@ -118,16 +131,22 @@ def run(
     trials: int = 100,
     solvers: Words | None = None,
     bits: Counts = 1,
+    phase_bits: Numbers | None = None,
+    length: Counts = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """A row for each trial, SNR and solver, by default at 16 × 4. All see the same instances.
 
     `gap` is objective/bound − 1 against the best certificate of the instance. Where `proved`, that
-    is the optimum. Elsewhere the true gap lies between `gap_at_least` and `gap`.
+    is the optimum. Elsewhere the true gap lies between `gap_at_least` and `gap`. With
+    `length`, each instance is a block of that many vectors with one ρ.
     """
+    study = STUDY
+    if length is not None or phase_bits is not None:
+        study = replace(STUDY, solvers=partial(_wide_solvers, length=length))
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, study=STUDY, **common,
+        solvers=solvers, bits=bits, phase_bits=phase_bits, length=length, study=study, **common,
     )  # fmt: skip
 
 

@@ -7,8 +7,10 @@ import pandas as pd
 
 from .._base.checks import Array
 
-# With `seed` and `trial`, these fix an instance.
-POINT = ("antennas", "users", "channel_model", "modulation", "bits", "snr_db")
+# With `seed` and `trial`, these fix an instance. The optional ones are only in runs that set them.
+ALWAYS = ("antennas", "users", "channel_model", "modulation", "bits", "snr_db")
+OPTIONAL = ("phase_bits", "length", "dft_size", "subcarriers", "bins", "taps", "emission")
+POINT = (*ALWAYS, *OPTIONAL)
 
 # Each with its value in a failed row.
 COMMON = {

@@ -61,13 +61,13 @@ class Draw:
                 fill_normal(generator, 0.5**0.5, row)
         return values
 
-    def labels(self, modulation: str, users: int) -> Array:
-        """Indices into the constellation."""
-        uniform = np.array([rng.random(users) for rng in self.generators(Stream.SYMBOLS)])
+    def labels(self, modulation: str, *shape: int) -> Array:
+        """Indices into the constellation. A block's first vector is the flat problem's."""
+        uniform = np.array([rng.random(shape) for rng in self.generators(Stream.SYMBOLS)])
         return (uniform * ORDERS[modulation]).astype(np.int64)
 
-    def noise(self, users: int) -> Array:
-        return self.complex_normal(Stream.NOISE, users)
+    def noise(self, *shape: int) -> Array:
+        return self.complex_normal(Stream.NOISE, *shape)
 
     def solver_seeds(self) -> Array:
         """31 bits each, which every library takes as a seed."""

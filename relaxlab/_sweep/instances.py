@@ -1,8 +1,8 @@
 """Many drawn problems at once: what a study's hooks and a batched measure work on."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,33 @@ from .._base.checks import Array, finite, numbers, suggest
 from .._base.errors import InputError
 from .._link import error_rates
 from .._link.modulation import constellation
+from .._model import rates
 from .._model.batch import Problems
-from .._model.problem import Problem, instance
+from .._model.kinds import AnyProblem, operator_of
+from .._model.problem import instance
 from .._model.solution import Batch, Solution
 from .._running.registry import Configured, SolverInfo, configure
 from .._running.solve import run_many, run_one, stacked, unstacked
 from .._theory import stationarity
-from .._theory.condition import column_bound, paper_bound, tight_bound
+from .._theory.condition import column_bound, convergence_condition, paper_bound, tight_bound
 from .._theory.descent import descent_bounds
 from .._theory.ensemble import ensemble_bound
 from .draws import Draw, Stream
+from .shapes import Shape
+from .wide import WideProblems, certified_bound, solved_by_vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instances:
     """Problems of one size, to be solved by one solver. Every array has a row for each.
 
-    `instances[i]` is a `Problem`, and `instances[indices]` is some of them. `settings` holds the
-    values of their columns, and the sweep's constants.
+    `instances[i]` is a `Problem`, `Block` or `OFDM`, and `instances[indices]` is some of them.
+    `settings` holds the values of their columns, and the sweep's constants. Each method works
+    problem by problem, unless they are flat and it has a faster way.
     """
 
     settings: Mapping[str, Any]
-    _problems: Problems
+    _problems: Problems | WideProblems
     _draw: Draw  # a trial for each channel of the problems
     _labels: Array  # of the symbols, for each trial
     _solver: Configured | None = None
@@ -43,12 +48,13 @@ class Instances:
     def __len__(self) -> int:
         return len(self._problems)
 
-    def __iter__(self) -> Iterator[Problem]:
-        return (instance(self._problems, i) for i in range(len(self)))
+    def __iter__(self) -> Iterator[AnyProblem]:
+        return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, chosen: Any) -> Any:
         if isinstance(chosen, int | np.integer):
-            return instance(self._problems, int(chosen))
+            problems, i = self._problems, int(chosen)
+            return instance(problems, i) if isinstance(problems, Problems) else problems.problem(i)
         used = np.unique(self._problems.channel[chosen])
         truth = None if self._truth is None else self._truth[chosen]
         parts = self._problems[chosen], self._draw[used], self._labels[used]
@@ -63,12 +69,14 @@ class Instances:
 
     @property
     def H(self) -> Array:
-        """(instances, users, antennas)"""
+        """(instances, users, antennas), or for OFDM (instances, subcarriers, users, antennas)"""
+        if self._problems.H.ndim > 3:
+            return np.array([problem.H for problem in self])
         return self._problems.H[self._problems.channel]
 
     @property
     def S(self) -> Array:
-        """(instances, users)"""
+        """(instances, users), or for blocks and OFDM (instances, vectors, users)"""
         return self._problems.S
 
     @property
@@ -101,12 +109,12 @@ class Instances:
     def estimated(self, H: ArrayLike) -> "Instances":
         """The instances as a transmitter sees them that takes H for their channels."""
         old, estimate = self._problems, finite("H", numbers("H", H))
-        if estimate.shape != (len(self), *old.H.shape[1:]):
+        if estimate.shape != (len(self), *self[0].H.shape):
             raise InputError(f"H has shape {estimate.shape}: give one like instances.H.")
-        link = old.snr_db, old.power, old.bits, old.modulation
-        problems = Problems.of(estimate, np.arange(len(self)), old.S, *link)
-        trials = self._draw[old.channel], self._labels[old.channel]
-        return Instances(self.settings, problems, *trials, self._solver, self.true)
+        shape, labels = replace(Shape.of(self.settings), taps=0), self._labels[old.channel]
+        problems = _problems(shape, estimate, np.arange(len(self)), labels, old.snr_db)
+        draw = self._draw[old.channel]
+        return Instances(self.settings, problems, draw, labels, self._solver, self.true)
 
     def solve(self, solver: str | None = None, /, **options: Any) -> Batch:
         """By the sweep's solver, or by another. Options in the solver's label win over these."""
@@ -115,16 +123,22 @@ class Instances:
             raise InputError(f"{label} has no option {name!r}: {suggest(name, entry.info.options)}")
         checked = {n: entry.checks[n](n, v) if n in entry.checks else v for n, v in options.items()}
         configured = Configured(label, entry, checked | written)
-        seeded = "seed" in entry.info.options and "seed" not in configured.options
-        if entry.batched:
-            return run_many(configured, self._problems, self.seeds if seeded else None)
-        seeds = [{"seed": int(seed)} for seed in self.seeds] if seeded else [{}] * len(self)
-        solutions = [
-            run_one(configured._replace(options=configured.options | seed), problem)
-            for problem, seed in zip(self, seeds, strict=True)
-        ]
-        self._solved[:] = [(stacked(solutions), solutions)]
-        return self._solved[0][0]
+        if isinstance(self._problems, Problems) and configured.form(self._problems.plain).batched:
+            return run_many(configured, self._problems, self._seeds_for(configured))
+        solutions, seeds = [], self._seeds_for(configured)
+        for i, problem in enumerate(self):
+            own = configured.for_rows(slice(i, i + 1), len(self)).options
+            own = own if seeds is None else own | {"seed": int(seeds[i])}
+            solutions.append(run_one(configured._replace(options=own), problem))
+        return self._kept(solutions)
+
+    def solve_by_vector(self) -> Batch:
+        """Solve each vector of each block as a flat problem, and score the block with one ρ.
+
+        Each of `solutions(batch)` has the vectors' own ρ in details["vector_rho"].
+        """
+        pairs = zip(self, self.seeds, strict=True)
+        return self._kept([solved_by_vector(self._configured(), *pair) for pair in pairs])
 
     def solutions(self, batch: Batch) -> list[Solution]:
         """The batch's rows, with the models and details that a batch drops."""
@@ -133,7 +147,10 @@ class Instances:
         return [unstacked(batch, i) for i in range(len(batch))]
 
     def received(self, z: Array) -> Array:
-        """Hz, without noise."""
+        """Hz, without noise, in the shape of `S`."""
+        if isinstance(self._problems, WideProblems):
+            pairs = zip(map(operator_of, self), z, strict=True)
+            return np.array([A.received(A.to_bins(samples)) for A, samples in pairs])
         return self._problems.score(
             np.array(z, complex), np.ones(len(self)), self._compiled
         ).received
@@ -141,9 +158,15 @@ class Instances:
     def error_rates(self, z: Array, rho: Array) -> dict[str, Array]:
         """`ber`, `ser` and `mse` from the noise's law, and each `_counted` on the trial's noise."""
         problems, name = self._problems, self.settings["modulation"]
+        noise = self._draw.noise(*self._labels.shape[1:])[problems.channel]
+        if isinstance(problems, WideProblems):
+            answers = list(zip(self, z, rho, strict=True))
+            computed = [rates.error_rates(*each) for each in answers]
+            counted = [rates.error_rates(*e, noise=n) for e, n in zip(answers, noise, strict=True)]
+            names = "ber", "ser", "mse"
+            return _columns(computed, names) | _columns(counted, names, "_counted")
         scores, sent = problems.score(z, rho, self._compiled), self._labels[problems.channel]
         clean, variance = rho[:, None] * scores.received, rho**2 * problems.noise
-        noise = self._draw.noise(problems.users)[problems.channel]
         y = clean + np.sqrt(variance)[:, None] * noise
         ber, ser = error_rates.computed(name, sent, clean, variance)
         ber_counted, ser_counted = error_rates.counted(name, sent, y)
@@ -159,28 +182,41 @@ class Instances:
 
     def stationarity(self, z: Array) -> dict[str, Array]:
         """The fields of `rl.stationarity`, for DAC outputs z."""
-        return stationarity.measures(self._problems, z)
+        if isinstance(self._problems, Problems):
+            return stationarity.measures(self._problems, z)
+        measures = list(map(stationarity.stationarity, self, z))
+        return _columns(measures, list(vars(measures[0])))
 
     def condition(self) -> dict[str, Array]:
         """`phi`, `c` and the three bounds on λ, as in `rl.convergence_condition`."""
+        return {name: values.copy() for name, values in self._condition.items()}
+
+    @cached_property
+    def _condition(self) -> dict[str, Array]:
+        if isinstance(self._problems, WideProblems):
+            names = "phi", "c", "paper_bound", "tight_bound", "column_bound"
+            return _columns(list(map(convergence_condition, self)), names)
         signs = self._problems.over_signs()
         phi, c = signs.phi(), signs.c
         bounds = {"paper_bound": paper_bound(phi, c), "tight_bound": tight_bound(phi, c)}
         return {"phi": phi, "c": c, **bounds, "column_bound": column_bound(self._problems)}
 
     def linf_bound(self) -> Array:
-        """A certified lower bound on each optimum: the ℓ∞ relaxation by coordinate descent."""
-        return descent_bounds(self._problems)
+        """A certified lower bound on each optimum: the ℓ∞ relaxation, solved roughly."""
+        if isinstance(self._problems, Problems) and self._problems.plain:
+            return descent_bounds(self._problems)
+        return np.array(list(map(certified_bound, self)))
 
     def ensemble_bound(self) -> Array:
         """Terms whose mean over trials bounds the mean optimum. One alone bounds nothing.
 
-        They are NaN unless the channels are Rayleigh, with 1-bit DACs and two users or more.
+        They are NaN but for flat Rayleigh problems with 1-bit DACs and two users or more.
         """
-        problems, rayleigh = self._problems, self.settings["channel_model"] == "rayleigh"
-        if not rayleigh or self._truth is not None or problems.bits > 1 or problems.users < 2:
+        shape, rayleigh = Shape.of(self.settings), self.settings["channel_model"] == "rayleigh"
+        proved_for = shape.case().plain and shape.bits == 1 and shape.users > 1
+        if not (rayleigh and proved_for and self._truth is None):
             return np.full(len(self), np.nan)
-        size = problems.antennas, problems.users, self.settings["modulation"]
+        size = shape.antennas, shape.users, shape.modulation
         pairs = zip(self.trial.tolist(), self.snr_db.tolist(), strict=True)
         return np.array([_ensemble_term(self._draw.seed, *pair, *size) for pair in pairs])
 
@@ -188,10 +224,22 @@ class Instances:
     def _compiled(self) -> bool:
         return self._solver is None or self._solver.compiled
 
+    def _seeds_for(self, solver: Configured) -> Array | None:
+        seeded = "seed" in solver.solver.info.options and "seed" not in solver.options
+        return self.seeds if seeded else None
+
+    def _kept(self, solutions: list[Solution]) -> Batch:
+        self._solved[:] = [(stacked(solutions), solutions)]
+        return self._solved[0][0]
+
     def _configured(self) -> Configured:
         if self._solver is None:
             raise InputError("These instances belong to no solver: name one, as in solve('admm').")
         return self._solver
+
+
+def _columns(records: Sequence[Any], names: Sequence[str], suffix: str = "") -> dict[str, Array]:
+    return {name + suffix: np.array([getattr(each, name) for each in records]) for name in names}
 
 
 @lru_cache(maxsize=2**14)
@@ -213,8 +261,17 @@ def drawn(
     solver: Configured | None = None,
 ) -> Instances:
     """Trial by trial, an instance for each SNR."""
-    name, trial = settings["modulation"], np.arange(len(H)).repeat(len(snr_db))
-    labels = draw.labels(name, settings["users"])
-    S, levels = constellation(name)[labels[trial]], np.tile(np.array(snr_db, float), len(H))
-    problems = Problems.of(H, trial, S, levels, 1.0, settings["bits"], name)
+    shape, trial = Shape.of(settings), np.arange(len(H)).repeat(len(snr_db))
+    labels = draw.labels(shape.modulation, *shape.symbols)
+    problems = _problems(shape, H, trial, labels, np.tile(np.array(snr_db, float), len(H)))
     return Instances(settings, problems, draw, labels, solver)
+
+
+def _problems(
+    shape: Shape, H: Array, channel: Array, labels: Array, snr_db: Array
+) -> Problems | WideProblems:
+    S = constellation(shape.modulation)[labels]
+    if shape.kind != "flat":
+        return WideProblems(shape, H, channel, S, snr_db)
+    link = 1.0, shape.bits, shape.modulation
+    return Problems.of(H, channel, S[channel], snr_db, *link, phase_bits=shape.phase_bits)

@@ -10,6 +10,7 @@ from .._base.checks import Array
 from .._running.registry import Configured
 from .draws import Draw
 from .rows import Cell
+from .shapes import Shape
 from .sources import Excerpt, Model, Pool, Source
 from .study import Study
 from .task import Task
@@ -54,7 +55,9 @@ class Plan:
         source = self.sources[cell["channel_model"]]
         portable: Model | Excerpt
         if isinstance(source, Pool):
-            portable = Excerpt(trials[0], source.channels(draw, cell["antennas"], cell["users"]).H)
+            shapes = {shape.channel_key: shape for shape in map(Shape.of, cells)}
+            H = {key: source.channels(draw, shape).H for key, shape in shapes.items()}
+            portable = Excerpt(trials[0], H)
         else:
             portable = source
         # A worker needs only the hooks that measure, and the others might not travel.

@@ -10,6 +10,7 @@ from .draws import Draw
 from .notes import check_received_snr, warn
 from .plan import Plan
 from .settings import Execution
+from .shapes import Shape
 from .sources import Pool
 
 _SAMPLED_ENTRIES = 2**14
@@ -21,9 +22,10 @@ def check_channels(plan: Plan) -> None:
         if source.normalize != "none" if isinstance(source, Pool) else source.builtin:
             continue
         cells = [cell for cell in plan.cells if cell["channel_model"] == label]
-        size = cells[0]["antennas"], cells[0]["users"]
-        trials = np.arange(min(plan.trials, 8, 1 + _SAMPLED_ENTRIES // (size[0] * size[1])))
-        H, failures = source.channels(Draw(plan.seed, trials), *size)
+        shape = Shape.of(cells[0])
+        trials = np.arange(min(plan.trials, 8, 1 + _SAMPLED_ENTRIES // shape.entries))
+        H, failures = source.channels(Draw(plan.seed, trials), shape)
+        H = H * (shape.taps or 1) ** 0.5  # the taps' powers add up
         if len(H := np.delete(H, list(failures), axis=0)):
             levels = np.unique([cell["snr_db"] for cell in cells])
             if isinstance(source, Pool):
@@ -66,5 +68,5 @@ def _check_power(sums: pd.DataFrame) -> None:
     for label, worst in mean[over].groupby(level=1).max().items():
         warn(
             f"{label} sends a mean power of {worst:.3g} times the budget, so its results flatter "
-            "it: scale z so that the mean of ‖z‖² is problem.power."
+            "it: scale z so that the mean of ‖z‖² for each symbol vector is problem.power."
         )

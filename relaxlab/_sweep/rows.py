@@ -9,7 +9,7 @@ import pyarrow as pa
 from .._base.checks import Array
 from .._base.errors import InputError
 from .._model.solution import Status
-from .._results.columns import COMMON
+from .._results.columns import COMMON, POINT
 
 # One point of a study: antennas, users, snr_db, solver and whatever else it varies. Each key
 # becomes a column, and each trial gives a row for each cell.
@@ -19,7 +19,8 @@ Cell = Mapping[str, Any]
 Rows = dict[str, Array]
 
 _STATUS_CODES = {status: code for code, status in enumerate(Status)}
-_RESERVED = {"trial", "seed", "cell", "message", "iteration", *COMMON, "trials", "failed", "limit"}
+_RESERVED = {"trial", "seed", "cell", "message", "iteration", "trials", "failed", "limit"}
+_RESERVED |= {*POINT, *COMMON}
 
 
 def grid(trials: Array, cells: Collection[int]) -> Rows:

@@ -14,12 +14,13 @@ from .._files.sampling import check_normalization
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
 from .._model.problem import check_snr
-from .._results.columns import COMMON, POINT
+from .._results.columns import ALWAYS, COMMON, POINT
 from .._running.options import labels
-from .._running.registry import Case, configure, solvers
+from .._running.registry import configure, solvers
 from .imports import imported_function
 from .notes import say
 from .rows import Cell
+from .shapes import Shape
 from .sources import RAYLEIGH, Source, channel_models, read_pool
 from .study import Study
 
@@ -130,8 +131,9 @@ def chosen_measure(common: Common) -> Callable[..., Any] | None:
 
 
 def sources_and_sizes(
-    antennas: Counts, users: Counts, default: Sequence[Size], common: Common
+    antennas: Counts, users: Counts, default: Sequence[Size], common: Common, **wide: Any
 ) -> tuple[Mapping[str, Source], list[Size]]:
+    """`wide` says how a file is read for OFDM."""
     normalize, model = common.get("normalize", "realization"), common.get("channel_model")
     if common.get("channels") is None:
         for name in ("axes", "variable"):
@@ -147,8 +149,9 @@ def sources_and_sizes(
         raise InputError("channels and channel_model both say where H comes from: pass one.")
     if callable(common["channels"]):
         raise InputError("channels takes a file or an array: pass a function as channel_model.")
-    pool = read_pool(common["channels"], common.get("axes"), common.get("variable"), normalize)
-    stored, (_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
+    reading = common["channels"], common.get("axes"), common.get("variable"), normalize
+    pool = read_pool(*reading, **wide)
+    stored, (*_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
     sizes = _sizes(antennas, users, [(held_antennas, held_users)])
     if any(size[0] != held_antennas for size in sizes):
         raise InputError(
@@ -160,20 +163,26 @@ def sources_and_sizes(
 
 
 def _sizes(antennas: Counts, users: Counts, default: Sequence[Size]) -> list[Size]:
-    """Pairs from two lists. One value goes with every value of the other."""
     if antennas is None and users is None:
         return list(default)
     one_user_count = len({size[1] for size in default}) == 1
     usual_antennas = [size[0] for size in default] if one_user_count else default[0][0]
-    R = _each("antennas", usual_antennas if antennas is None else antennas, count)
-    U = _each("users", default[0][1] if users is None else users, count)
-    if len(R) != len(U) and 1 not in (len(R), len(U)):
+    return paired(
+        antennas=usual_antennas if antennas is None else antennas,
+        users=default[0][1] if users is None else users,
+    )
+
+
+def paired(**two: Any) -> list[tuple[int, int]]:
+    """Pairs from two lists of counts. One value goes with every value of the other."""
+    (first, a), (second, b) = ((name, _each(name, values, count)) for name, values in two.items())
+    if len(a) != len(b) and 1 not in (len(a), len(b)):
         raise InputError(
-            f"There are {len(R)} values of antennas and {len(U)} of users: give them in pairs, "
+            f"There are {len(a)} values of {first} and {len(b)} of {second}: give them in pairs, "
             "or one value for either."
         )
-    length = max(len(R), len(U))
-    return list(dict.fromkeys((R[k % len(R)], U[k % len(U)]) for k in range(length)))
+    length = max(len(a), len(b))
+    return list(dict.fromkeys((a[k % len(a)], b[k % len(b)]) for k in range(length)))
 
 
 def points(
@@ -183,12 +192,16 @@ def points(
     bits: Counts,
     snr_db: Numbers,
     vary: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    systems: Sequence[Cell] = ({},),
 ) -> list[Cell]:
-    """Every combination of the settings but the solver."""
+    """Every combination of the settings but the solver. `systems` has the optional ones."""
     names = listed("modulation", modulation, lambda _, name: modulation_name(name))
     resolutions = listed("number of bits", bits, BITS)
-    link = itertools.product(sizes, sources, names, resolutions, snr_values(snr_db), _varied(vary))
-    return [dict(zip(POINT, (*size, *rest), strict=True)) | own for size, *rest, own in link]
+    link = sizes, sources, names, resolutions, snr_values(snr_db)
+    return [
+        {**dict(zip(ALWAYS, (*size, *rest), strict=True)), **system, **own}
+        for size, *rest, system, own in itertools.product(*link, systems, _varied(vary))
+    ]
 
 
 def _varied(vary: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -205,7 +218,7 @@ def _varied(vary: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[
             "vary must give the same names in every case, each all text or all numbers."
         )
     for name in cases[0].keys() & {*POINT, *COMMON, "solver", "trial", "seed", "message"}:
-        raise InputError(f"vary cannot set {name}, which is a column already: choose another name.")
+        raise InputError(f"vary cannot set {name}, which is a name in use: choose another.")
     return list({tuple(case.values()): case for case in cases}.values())
 
 
@@ -237,7 +250,5 @@ def require(label: str, cells: Iterable[Cell], traced: bool = False) -> None:
     if traced and solver.solver.builtin and "trace" not in solver.solver.info.options:
         able = ", ".join(name for name, info in solvers().items() if "trace" in info.options)
         raise InputError(f"{label} has no iterations to trace: use one of {able}, or your own.")
-    for case in dict.fromkeys(
-        (c["antennas"], c["users"], c["bits"], c["modulation"]) for c in cells
-    ):
-        solver.require(Case(*case))
+    for shape in dict.fromkeys(map(Shape.of, cells)):
+        solver.require(shape.case())

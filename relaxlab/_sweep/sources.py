@@ -13,6 +13,7 @@ from .._base.checks import Array, numbers, suggest
 from .._base.errors import InputError
 from .._files.channels import ChannelSet, draw_users, normalize_channels, read_channels
 from .._files.sampling import check_normalization
+from .._files.wideband import rows_on_bins
 from .._link.channels import CHANNEL_MODELS, rayleigh
 from .._results.files import as_path
 from .._results.manifest import file_label
@@ -20,6 +21,7 @@ from .._running import options as label_options
 from .draws import Draw, Stream
 from .fingerprint import fingerprint
 from .imports import imported_function, name_of
+from .shapes import Shape
 
 RAYLEIGH = "rayleigh"
 _NORMALIZED = {
@@ -38,7 +40,11 @@ class Channels(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """`function(rng, users, antennas, **options)` draws one trial's channel."""
+    """`function(rng, users, antennas, **options)` draws one trial's channel.
+
+    For OFDM it draws each of L taps, at 1/L of the power. A function with a parameter `taps` is
+    given L instead, and returns all the taps itself.
+    """
 
     label: str
     function: Callable[..., Any]
@@ -55,23 +61,34 @@ class Model:
         place = {"module": getattr(self.function, "__module__", ""), "name": name_of(self.function)}
         return {"code": fingerprint(self.function), **place}
 
-    def channels(self, draw: Draw, antennas: int, users: int) -> Channels:
+    def channels(self, draw: Draw, shape: Shape) -> Channels:
         if self.function is rayleigh:  # the same numbers, with no call for each trial
-            return Channels(draw.complex_normal(Stream.CHANNEL, users, antennas))
-        H, failures = np.ones((len(draw), users, antennas), complex), {}
+            H = draw.complex_normal(Stream.CHANNEL, *shape.channel)
+            return Channels(H / shape.taps**0.5 if shape.taps else H)
+        H, failures = np.ones((len(draw), *shape.channel), complex), {}
         for k, rng in enumerate(draw.generators(Stream.CHANNEL)):
             try:
-                H[k] = _checked(self.function(rng, users, antennas, **self.options), H[k].shape)
+                H[k] = self._one(rng, shape)
             except (Exception, SystemExit) as error:
                 failures[k] = f"The channel model {self.label}: {type(error).__name__}: {error}"
         return Channels(H, failures)
+
+    def _one(self, rng: np.random.Generator, shape: Shape) -> Array:
+        size, taps = (shape.users, shape.antennas), shape.taps
+        draw = functools.partial(self.function, rng, *size, **self.options)
+        if not taps:
+            return _checked(draw(), size)
+        if "taps" in inspect.signature(self.function).parameters:
+            return _checked(draw(taps=taps), shape.channel)
+        return np.array([_checked(draw(), size) for _ in range(taps)]) / taps**0.5
 
 
 def _checked(returned: Any, shape: tuple[int, ...]) -> Array:
     H = numbers("its result", returned)
     if H.shape != shape:
         cure = "return H.T" if H.shape == shape[::-1] else "return one matrix"
-        raise InputError(f"H has shape {H.shape}, not (users, antennas) = {shape}: {cure}.")
+        axes, cure = ("taps, ", "return a matrix for each tap") if len(shape) > 2 else ("", cure)
+        raise InputError(f"H has shape {H.shape}, not ({axes}users, antennas) = {shape}: {cure}.")
     if not 1e-30 < abs(H).max() < 1e30:
         raise InputError("H is all zeros, or has an entry that is NaN, infinite or beyond 1e±30.")
     return H
@@ -150,7 +167,8 @@ class Pool:
     def order(self, seed: int, users: int) -> Array:
         """The realizations that have enough users."""
         if (seed, users) not in self._orders:
-            live = self.stored.H.any(axis=2).sum(axis=1)
+            H = self.stored.H
+            live = H.any(axis=2 if H.ndim == 3 else (1, 3)).sum(axis=1)
             if live.max() < users:
                 raise InputError(
                     f"{self.stored.name} has at most {live.max()} users that are not all zero, "
@@ -160,14 +178,21 @@ class Pool:
             self._orders[seed, users] = np.random.default_rng(seed).permutation(usable)
         return self._orders[seed, users]
 
-    def channels(self, draw: Draw, antennas: int, users: int) -> Channels:
-        order = self.order(draw.seed, users)
+    def rows(self, shape: Shape) -> Array | slice:
+        """What a shape takes of one realization: all, or the subcarriers of its band."""
+        if self.stored.kind != "subcarriers":
+            return slice(None)
+        return rows_on_bins(self.stored.H.shape[1], shape.band, shape.samples)
+
+    def channels(self, draw: Draw, shape: Shape) -> Channels:
+        order, rows = self.order(draw.seed, shape.users), self.rows(shape)
         pairs = zip(order[draw.trials % len(order)], draw.generators(Stream.CHANNEL), strict=True)
-        H = np.array([draw_users(self.stored.H[k], users, rng) for k, rng in pairs])
-        return Channels(np.ascontiguousarray(normalize_channels(H, self.normalize)))
+        H = np.array([draw_users(self.stored.H[k][rows], shape.users, rng) for k, rng in pairs])
+        H = normalize_channels(H, self.normalize, self.stored.kind)
+        return Channels(np.ascontiguousarray(H))
 
     def described(self, seed: int, users: int, trials: int) -> str:
-        realizations, held, _ = self.stored.H.shape
+        realizations, *_, held, _ = self.stored.H.shape
         usable = len(self.order(seed, users))
         taken = "all users" if users == held else f"{users} of the {held} users at random"
         notes = [
@@ -185,13 +210,16 @@ class Pool:
         return "\n".join(notes)
 
 
-def read_pool(source: Any, axes: Any, variable: str | None, normalize: str | None) -> Pool:
-    mode, stored = check_normalization(normalize), read_channels(source, axes, variable)
+def read_pool(
+    source: Any, axes: Any, variable: str | None, normalize: str | None, **wide: Any
+) -> Pool:
+    """`wide` holds `wideband` and `frequencies`, as in `load_channels`."""
+    mode, stored = check_normalization(normalize), read_channels(source, axes, variable, **wide)
     if not isinstance(source, str | os.PathLike):
         return Pool(stored, mode, {})
     names = axes if axes is None or isinstance(axes, str) else list(axes)
     reading = {"path": str(as_path(source).absolute()), "axes": names, "variable": variable}
-    return Pool(stored, mode, reading)
+    return Pool(stored, mode, reading | wide)
 
 
 @dataclass(frozen=True)
@@ -199,10 +227,10 @@ class Excerpt:
     """A pool's channels for the trials from `first` on, so that a worker needs no file."""
 
     first: int
-    H: Array
+    H: Mapping[tuple[Any, ...], Array]  # by a shape's `channel_key`
 
-    def channels(self, draw: Draw, antennas: int, users: int) -> Channels:
-        return Channels(self.H[draw.trials - self.first])
+    def channels(self, draw: Draw, shape: Shape) -> Channels:
+        return Channels(self.H[shape.channel_key][draw.trials - self.first])
 
 
 Source = Model | Pool

@@ -25,6 +25,8 @@ class Study:
         solvers: the default labels, or a function of the sizes and bits that gives them. Those
             that cannot do the case are left out.
         varies: the names of the settings that `run` passes in `vary`.
+        after_solving: those of them that only the measure reads. Rows that differ in nothing else
+            share one solve.
         prepare: from the drawn instances to those that the solver is given.
         solve: from those instances to a `Batch`, in place of `instances.solve()`.
         measure: from the instances and the batch to a dict with an array for each column.
@@ -45,6 +47,7 @@ class Study:
     sizes: Sequence[tuple[int, int]] = ((16, 4),)
     solvers: Sequence[str] | Callable[[Sequence[tuple[int, int]], int], Sequence[str]] = ("admm",)
     varies: Sequence[str] = ()
+    after_solving: Sequence[str] = ()
     prepare: Callable[[Instances], Instances] | None = None
     solve: Callable[[Instances], Batch] | None = None
     measure: Callable[[Instances, Batch], Mapping[str, Any]] | None = None

@@ -5,10 +5,10 @@ A failure in a solver, a measure or a channel model costs only the rows that it 
 
 import functools
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -23,8 +23,11 @@ from .draws import Draw
 from .instances import Instances, drawn
 from .measures import MeasureError, users_columns
 from .rows import Cell, Rows, by_iteration, failed_rows, grid, own_name, tabulate
+from .shapes import Shape
 from .sources import Excerpt, Model
-from .study import Study
+from .study import Batched, Study
+
+Item = TypeVar("Item")
 
 _BLOCK_ENTRIES = 2**20  # of channels × cells measured at once, which bounds a worker's memory
 
@@ -41,15 +44,17 @@ class Task:
 
     def __call__(self) -> tuple[pa.Table, float]:
         """The rows, and the seconds that they took."""
-        warm_up(self.solver)
+        shapes = list(map(Shape.of, self.cells))
+        for shape in dict.fromkeys(shapes):
+            warm_up(self.solver, shape.case())
         started = perf_counter()
         parts: list[Rows] = []
-        entries = self.cells[0]["antennas"] * self.cells[0]["users"] * len(self.cells)
-        size = max(1, _BLOCK_ENTRIES // entries)
         # Threads inside workers fight, and the number of BLAS threads can change the last bit.
         with _thread_pools(len(sys.modules)).limit(limits=1):
-            for first in range(0, len(self.draw), size):
-                parts += self._block(self.draw[first : first + size])
+            for cells in _grouped(range(len(shapes)), lambda k: shapes[k].channel_key):
+                size = max(1, _BLOCK_ENTRIES // sum(shapes[k].entries for k in cells))
+                for first in range(0, len(self.draw), size):
+                    parts += self._block(self.draw[first : first + size], cells)
         return self._table(parts), perf_counter() - started
 
     def failed(self, message: str) -> pa.Table:
@@ -65,55 +70,66 @@ class Task:
     def _table(self, parts: list[Rows]) -> pa.Table:
         return tabulate(parts, self.draw.seed, self.cells, self.study.columns)
 
-    def _block(self, draw: Draw) -> Iterator[Rows]:
-        H, failures = self.source.channels(draw, self.cells[0]["antennas"], self.cells[0]["users"])
+    def _block(self, draw: Draw, cells: list[int]) -> Iterator[Rows]:
+        """For cells that have the same channels."""
+        H, failures = self.source.channels(draw, Shape.of(self.cells[cells[0]]))
         for k, message in failures.items():
-            yield failed_rows(grid(draw.trials[k : k + 1], range(len(self.cells))), message)
+            yield failed_rows(grid(draw.trials[k : k + 1], cells), message)
         if failures:
             kept = np.delete(np.arange(len(draw)), list(failures))
             draw, H = draw[kept], H[kept]
-        for indices in self._batches() if len(draw) else []:
-            settings = {**self.cells[indices[0]], **self.constants}
-            if self.study.shares_channels:
-                del settings["snr_db"]
-            levels = [self.cells[index]["snr_db"] for index in indices]
+        for batch in self._batches(cells) if len(draw) else []:
+            shared = (*self.study.after_solving, *["snr_db"] * self.study.shares_channels)
+            settings = {**_without(self.cells[batch[0][0]], shared), **self.constants}
+            levels = [self.cells[solve[0]]["snr_db"] for solve in batch]
             instances = drawn(draw, H, levels, settings, self.solver)
-            yield from self._isolated(instances, grid(draw.trials, indices))
+            yield from self._isolated(instances, np.tile(batch, (len(draw), 1)))
 
-    def _batches(self) -> list[list[int]]:
-        """The cells that are solved in one call."""
-        batches: dict[tuple[Any, ...], list[int]] = {}
-        for index, cell in enumerate(self.cells):
-            shared = {**cell, "snr_db": None} if self.study.shares_channels else cell
-            batches.setdefault(tuple(shared.values()), []).append(index)
-        return list(batches.values())
+    def _batches(self, cells: list[int]) -> list[list[list[int]]]:
+        """For each call of the solver, and each SNR in it, the cells that read its answers."""
+        late, study = self.study.after_solving, self.study
+        solves = _grouped(cells, lambda k: tuple(_without(self.cells[k], late).values()))
+        if not study.shares_channels:
+            return [[solve] for solve in solves]
+        return _grouped(
+            solves,
+            lambda ks: tuple(tuple(_without(self.cells[k], ["snr_db"]).values()) for k in ks),
+        )
 
-    def _isolated(self, instances: Instances, rows: Rows) -> list[Rows]:
-        """All at once if the solver is compiled. Else, or to find who fails, one by one."""
-        if self.solver.solver.batched or len(instances) == 1:
+    def _isolated(self, instances: Instances, cells: Array) -> list[Rows]:
+        """All at once if the solver is built in. Else, or to find who fails, one by one.
+
+        `cells` has a row for each instance. Only one block or OFDM symbol is ever held at a time.
+        """
+        flat = Shape.of(instances.settings).kind == "flat"
+        if len(instances) == 1 or (flat and self.solver.solver.builtin):
             try:
-                return self._measured(instances, rows)
+                return self._solved(instances, cells)
             except (Exception, SystemExit) as error:
                 if len(instances) == 1:
-                    return [failed_rows(rows, _message(error))]
+                    return [failed_rows(grid(instances.trial, cells[0]), _message(error))]
         ones = (slice(i, i + 1) for i in range(len(instances)))
-        return [
-            part
-            for one in ones
-            for part in self._isolated(instances[one], {n: c[one] for n, c in rows.items()})
-        ]
+        return [part for one in ones for part in self._isolated(instances[one], cells[one])]
 
-    def _measured(self, instances: Instances, rows: Rows) -> list[Rows]:
-        study = self.study
+    def _solved(self, instances: Instances, cells: Array) -> list[Rows]:
+        study, parts = self.study, []
         instances = study.prepare(instances) if study.prepare else instances
         batch = study.solve(instances) if study.solve else instances.solve()
-        measured = study.measure(instances, batch) if study.measure else {}
-        rows = (
-            rows | _answers(batch, study.columns) | {n: np.asarray(v) for n, v in measured.items()}
-        )
+        answers = _answers(batch, study.columns, Shape.of(instances.settings).vectors)
         own = {} if self.solver.solver.builtin else dict(batch.details)
-        if self.measure:
-            own |= users_columns(self.measure, instances, batch)
+        for k, cell in enumerate(cells.T):
+            late = {name: self.cells[cell[0]][name] for name in study.after_solving}
+            seen = replace(instances, settings={**instances.settings, **late})
+            measured = study.measure(seen, batch) if study.measure else {}
+            if self.measure and (k == 0 or isinstance(self.measure, Batched)):
+                own |= users_columns(self.measure, seen, batch)
+            rows = {"trial": instances.trial, "cell": cell} | answers
+            rows |= {name: np.asarray(values) for name, values in measured.items()}
+            parts += self._finished(rows, own, batch)
+        return parts
+
+    def _finished(self, rows: Rows, own: Rows, batch: Batch) -> list[Rows]:
+        study = self.study
         taken = {*self.cells[0], *study.columns, *study.derived}
         rows |= {own_name(name, taken): values for name, values in own.items()}
         if not study.traced:
@@ -124,10 +140,23 @@ class Task:
         return [by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
 
 
-def _answers(batch: Batch, columns: Mapping[str, Any]) -> dict[str, Array]:
+def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def _without(cell: Cell, names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in cell.items() if name not in names}
+
+
+def _answers(batch: Batch, columns: Mapping[str, Any], vectors: int) -> dict[str, Array]:
+    """`sent_power` is a share of the budget, which is 1 for each symbol vector."""
     parts = batch.z.reshape(len(batch), -1).view(float)
     names = {"objective", "status", "iterations", "runtime", *columns} & vars(batch).keys()
-    return {name: getattr(batch, name) for name in names} | {"sent_power": np.vecdot(parts, parts)}
+    power = np.vecdot(parts, parts) / vectors
+    return {name: getattr(batch, name) for name in names} | {"sent_power": power}
 
 
 def _message(error: BaseException) -> str:

@@ -86,6 +86,18 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "trials": (int, "a larger number extends a stored run"),
     "solvers": (str, "such as 'admm,squid[step=1,max_iterations=50]'; see `relaxlab solvers`"),
     "bits": (int, "of each DAC: 1, 2 or 3"),
+    "phase_bits": (numbers, "of phase DACs, in place of --bits: 1, 2, 3, … or inf"),
+    "length": (integers, "K, the symbol vectors of a block that shares one ρ"),
+    "dft_size": (integers, "N, the samples of an OFDM symbol; a list pairs with --subcarriers"),
+    "subcarriers": (integers, "K, how many bins carry symbols"),
+    "bins": (integers, "the occupied bins, such as 1:36,92:127, in place of the usual band"),
+    "taps": (integers, "L, of a random channel's impulse response (default: 4)"),
+    "emission": (numbers, "weights on the adjacent channels"),
+    "subcarrier_spacing": (float, "in Hz, for a channel file that holds paths and their delays"),
+    "preset": (str, "the published simulator's sizes: 1.4MHz, 3MHz, 5MHz, 10MHz, 15MHz or 20MHz"),
+    "receiver": (str, "how users find ρ: known, pilots, blind, or several"),
+    "pilots": (int, "each user's known symbols, for the receiver pilots"),
+    "design": (str, "joint, per-vector or both"),
     "precision": (float, "stop a point once its 95%% interval is within this share of its BER"),
     "ber_floor": (float, "with --precision, also stop a point whose interval lies below this"),
     "delta": (numbers, "weights of the estimation error"),
@@ -122,7 +134,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "y": (str, "a column of the rows, in place of the study's own figure or result"),
     "width": (float, "of the figure, in inches: 3.5 fits one column"),
 }
-_NOT_FLAGS = ("on_disk", "study", "vary", "constants", "stopping")
+_NOT_FLAGS = ("on_disk", "study", "vary", "constants", "only", "stopping")
 
 
 def add_import(parser: argparse.ArgumentParser) -> None:
