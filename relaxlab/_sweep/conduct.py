@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from .._results.columns import COMMON
 from .._results.coverage import Ranges
-from .._results.files import UNFINISHED, as_path, locked
+from .._results.files import as_path, locked
+from .._results.gathering import gather
 from .._results.manifest import MANIFEST, Manifest, write_manifest
 from .._results.publishing import publish
 from .._results.room import check_disk, check_memory
-from .._results.shelves import Folder, Memory, Shelf, parts
+from .._results.shelves import Folder, Memory, Shelf
 from .._results.stored import Key, StoredRun, select, summary
 from .._running.warmup import warm_up
 from . import growth, review
@@ -65,7 +65,7 @@ def conduct(plan: Plan, how: Execution) -> Any:
         run = select(opened([shelf], [manifest], plan.study), limits)
         if isinstance(shelf, Folder):
             whole = opened([shelf], [shelf.manifest], plan.study)
-            _gather(shelf, whole)
+            gather(shelf, whole)
             if any(trials.edges[-1] > limits.get(key, 0) for key, trials in stored.items()):
                 how.say(f"{path} holds more than was asked for, and its figure shows it all.")
             else:
@@ -154,23 +154,3 @@ def _solve_missing(
             first, stop = stop, min(math.ceil(1.5 * stop), plan.trials)
         show(1.0)
     return limits, engine.any_failed
-
-
-def _gather(folder: Folder, whole: StoredRun) -> None:
-    """Merge the parts into trials.parquet, and clear what a killed run left half written."""
-    for path in folder.path.glob(UNFINISHED):
-        with suppress(OSError):
-            if path.stat().st_mtime < (folder.path / MANIFEST).stat().st_mtime - 60:
-                path.unlink()
-    if parts(folder.path):
-        folder.replace(map(_arrow, whole.chunks()))
-
-
-def _arrow(rows: pd.DataFrame) -> pa.Table:
-    texts = rows.select_dtypes("category").columns
-    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
-    # pandas' own note of the types would have it read these back as categorical.
-    plain = rows.head(0).astype(dict.fromkeys(texts, str))
-    return table.replace_schema_metadata(
-        pa.Schema.from_pandas(plain, preserve_index=False).metadata
-    )

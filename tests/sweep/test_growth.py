@@ -61,6 +61,7 @@ def test_five_steps_give_the_rows_of_one(study, tmp_path, solved, monkeypatch):
     assert_same_rows(grown, small_run(study, **settings))
     pd.testing.assert_frame_equal(load(tmp_path), grown)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "trials.parquet"), grown)
+    assert pd.read_parquet(tmp_path / "trials.parquet").attrs["study"] == study.STUDY.name
 
 
 def test_asking_for_less_returns_less_and_deletes_nothing(tmp_path, solved):
