@@ -28,7 +28,8 @@ def noisy(tmp_path, monkeypatch):
         "def noisy(problem, *, seed=0, pause=0):\n"
         "    time.sleep(pause)\n"
         "    noise = my_helpers.shake(np.random.default_rng(seed), problem.antennas)\n"
-        "    return problem.quantize(problem.H.conj().T @ problem.s + noise)\n"
+        "    return problem.quantize(problem.H.conj().T @ problem.s + noise)\n",
+        encoding="utf-8",
     )
     with monkeypatch.context() as patch:
         patch.syspath_prepend(tmp_path)
