@@ -21,14 +21,6 @@ from .steps import with_reruns
 _CLARABEL_ANTENNAS = 64  # it factorises a dense matrix of order 2R²
 
 
-class Cuts(NamedTuple):
-    """A row for each inequality Σₖ signsₖ·X[firstₖ, secondₖ] ≥ −X₁₁ that all sign patterns obey."""
-
-    first: Array
-    second: Array
-    signs: Array
-
-
 class Solved(NamedTuple):
     model: Any
     report: Report
@@ -72,9 +64,10 @@ def sdr(
     T = [[AᵀA + cI, −Aᵀb], [−bᵀA, ‖b‖²]].
     """
     form, linf = scaled(problem), descent_bounds(as_batch(problem)).item()
+    no_cuts = np.empty((0, 2 * problem.antennas))
 
     def run(iterations: int | None, seconds: float | None = None) -> Certified:
-        solved = solve_sdr(form, None, backend, tolerance, iterations, seconds)
+        solved = solve_sdr(form, no_cuts, backend, tolerance, iterations, seconds)
         return Certified(
             round_factor(problem, form, solved.root, rounding, draws, seed),
             status=solved.report.status,
@@ -92,13 +85,16 @@ def sdr(
 
 def solve_sdr(
     form: Scaled,
-    cuts: Cuts | None,
+    cuts: Array,
     backend: str,
     tolerance: float,
     iterations: int | None,
     seconds: float | None,
 ) -> Solved:
-    """Build the model, solve it, and evaluate the certificate at its multipliers."""
+    """Build the model, solve it, and evaluate the certificate at its multipliers.
+
+    A row u of `cuts` has three or five entries ±1, and asks for uᵀXu ≥ X₁₁.
+    """
     import cvxpy as cp
 
     started = perf_counter()
@@ -108,18 +104,17 @@ def solve_sdr(
     T = residual.T @ residual + np.diag([steady(c)] * n + [0.0])
     X, level = cp.Variable((n + 1, n + 1), PSD=True, name="X"), cp.Variable(name="level")
     constraints = [cp.diag(X)[:n] == level, X[n, n] == 1]
-    if cuts is not None:
-        terms = zip(cuts.first.T, cuts.second.T, cuts.signs.T, strict=True)
-        constraints.append(sum(cp.multiply(sign, X[i, j]) for i, j, sign in terms) >= -level)
+    if len(cuts):
+        constraints.append(_cut_constraint(X, level, cuts))
     model = cp.Problem(cp.Minimize(cp.sum(cp.multiply(T, X))), constraints)
     modelling = perf_counter() - started
 
     report = solve_model(model, backend, tolerance, iterations, seconds)
     d = c + value_or(constraints[0].dual_value, np.zeros(n))
-    if cuts is None:
+    if not len(cuts):
         bound = sdr_certificate(A, b, c, d)
     else:
-        M = cut_matrix(cuts, value_or(constraints[2].dual_value, np.zeros(len(cuts.signs))), n)
+        M = cut_matrix(cuts, value_or(constraints[2].dual_value, np.zeros(len(cuts))))
         bound = sdr_certificate(A, b, c, d + M.diagonal(), M)
     lifted = value_or(X.value, np.eye(n + 1))
     values, vectors = np.linalg.eigh(lifted)
@@ -128,9 +123,23 @@ def solve_sdr(
     return Solved(model, report, lifted, root, bound, modelling + report.compilation_time)
 
 
-def cut_matrix(cuts: Cuts, multipliers: Array, n: int) -> Array:
-    """M with θᵀMθ = Σ μ·(a cut's three products + 1) ≥ 0, with μ its multiplier, if positive."""
-    mu, upper = multipliers.clip(min=0), np.zeros((n, n))
-    np.add.at(upper, (cuts.first, cuts.second), mu[:, None] * cuts.signs / 2)
-    # Four sums of len(mu) terms are rounded for each cut, and the diagonal makes up for them.
-    return upper + upper.T + np.eye(n) * (mu.sum() / n * (1 + 4 * (len(mu) + 2) * 2.0**-52))
+def _cut_constraint(X: Any, level: Any, cuts: Array) -> Any:
+    """uᵀXu ≥ `level` for each row u, with the diagonal's part moved to the right."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    n = cuts.shape[1]
+    row, i, j = np.nonzero(np.triu(np.einsum("ki,kj->kij", *[cuts.astype(np.int8)] * 2), 1))
+    entries = 2 * cuts[row, i] * cuts[row, j], (row, i * (n + 1) + j)
+    products = sparse.csr_matrix(entries, shape=(len(cuts), (n + 1) ** 2))
+    return products @ cp.vec(X, order="C") >= (1 - abs(cuts).sum(axis=1)) * level
+
+
+def cut_matrix(cuts: Array, multipliers: Array) -> Array:
+    """M with θᵀMθ = Σ μ·((uᵀθ)² − 1) ≥ 0 over the cuts u, with μ the multiplier, if positive."""
+    mu, n = multipliers.clip(min=0), cuts.shape[1]
+    M = cuts.T * mu @ cuts
+    # A cut has up to 20 entries off the diagonal. The diagonal makes up for their rounding.
+    rounding = 25 * (len(mu) + 4) * 2.0**-52
+    np.fill_diagonal(M, mu @ (abs(cuts).sum(axis=1) - 1 + rounding) / n)
+    return M

@@ -1,4 +1,4 @@
-"""The semidefinite relaxation, tightened by rounds of triangle cuts."""
+"""The semidefinite relaxation, tightened by rounds of triangle and pentagon cuts."""
 
 import itertools
 import math
@@ -16,12 +16,11 @@ from .._theory.descent import descent_bounds
 from .backends import Backend, require
 from .conic import scaled
 from .rounding import Rounding, round_factor
-from .sdr import Cuts, solve_sdr
+from .sdr import solve_sdr
 from .steps import Step, step_trace
 
-# The signs of θᵢθⱼ, θᵢθₖ and θⱼθₖ in the four cuts on one triple.
-_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-_SLACK = 1e-3  # as a share of X₁₁: a cut is added if it fails by more, and kept if it holds by less
+_SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])  # the four cuts on a triple
+_SLACK, _KEPT = 2e-3, 0.2  # as shares of X₁₁: how far a new cut fails, and an old one may hold
 
 
 def _precondition(_: Case, options: Mapping[str, Any]) -> None:
@@ -32,49 +31,49 @@ def _precondition(_: Case, options: Mapping[str, Any]) -> None:
     "sdr-cuts",
     gives_bound=True,
     max_antennas=64,
-    instead="use sdr-lowrank, since the cuts add little on large arrays",
+    instead="use sdr-lowrank for the bound without cuts",
     precondition=_precondition,
 )
 def sdr_cuts(
     problem: Problem,
     *,
-    rounds: Whole = 4,
-    cuts: Count = 400,
+    rounds: Whole = 6,
+    cuts: Count = 600,
     rounding: Rounding = "random",
     draws: Count = 100,
     backend: Backend = "scs",
-    tolerance: Positive = 1e-5,
-    max_iterations: Count | None = None,
+    tolerance: Positive = 5e-5,
+    max_iterations: Count = 5000,
     time_limit: Positive | None = None,
     seed: Whole = 0,
     trace: Flag = False,
 ) -> Certified:
-    """The semidefinite relaxation with triangle cuts in CVXPY, rounded.
+    """The semidefinite relaxation with cuts in CVXPY, rounded.
 
-    Any three signs obey θᵢθⱼ + θᵢθₖ + θⱼθₖ ≥ −1, also with one of them negated. Each round adds
-    the `cuts` most violated of these to the SDR, as Xᵢⱼ + Xᵢₖ + Xⱼₖ ≥ −X₁₁, and solves it again.
+    A sum of three or of five signs is odd, so (uᵀθ)² ≥ 1 if u has that many entries ±1: a triangle
+    or a pentagon. A round adds up to `cuts` violated ones, as uᵀXu ≥ X₁₁, and solves the SDR again.
     An iteration is a round, but `max_iterations` limits the back end in each solve.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    form, active = scaled(problem), None
+    form, active = scaled(problem), np.empty((0, 2 * problem.antennas))
     linf, dual_bound, build_time = descent_bounds(as_batch(problem)).item(), 0.0, 0.0
-    outputs, steps, status = [], [], Status.FINISHED
+    outputs, steps = [], []
     for done in range(rounds + 1):
         seconds = time_limit and max(deadline - perf_counter(), 1e-9)
         run = solve_sdr(form, active, backend, tolerance, max_iterations, seconds)
         dual_bound, build_time = max(dual_bound, run.bound), build_time + run.build_time
         outputs.append(round_factor(problem, form, run.root, rounding, draws, seed))
         steps.append(Step(done, min(outputs, key=problem.objective), max(linf, dual_bound)))
-        X, used = run.lifted[:-1, :-1], 0 if active is None else len(active.signs)
+        X, used = run.lifted[:-1, :-1], len(active)
         violated = _most_violated(X, cuts)
-        if run.report.status == Status.LIMIT or (done < rounds and perf_counter() > deadline):
-            status = Status.LIMIT
-        elif not len(violated.signs) and status != Status.LIMIT:
-            status = Status.CONVERGED
-        if not len(violated.signs) or perf_counter() > deadline:
+        if not len(violated) or perf_counter() > deadline:
             break
-        active = violated if active is None else _joined(_still_tight(X, active), violated)
+        tight = np.vecdot(active @ X, active) < (1 + _KEPT) * X.diagonal().mean()
+        active = np.vstack([active[tight], violated])
 
+    status = run.report.status
+    if status == Status.CONVERGED and len(violated):
+        status = Status.FINISHED if done == rounds else Status.LIMIT
     return Certified(
         steps[-1].z,
         status=status,
@@ -88,20 +87,34 @@ def sdr_cuts(
     )
 
 
-def _most_violated(X: Array, most: int) -> Cuts:
-    triples = np.array(list(itertools.combinations(range(len(X)), 3)), int).reshape(-1, 3)
-    first, second = triples[:, [0, 0, 1]], triples[:, [1, 2, 2]]
-    level = X.diagonal().mean()
-    slack = (X[first, second] @ _SIGNS.T + level).ravel()
-    failing = np.flatnonzero(slack < -_SLACK * abs(level))
-    triple, form = np.divmod(failing[np.argsort(slack[failing], kind="stable")[:most]], 4)
-    return Cuts(first[triple], second[triple], _SIGNS[form])
+def _most_violated(X: Array, most: int) -> Array:
+    """The worst triangles, and if those are too few, the worst pentagons that extend one."""
+    Y, n = X / (X.diagonal().mean() or 1.0), len(X)
+    triples = np.array(list(itertools.combinations(range(n), 3)), int).reshape(-1, 3)
+    products = Y[triples[:, [0, 0, 1]], triples[:, [1, 2, 2]]]
+    squares = 3 + 2 * products @ (_SIGNS[:, [0, 0, 1]] * _SIGNS[:, [1, 2, 2]]).T
+    triple, form = np.divmod(np.argsort(squares, axis=None, kind="stable")[: 2 * most], 4)
+    triangles = np.zeros((len(triple), n))
+    np.put_along_axis(triangles, triples[triple], _SIGNS[form], axis=1)
+    cuts = _failing(Y, triangles)[:most]
+    if len(cuts) < most and n >= 5:
+        cuts = np.vstack([cuts, _failing(Y, _pentagons(Y, triangles))[: (most - len(cuts)) // 2]])
+    return cuts
 
 
-def _still_tight(X: Array, cuts: Cuts) -> Cuts:
-    slack = np.vecdot(X[cuts.first, cuts.second], cuts.signs) + X.diagonal().mean()
-    return Cuts(*(part[slack < _SLACK * X.diagonal().mean()] for part in cuts))
+def _pentagons(Y: Array, triangles: Array) -> Array:
+    """Add to each triangle's u the two entries ±1 that lower uᵀYu most."""
+    n, cuts = len(Y), triangles.copy()
+    both = np.block([[Y, -Y], [-Y, Y]]) + np.tile(np.diag(np.full(n, np.inf)), (2, 2))
+    for u in cuts:
+        pull = np.where(np.tile(u, 2), np.inf, np.concatenate([Y @ u, -Y @ u]))
+        for entry in divmod(int((both + pull + pull[:, None]).argmin()), 2 * n):
+            u[entry % n] = 1 if entry < n else -1
+    leading = np.take_along_axis(cuts, abs(cuts).argmax(axis=1, keepdims=True), axis=1)
+    return np.unique(cuts * leading + 0.0, axis=0)  # u and −u are the same cut
 
 
-def _joined(old: Cuts, new: Cuts) -> Cuts:
-    return Cuts(*map(np.concatenate, zip(old, new, strict=True)))
+def _failing(Y: Array, cuts: Array) -> Array:
+    """The cuts that Y violates, the worst first."""
+    squares = np.vecdot(cuts @ Y, cuts)
+    return cuts[np.argsort(squares, kind="stable")[: (squares < 1 - _SLACK).sum()]]

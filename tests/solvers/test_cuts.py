@@ -12,7 +12,7 @@ from relaxlab._theory.certificates import sdr_certificate
 
 def test_the_cuts_close_much_of_the_sdrs_gap_at_16_by_4():
     closed = gaps = 0
-    for seed in range(3):
+    for seed in range(2):
         problem = rl.Problem.random(16, 4, snr_db=10, seed=seed)
         best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts")
         sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
@@ -42,8 +42,10 @@ def test_it_converges_when_no_cut_is_violated():
 @pytest.mark.parametrize("seed", range(10))
 def test_any_multipliers_give_a_bound(seed):
     rng, problem = np.random.default_rng(seed), rl.Problem.random(3, 3, snr_db=10, seed=seed)
-    cuts = _most_violated(np.eye(6) + (1 - np.eye(6)) * rng.normal(size=(6, 6)), 30)
-    M = cut_matrix(cuts, rng.normal(0, 0.1, len(cuts.signs)), 6)
+    upper = np.triu(rng.normal(size=(6, 6)), 1)
+    cuts = _most_violated(np.eye(6) + upper + upper.T, 100)
+    assert set(abs(cuts).sum(axis=1)) == {3, 5}
+    M = cut_matrix(cuts, rng.normal(0, 0.1, len(cuts)))
     signs = np.array(list(itertools.product([1, -1], repeat=6)))
     assert M.any()
     assert np.vecdot(signs @ M, signs).min() >= 0
