@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,18 +14,9 @@ from relaxlab._sweep.notes import say
 
 from . import ber, bound, convergence, csi, modulation, runtime
 from ._paper import claims as _claims
-from ._paper.verdicts import VERDICTS
+from ._paper.report import report
 
 __all__ = ["run"]
-
-_FIGURES = {
-    "convergence": "Convergence (the paper's Fig. 2)",
-    "runtime": "Runtime (Fig. 3)",
-    "ber": "Bit error rate (Figs. 4 and 5)",
-    "modulation": "Modulation (Fig. 6)",
-    "csi": "Channel estimation error (Fig. 7)",
-    "bound": "The convergence bound",
-}
 
 
 def run(
@@ -81,27 +71,6 @@ def run(
 
     claims = pd.DataFrame(_claims.judge(tables))
     write_text(folder / "claims.csv", csv_text(claims))
-    write_text(folder / "report.md", _report(claims, tables, trials, seed))
+    write_text(folder / "report.md", report(claims, tables, trials, seed))
     claims.attrs["report"] = str(folder / "report.md")
     return claims
-
-
-def _report(claims: pd.DataFrame, tables: dict[str, pd.DataFrame], trials: int, seed: int) -> str:
-    failed = sum(int((table["status"] == "failed").sum()) for table in tables.values())
-    lines = [
-        "# The paper's claims, measured",
-        "",
-        f"{trials} trials with seed {seed}; {failed} solves failed. Brackets hold 95% intervals.",
-        VERDICTS,
-        "",
-        "| The paper's statement | Our measurement | Rule | Verdict |",
-        "|---|---|---|---|",
-        *(
-            f"| {c.claim} | {c.measured} | {c.rule} | **{c.verdict}** |"
-            for c in claims.itertuples()
-        ),
-    ]
-    for name, title in _FIGURES.items():
-        place = Path(tables[name].attrs["folder"]).name
-        lines += ["", f"## {title}", "", f"![{title}]({place}/{name}.png)"]
-    return "\n".join(lines) + "\n"

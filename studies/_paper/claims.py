@@ -32,19 +32,20 @@ def judge(tables: Mapping[str, pd.DataFrame]) -> list[Claim]:
 
 def _never(claim: str, event: str, happened: pd.Series, more: str = "") -> Claim:
     """A theorem, which one counterexample refutes."""
+    rule = f"We count the runs {event}. There must be none."
     if happened.empty:
-        return Claim(claim, "No run tested it.", f"No run {event}.", "undecided")
+        return Claim(claim, "No run tested it.", rule, "undecided")
     test = stats.binomtest(int(happened.sum()), len(happened))
     share = shown(Estimate(test.statistic, *test.proportion_ci()), ".3%")
-    measured = f"{happened.sum():,} of {len(happened):,} runs: {share}.{more}"
-    return Claim(claim, measured, f"No run {event}.", "fails" if happened.any() else "holds")
+    measured = f"{happened.sum():,} of {len(happened):,} runs, which is {share}.{more}"
+    return Claim(claim, measured, rule, "fails" if happened.any() else "holds")
 
 
 def _theory(runs: pd.DataFrame) -> Iterator[Claim]:
     above = runs[runs["penalty"] > paper_bound(runs["phi"], runs["c"])]
     yield _never(
         "ADMM converges when λ > 8·max(φ, c)",
-        "above the bound fails to converge",
+        "with λ above that bound that do not converge",
         above["status"] != "converged",
     )
     safe = runs[runs["schedule"] == "safe"]
@@ -54,33 +55,33 @@ def _theory(runs: pd.DataFrame) -> Iterator[Claim]:
         ("the proof's order u, v, w", proved),
     ):
         broken = own["lemma1_breaks"] > 0
-        starts = ", ".join(
-            f"{n:,} from {start}" for start, n in broken.groupby(own["start"]).sum().items()
+        starts = " and ".join(
+            f"{n:,} had a {start} start" for start, n in broken.groupby(own["start"]).sum().items()
         )
         yield _never(
             f"Lemma I: L falls by the stated amount, in {name}",
-            "falls short in any iteration after the first",
+            "in which L falls by less than that, in any iteration after the first",
             broken,
-            f" By start: {starts}." * bool(broken.any()),
+            f" Of these, {starts}." * bool(broken.any()),
         )
     left = safe[["lemma2_step", "lemma2_residual"]].max(axis=1)
     yield _never(
         "Lemma II: the steps vanish and the limit is stationary",
-        "ends with a relative step or residual above 1e-5",
+        "whose last step or slope, relative to the size of v, is above 1e-5 (0.00001)",
         left > 1e-5,
         f" The largest is {left.max():.1e}.",
     )
     yield _never(
         "Lemma III as printed: dist(0, ∂L) ≤ c₀‖Δv‖²",
-        "has dist/‖Δv‖² grow 10,000-fold as it converges",
+        "in which that ratio grows more than 10,000-fold",
         safe["lemma3_growth"] > 1e4,
-        f" The median growth is {safe['lemma3_growth'].median():.1e}.",
+        f" In the median run it grows {safe['lemma3_growth'].median():,.0f}-fold.",
     )
     yield _never(
         "Lemma III corrected: dist(0, ∂L) ≤ c₀‖Δv‖, in the proof's order",
-        "passes the c₀ that the proof's bounds give",
+        "in which dist(0, ∂L) passes c₀‖Δv‖, with the c₀ that the proof's bounds give",
         proved["lemma3_ratio"] > 1,
-        f" The largest dist/(c₀‖Δv‖) is {proved['lemma3_ratio'].max():.2f}.",
+        f" At most, it reaches {proved['lemma3_ratio'].max():.2f} times that limit.",
     )
 
 
@@ -97,14 +98,16 @@ def _convergence(summary: pd.DataFrame) -> Iterator[Claim]:
     ):
         yield judged(
             f"Δv reaches 1e-7 within 50 iterations, {how}",
-            "At each SNR, most runs do.",
+            "We take the share of runs in which Δv reaches 1e-7 within 50 iterations. At each SNR "
+            "it must be at least half.",
             _estimates(table, "within_50", "{snr_db:g} dB"),
             (0.5, 1),
             ".1%",
         )
     yield judged(
         "The rate is eventually linear",
-        "At each SNR, a line fits the late log Δv with R² > 0.99 in at least 90% of runs.",
+        "We take the share of runs in which a falling line explains over 99% of the variance of "
+        "the late log Δv (R² > 0.99). At each SNR it must be at least 90%.",
         _estimates(paper, "linear", "{snr_db:g} dB"),
         (0.9, 1),
         ".1%",
@@ -132,18 +135,20 @@ def _error_rates(rows: pd.DataFrame, high_snr: pd.DataFrame) -> Iterator[Claim]:
     points = list(_by_solver(rows, ["antennas", "users", "snr_db"]))
     yield judged(
         "The BER is on a par with SDR's",
-        "At each size and SNR, ADMM's BER is at most 1.5 times that of sdr-lowrank.",
+        "We divide ADMM's BER by that of SDR, as solved by sdr-lowrank. At each size and SNR the "
+        "ratio must be at most 1.5.",
         {
-            f"{R} × {U}, {snr:g} dB": _ber_ratio(t["admm"], t["sdr-lowrank"])
+            f"{R} × {U} at {snr:g} dB": _ber_ratio(t["admm"], t["sdr-lowrank"])
             for (R, U, snr), t in points
         },
         (0, 1.5),
     )
     yield judged(
         "At 16 × 4 and above 0 dB, ADMM is ahead of the other nonlinear precoders",
-        "Its BER over that of SQUID, C1PO, C2PO and MSM, at their defaults here, is below 1.",
+        "We divide ADMM's BER by that of SQUID, C1PO, C2PO and MSM, each at its defaults here. "
+        "For each rival and SNR the ratio must be below 1.",
         {
-            f"{rival}, {snr:g} dB": _ber_ratio(table["admm"], table[rival])
+            f"{rival.upper()} at {snr:g} dB": _ber_ratio(table["admm"], table[rival])
             for (R, _, snr), table in points
             if R == 16 and snr > 0
             for rival in RIVALS
@@ -151,12 +156,13 @@ def _error_rates(rows: pd.DataFrame, high_snr: pd.DataFrame) -> Iterator[Claim]:
         (0, 1),
     )
     floors = {
-        f"{solver}, {R} × {U}": own.pivot(index="trial", columns="snr_db", values="ber")
+        f"{solver.upper()} at {R} × {U}": own.pivot(index="trial", columns="snr_db", values="ber")
         for (R, U, solver), own in high_snr.groupby(["antennas", "users", "solver"])
     }
     yield judged(
         "Quantised linear precoders saturate",
-        "The BER at 40 dB is at least half of that at 30 dB.",
+        "We divide the BER at 40 dB by that at 30 dB, which has a tenth of the power. For each "
+        "precoder and size the ratio must be at least 0.5.",
         {name: _ber_ratio(table[40.0], table[30.0]) for name, table in floors.items()},
         (0.5, np.inf),
     )
@@ -178,19 +184,22 @@ def _time_ratios(summary: pd.DataFrame, top: str, bottom: str) -> dict[str, Esti
 def _speed(summary: pd.DataFrame, published: pd.DataFrame) -> Iterator[Claim]:
     yield judged(
         "ADMM is about 380 times faster than SDR",
-        "At each size, SDR by SCS takes at least half that many times as long.",
+        "We divide the time of SDR, solved by the general solver SCS, by ADMM's. At each size the "
+        "ratio must be at least 190, half of the paper's.",
         _time_ratios(summary, "sdr", "admm"),
         (190, np.inf),
     )
     yield judged(
         "ADMM is about 3.9 times faster than SQUID",
-        "At each size, SQUID with up to 50 iterations takes at least half that many times as long.",
+        "We divide the time of SQUID, with up to 50 iterations, by ADMM's. At each size the ratio "
+        "must be at least 1.95, half of the paper's.",
         _time_ratios(published, SQUID, "admm"),
         (1.95, np.inf),
     )
     yield judged(
         "ADMM is about 4 times slower than C2PO",
-        "At each size, it takes 2 to 8 times as long as C2PO with up to 24 iterations.",
+        "We divide ADMM's time by that of C2PO, with up to 24 iterations. At each size the ratio "
+        "must lie between 2 and 8.",
         _time_ratios(published, "admm", C2PO),
         (2, 8),
     )
@@ -203,11 +212,11 @@ def _modulation(summary: pd.DataFrame) -> Iterator[Claim]:
         ("64qam", "does not work", "above", (1e-3, 1)),
     ):
         own = top[top["modulation"] == name].fillna({"ber": 0.0})
-        where = f"20 dB, over {own['trials'].sum():,} trials"
-        where += " (few carry this mean)" * (not own["resolved"].all())
+        where = f"{own['trials'].sum():,} trials"
+        where += ", of which a few make most of the errors" * (not own["resolved"].all())
         yield judged(
             f"{name.upper()} {verb} at 128 × 10",
-            f"ADMM's BER at 20 dB is {side} 1e-3.",
+            f"ADMM's BER at 20 dB must be {side} 1e-3, which is one wrong bit in 1000.",
             _estimates(own, "ber", where),
             within,
             ".1e",
@@ -219,10 +228,12 @@ def _estimation_error(rows: pd.DataFrame) -> Claim:
     for (errors, delta), table in _by_solver(rows[rows["delta"] > 0], ["errors", "delta"]):
         best = table[table[LINEAR].mean().idxmin()]
         for solver in ("admm", "sdr-lowrank", *RIVALS):
-            cases[f"{solver}, {errors}, δ = {delta:g}"] = _ber_ratio(table[solver], best)
+            name = f"{solver} with {errors} errors at δ = {delta:g}"
+            cases[name] = _ber_ratio(table[solver], best)
     return judged(
         "Nonlinear precoders beat linear ones under channel estimation error",
-        "For each δ > 0 and error model, each has a lower BER than the best of MRT, ZF and WF.",
+        "We divide each nonlinear precoder's BER by the best of MRT, ZF and WF. For each δ above 0 "
+        "and each kind of error, Gaussian or uniform, the ratio must be below 1.",
         cases,
         (0, 1),
     )

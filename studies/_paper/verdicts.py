@@ -5,13 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-VERDICTS = (
-    "A case passes if its whole interval meets the rule and fails if none of it does. It is open "
-    "otherwise, or if a ratio of BERs rests on too few trials. "
-    "A claim **holds** if all its cases pass, "
-    "**holds where decided** if the rest are open, holds **partly** if some pass and some fail, "
-    "**fails** if some fail and none passes, and is **undecided** if all are open."
-)
+VERDICTS = """\
+A theorem fails if a single run breaks it. It holds if none does, which is evidence and not a proof.
+Other claims are tested in *cases*, such as one for each SNR. A case *passes* if its whole interval
+meets our test, and *fails* if none of it does. Otherwise it is *open*, as is a ratio of error rates
+that rests on too few trials for an interval.
+
+| Verdict | Meaning |
+|---|---|
+| holds | Every case passes. |
+| holds where decided | Some cases pass, and the rest are open. |
+| partly | Some cases pass and some fail. |
+| fails | Some cases fail, and none passes. |
+| undecided | Every case is open. |"""
 
 
 class Estimate(NamedTuple):
@@ -59,13 +65,16 @@ def judged(
     unresolved = {name: e for name, e in cases.items() if np.isnan(e.low)}
     measured = _span({name: e for name, e in cases.items() if name not in unresolved}, form)
     if unresolved:
-        measured += f" With no interval: {_span(unresolved, form)}"
+        measured += f" With too few trials for an interval: {_span(unresolved, form)}"
     if len(cases) > 1:
-        measured += f" Cases: {passes} pass, {fails} fail, {len(cases) - passes - fails} open."
+        counts = {"passed": passes, "failed": fails, "stayed open": len(cases) - passes - fails}
+        outcomes = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
+        measured += f" Of {len(cases)} cases, {outcomes}."
     return Claim(claim, measured.strip(), rule, verdict)
 
 
 def _span(cases: Mapping[str, Estimate], form: str) -> str:
     ranked = sorted((e.value, name) for name, e in cases.items() if not np.isnan(e.value))
     ends = dict.fromkeys(name for _, name in ranked[:1] + ranked[-1:])
-    return " to ".join(f"{shown(cases[name], form)} at {name}" for name in ends) + "." * bool(ends)
+    span = ", up to ".join(f"{shown(cases[name], form)} for {name}" for name in ends)
+    return span + "." * bool(ends)

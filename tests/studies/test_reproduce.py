@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from relaxlab.studies._cli import main
@@ -28,12 +29,19 @@ def test_the_report_has_every_claim_and_figure(tmp_path, capsys):
         main(["reproduce", "--quick", "--trials", "3", "--jobs", "1", "--out", str(tmp_path)]) == 0
     )
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
-    assert (
-        len(re.findall(r"\*\*(holds|holds where decided|fails|partly|undecided)\*\* \|", report))
-        == 18
-    )
+    claims = pd.read_csv(tmp_path / "claims.csv")
+    assert list(claims.columns) == ["claim", "measured", "rule", "verdict"]
+    assert len(claims) == 18
+    glance = re.findall(r"^\| (\d+) \| (.*) \| \*\*(.*)\*\* \|$", report, re.MULTILINE)
+    sections = report.split("\n### ")[1:19]
+    for (number, headline, verdict), text, c in zip(
+        glance, sections, claims.itertuples(), strict=True
+    ):
+        assert verdict == c.verdict
+        assert text.startswith(f"{number}. {headline}\n")
+        assert all(part in text for part in (c.rule, c.measured, f"**Verdict:** {verdict}."))
     assert re.search(r"ADMM converges when.*\*\*holds", report)
-    assert re.search(r"Lemma III as printed.*\*\*fails", report)
+    assert re.search(r"Lemma III: .* square .*\*\*fails", report)
     assert "nan" not in report
     figures = re.findall(r"\]\((.*png)\)", report)
     assert [(tmp_path / figure).exists() for figure in figures] == [True] * 6
