@@ -94,7 +94,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "taps": (integers, "L, of a random channel's impulse response (default: 4)"),
     "emission": (numbers, "weights on the adjacent channels"),
     "subcarrier_spacing": (float, "in Hz, for a channel file that holds paths and their delays"),
-    "preset": (str, "the published simulator's sizes: 1.4MHz, 3MHz, 5MHz, 10MHz, 15MHz or 20MHz"),
+    "preset": (str, "the published simulator's sizes: 1.4mhz, 3mhz, 5mhz, 10mhz, 15mhz or 20mhz"),
     "receiver": (str, "how users find ρ: known, pilots, blind, or several"),
     "pilots": (int, "each user's known symbols, for the receiver pilots"),
     "design": (str, "joint, per-vector or both"),
