@@ -16,6 +16,7 @@ from .._results.stored import Key
 from .notes import say
 from .plan import Plan
 from .rows import Cell
+from .shapes import Shape
 from .workers import Workers
 
 _TASK_SECONDS = 0.5  # about what a kill can cost each worker
@@ -114,7 +115,7 @@ class Engine:
             8 * max(job.group.rows, solved),
         ]
         if self._plan.pool:
-            limits.append(len(job.cells) * _SENT_ENTRIES / (cell["antennas"] * cell["users"]))
+            limits.append(len(job.cells) * _SENT_ENTRIES / Shape.of(cell).entries)
         job.group.rows = min(limits)
 
 
