@@ -83,7 +83,8 @@ class Outcomes(NamedTuple):
     rho: Array | None = None
     penalty: Array | None = None
     traces: list[pd.DataFrame | None] | None = None
-    details: dict[str, Array] | None = None
+    details: dict[str, Array] | None = None  # NaN where an instance has none
+    relaxed: list[Array | None] | None = None
 
 
 @dataclass(eq=False, repr=False)  # not frozen, which would triple the cost of making one
@@ -155,6 +156,7 @@ class Batch(Displayed):
     claimed_bound: Array = field(default_factory=lambda: np.empty(0))
     relaxation_bound: Array = field(default_factory=lambda: np.empty(0))
     details: dict[str, Array] = field(default_factory=dict)
+    _relaxed: list[Array | None] | None = None  # from a batched solver, until batches are joined
 
     def __post_init__(self) -> None:
         for name in ("claimed_bound", "relaxation_bound"):

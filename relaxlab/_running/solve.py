@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -140,7 +139,7 @@ def run_one(configured: Configured, problem: AnyProblem) -> Solution:
         return users_solution(configured, problem, outcome, runtime)
     if not solver.batched:
         return own_solution(label, problem, outcome, runtime)
-    Z, converged, iterations, rho, penalty, traces, details = outcome
+    Z, converged, iterations, rho, penalty, traces, details, relaxed = outcome
     Z, rho, objective, _ = given.score(Z, rho, not options or configured.compiled)
     return Solution(
         label,
@@ -152,7 +151,8 @@ def run_one(configured: Configured, problem: AnyProblem) -> Solution:
         runtime,
         trace=traces and traces[0],
         penalty=None if penalty is None else penalty.item(),
-        details={name: values.item() for name, values in details.items()} if details else {},
+        relaxed=relaxed[0] if relaxed else None,
+        details={k: v for k, each in (details or {}).items() if not math.isnan(v := each.item())},
     )
 
 
@@ -196,6 +196,7 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
         claimed_bound=column(None, np.nan),
         relaxation_bound=column(None, np.nan),
         details={name: values.astype(float) for name, values in (outcome.details or {}).items()},
+        _relaxed=outcome.relaxed,
     )
 
 
@@ -236,7 +237,7 @@ def stacked(solutions: Sequence[Solution]) -> Batch:
 
 
 def unstacked(batch: Batch, i: int) -> Solution:
-    """Row i as a `Solution`, without what a batch does not keep: the model and `relaxed`."""
+    """Row i as a `Solution`, with no model, and no `relaxed` unless the solver is batched."""
 
     def optional(values: Array) -> float | None:
         return None if math.isnan(values[i]) else float(values[i])
@@ -254,6 +255,7 @@ def unstacked(batch: Batch, i: int) -> Solution:
         batch.traces[i],
         optional(batch.penalty),
         float(batch.build_time[i]),
+        relaxed=batch._relaxed[i] if batch._relaxed else None,
         details={k: v for k, each in batch.details.items() if (v := optional(each)) is not None},
         claimed_bound=optional(batch.claimed_bound),
         _certificate=None if bound is None else Certificate(None, bound, convex),
@@ -263,7 +265,7 @@ def unstacked(batch: Batch, i: int) -> Solution:
 def join(parts: list[Batch]) -> Batch:
     if len(parts) == 1:
         return parts[0]
-    arrays = [field.name for field in fields(Batch) if field.name not in ("solver", "details")]
+    arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
     details = {
         name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])

@@ -4,14 +4,16 @@ import importlib
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from time import perf_counter
+from types import ModuleType
 from typing import Any
 
 from .._model.block import Block
 from .._model.kinds import AnyProblem
 from .._model.ofdm import OFDM
 from .._model.problem import Problem, as_batch
+from . import beside
 from .case import Case
 from .registry import Configured, solvers
 
@@ -38,18 +40,22 @@ def announcing(what: str) -> Iterator[None]:
     """Print one line if Numba compiles in this block. Loading from its cache is silent."""
     from numba.core import event
 
+    from .._kernels.admm import admm
+
     class Announcer(event.Listener):
         said = False
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, started: Any) -> None:
             if not self.said:
                 _note(f"Compiling {what}; this is needed only once.")
             self.said = True
+            if started.data["dispatcher"] is admm:
+                beside.start(stack)
 
         def on_end(self, _: Any) -> None:
             """The listener's interface asks for this."""
 
-    with event.install_listener("numba:compile", Announcer()):
+    with ExitStack() as stack, event.install_listener("numba:compile", Announcer()):
         yield
 
 
@@ -85,6 +91,14 @@ def _tiny(kind: str, phase_bits: float) -> AnyProblem:
     if kind == "ofdm":
         return OFDM.random(2, 1, dft_size=2, subcarriers=1, taps=1, **link)
     return Block.random(2, 1, length=2, **link) if kind == "block" else Problem.random(3, 2, **link)
+
+
+def imported(module: str) -> ModuleType:
+    """For a module that a solver seldom needs. The clock stands still while it loads."""
+    started = perf_counter()
+    loaded = importlib.import_module(module)
+    _spent.seconds += perf_counter() - started
+    return loaded
 
 
 def warm_clock() -> float:

@@ -1,17 +1,33 @@
 """The maximum safety margin precoder, of Jedda et al. (arXiv:1704.06426)."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import Array, Positive
 from .._base.errors import InputError, SolverError
+from .._kernels.simplex import maximin
+from .._link import dac
 from .._link.modulation import ORDERS, axis_levels, labels_of
-from .._model.problem import Problem, real_matrix, to_complex
-from .._model.solution import Certified, Status
+from .._model.batch import Problems
+from .._model.problem import real_matrix, to_complex, to_real
+from .._model.solution import Outcomes
 from .._running.registry import Case, builtin
-from .conic import scaled, silence_dead
+from .._running.warmup import imported
+from .conic import silence_dead
+
+_LARGEST_TABLEAU = 2**17  # entries: the kernel cannot be interrupted, and takes 0.1 s or so here
+_PIVOTS = 30  # for each constraint, of which it needs about 3
+_GAP = 1e-9  # relative, between the margin and its dual bound
+
+
+class _Vertex(NamedTuple):
+    x: Array
+    margin: float  # NaN at the time limit
+    pivots: int
 
 
 def _precondition(case: Case, _: Mapping[str, Any]) -> None:
@@ -21,42 +37,73 @@ def _precondition(case: Case, _: Mapping[str, Any]) -> None:
         )
 
 
-@builtin("msm", max_entries=2**20, instead="use squid or admm", precondition=_precondition)
-def msm(problem: Problem, *, time_limit: Positive | None = None) -> Certified:
+@builtin(
+    "msm", batched=True, max_entries=2**20, instead="use squid or admm", precondition=_precondition
+)
+def msm(problems: Problems, *, time_limit: Positive | None = None) -> Outcomes:
     """A linear program for the widest margin to the decision thresholds.
 
     It maximises δ over x ∈ [−1, 1]ⁿ and sends sign(x). details["margin"] is δ, in the units of Hx.
+    The program does not depend on the SNR, so neighbours that differ in nothing else share it.
     """
-    from scipy.optimize import linprog
+    modulation, channel, S = str(problems.modulation), problems.channel, problems.S
+    new = np.append(True, (channel[1:] != channel[:-1]) | (S[1:] != S[:-1]).any(axis=1))
+    rms = np.sqrt(problems.gain)
+    vertices = [
+        _widest(problems.H[channel[i]] / rms[i], S[i], modulation, time_limit or math.inf)
+        for i in np.flatnonzero(new)
+    ]
+    x, margin, pivots = (np.array(part)[new.cumsum() - 1] for part in zip(*vertices, strict=True))
+    z, solved = dac.quantize(x, problems.kappa), ~np.isnan(margin)
+    relaxed = [each if done else None for each, done in zip(x, solved, strict=True)]
+    return Outcomes(z, solved, pivots, details={"margin": margin * rms}, relaxed=relaxed)
 
-    modulation = str(problem.modulation)
-    labels_of(problem.s, modulation)
-    A, b, _, rms = scaled(problem)
+
+def _widest(H: Array, s: Array, modulation: str, time_limit: float) -> _Vertex:
+    deadline = perf_counter() + time_limit
+    labels_of(s, modulation)
+    A, b = real_matrix(H), to_real(s)
     if modulation.endswith("qam"):
         margins = _qam_margins(A, b, axis_levels(modulation))
     else:
-        margins = _psk_margins(problem.H / rms, problem.s, ORDERS[modulation])
+        margins = _psk_margins(H, s, ORDERS[modulation])
+    quick = margins.size <= _LARGEST_TABLEAU and perf_counter() < deadline
+    x, margin, pivots = (quick and _by_kernel(margins)) or _by_highs(margins, deadline)
+    # At its limit HiGHS returns no point, and the matched filter's signs stand in.
+    x = A.T @ b if math.isnan(margin) else x
+    return _Vertex(to_complex(silence_dead(A, x)), margin, pivots)
 
-    n = A.shape[1]  # the variables are x, α and δ
+
+def _by_kernel(margins: Array) -> _Vertex | None:
+    """None unless its multipliers y prove the margin: no δ is above max yᵀ(Mx + h)/Σy."""
+    # Beyond the largest |(Ax)ᵢ|, a larger α widens no margin. So α can be a side of the box.
+    h = margins[:, -1] * (abs(margins[:, :-1]).sum(axis=1).max() / 2)
+    M = np.column_stack([margins[:, :-1], h])
+    x, y = np.zeros(M.shape[1]), np.zeros(len(M))
+    pivots = maximin(np.ascontiguousarray(M), h, _PIVOTS * len(M), x, y)
+    margin, most = float((M @ x + h).min()), abs(y @ M).sum() + y @ h
+    proved = margin > 0 and 0 < most <= (1 + _GAP) * margin * y.sum()
+    return _Vertex(x[:-1], margin, pivots) if proved else None
+
+
+def _by_highs(margins: Array, deadline: float) -> _Vertex:
+    """For large programs and degenerate ones, such as those of more users than antennas."""
+    linprog = imported("scipy.optimize").linprog
+    n = margins.shape[1] - 1  # the variables are x, α and δ
     result = linprog(
         c=-np.eye(1, n + 2, n + 1)[0],
         A_ub=np.column_stack([-margins, np.ones(len(margins))]),
         b_ub=np.zeros(len(margins)),
         bounds=[(-1, 1)] * n + [(0, None), (None, None)],
         method="highs-ds",
-        options={"presolve": False, "time_limit": time_limit},  # a dense LP has nothing to remove
+        # A dense program has nothing for presolve to remove.
+        options={"presolve": False, "time_limit": max(deadline - perf_counter(), 1e-9)},
     )
     if result.status > 1:
         raise SolverError(f"HiGHS failed on msm's linear program ({result.message}): use squid.")
-    # At its limit HiGHS returns no point, and the matched filter's signs stand in.
-    x = to_complex(silence_dead(A, A.T @ b if result.x is None else result.x[:n]))
-    return Certified(
-        problem.quantize(x),
-        status=Status.LIMIT if result.status else Status.CONVERGED,
-        iterations=int(result.nit),
-        details={} if result.status else {"margin": -result.fun * rms},
-        relaxed=None if result.x is None else x,
-    )
+    if result.status:
+        return _Vertex(np.zeros(n), math.nan, int(result.nit))
+    return _Vertex(result.x[:n], -result.fun, int(result.nit))
 
 
 def _psk_margins(H: Array, s: Array, order: int) -> Array:
