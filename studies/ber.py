@@ -16,6 +16,12 @@ _RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
 _PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-ideal")
 
 
+def _solve(instances: Instances) -> rl.Batch:
+    """An error rate reads no bound, so no solver need pay for one."""
+    optional = instances.builtin and "certify" in instances.solver.options
+    return instances.solve(certify=False) if optional else instances.solve()
+
+
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     return instances.true.error_rates(batch.z, batch.rho)
 
@@ -136,6 +142,7 @@ STUDY = Study(
         *("admm", "admm-tabu", "sdr-lowrank", "squid", "c1po", "c2po", "msm", "ide2"),
         *("mrt", "zf", "wf", "zf-ideal"),
     ],
+    solve=_solve,
     measure=_measure,
     columns=dict.fromkeys(("rho", *_RATES), np.nan),
     shares_channels=True,

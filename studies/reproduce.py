@@ -11,6 +11,7 @@ from relaxlab._results.manifest import MANIFEST, read_manifest
 from relaxlab._results.publishing import csv_text
 from relaxlab._running.options import labels
 from relaxlab._sweep.notes import say
+from relaxlab._sweep.workers import reusing_workers
 
 from . import ber, bound, convergence, csi, modulation, runtime
 from ._paper import claims as _claims
@@ -19,6 +20,7 @@ from ._paper.report import report
 __all__ = ["run"]
 
 
+@reusing_workers()
 def run(
     out: str | os.PathLike[str] = "results/paper",
     *,
@@ -38,7 +40,7 @@ def run(
     folder = as_path(out)
     trials = (50 if quick else 1000) if trials is None else trials
     workers = {"jobs": jobs, "scheduler": scheduler}
-    timed = {"time_budget": 1.0 if quick else 10.0}
+    timed = {"time_budget": 1.0 if quick else 10.0, "precision": 0.05}
     # To show a BER below 1e-3, the share of instances never drawn must be smaller than that.
     rare = {"snr_db": 20, "solvers": "admm", "trials": 20 * trials}
     experiments: dict[str, tuple[Any, dict[str, Any]]] = {

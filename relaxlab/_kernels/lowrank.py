@@ -12,6 +12,8 @@ from .lanes import WIDTH, load, splat, store, total
 from .products import matrix
 
 RANK = WIDTH
+ROWS = 4  # of A, summed side by side. Its height must be a multiple of this.
+_1, _2, _3 = np.uint64([1, 2, 3])  # an unsigned index needs no test for counting from the end
 _PERIOD = 5  # sweeps between two moves of the target
 
 
@@ -23,26 +25,29 @@ def _unit(x: Any) -> Any:
 @inlined
 def _pull(columns: Array, i: int, E: Array) -> Any:
     """AᵢᵀE"""
-    even = odd = splat(0.0)
-    for k in range(0, len(E), 2):
-        even += columns[i, k] * load(E, (k, 0))
-        odd += columns[i, k + 1] * load(E, (k + 1, 0))
-    return even + odd
+    p0 = p1 = p2 = p3 = splat(0.0)
+    for k in range(np.uint64(0), np.uint64(len(E)), np.uint64(ROWS)):
+        p0 += columns[i, k] * load(E, (k, 0))
+        p1 += columns[i, k + _1] * load(E, (k + _1, 0))
+        p2 += columns[i, k + _2] * load(E, (k + _2, 0))
+        p3 += columns[i, k + _3] * load(E, (k + _3, 0))
+    return (p0 + p1) + (p2 + p3)
 
 
 @inner
 def _fit(columns: Array, T: Array, cn: float, V: Array, E: Array) -> float:
     """Return the best a for V and the target T, and set E = T/a − WAV."""
     aligned = size = splat(0.0)
-    for k in range(0, len(E), 2):
-        first = second = splat(0.0)
+    for k in range(np.uint64(0), np.uint64(len(E)), np.uint64(ROWS)):
+        e0 = e1 = e2 = e3 = splat(0.0)
         for i in range(len(V)):
-            first -= columns[i, k] * load(V, (i, 0))
-            second -= columns[i, k + 1] * load(V, (i, 0))
-        store(E, (k, 0), first)
-        store(E, (k + 1, 0), second)
-        aligned -= first * load(T, (k, 0)) + second * load(T, (k + 1, 0))
-        size += first * first + second * second
+            unit = load(V, (i, 0))
+            e0, e1 = e0 - columns[i, k] * unit, e1 - columns[i, k + _1] * unit
+            e2, e3 = e2 - columns[i, k + _2] * unit, e3 - columns[i, k + _3] * unit
+        for row, image in ((k, e0), (k + _1, e1), (k + _2, e2), (k + _3, e3)):
+            store(E, (row, 0), image)
+            aligned -= image * load(T, (row, 0))
+            size += image * image
     a = total(aligned) / (total(size) + cn)
     for k in range(len(E)):
         store(E, (k, 0), load(E, (k, 0)) + load(T, (k, 0)) * (1 / a))
@@ -59,8 +64,9 @@ def _sweep(columns: Array, energy: Array, V: Array, E: Array) -> None:
         if length > 0:
             new = target * (1 / length)
             store(V, (i, 0), new)
-            for k in range(len(E)):
+            for k in range(np.uint64(0), np.uint64(len(E)), _2):
                 store(E, (k, 0), load(E, (k, 0)) - columns[i, k] * (new - old))
+                store(E, (k + _1, 0), load(E, (k + _1, 0)) - columns[i, k + _1] * (new - old))
 
 
 @inlined

@@ -7,18 +7,19 @@ from time import perf_counter
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
-from .._kernels.lowrank import RANK, descend
-from .._model.problem import Problem, as_batch, real_matrix, to_real
+from .._kernels.lowrank import RANK, ROWS, descend
+from .._model.problem import Problem, as_batch, real_matrix
 from .._model.solution import Certified, Status
 from .._running.registry import builtin
 from .._theory.certificates import sdr_certificate
-from .._theory.descent import balanced, descent_bounds
+from .._theory.descent import descent_bounds
 from .conic import Scaled, scaled, steady
 from .rounding import Rounding, round_factor
 from .steps import Step, step_trace
 
 _SLICE_WORK = 2e7  # sweeps × entries of A between two looks at the clock and at Ctrl-C
 _STIFFNESS, _OUTWEIGH = 4, 200  # a column's weighted energy, over c and over the SDR's lead
+_SETTLED = 10  # tolerances: once the value moves by less, more sweeps no longer round better
 
 
 @builtin("sdr-lowrank", gives_bound=True, max_users=256)
@@ -32,32 +33,36 @@ def sdr_lowrank(
     time_limit: Positive | None = None,
     seed: Whole = 0,
     trace: Flag = False,
+    certify: Flag = True,
 ) -> Certified:
     """The semidefinite relaxation by a low-rank factor, rounded.
 
     Each sign becomes a unit vector, so X = FFᵀ is feasible and its value, details["relaxed_value"],
     is above the SDR's. The certificate is below it. The run ends when they are within `tolerance`.
+    With certify=False there is no bound, and it ends when the value has settled, which is sooner.
     """
     deadline = perf_counter() + (time_limit or math.inf)
     form = A, b, c, rms = scaled(problem)
     bound, before, steps = descent_bounds(as_batch(problem)).item(), math.inf, []
     for sweeps, F, value, multipliers in _iterates(problem, form, bound, max_iterations, seed):
         late = sweeps == max_iterations or (sweeps > 0 and perf_counter() > deadline)
-        if late or abs(before - value) < tolerance * value:  # a certificate costs 50 sweeps
+        moved = abs(before - value)
+        if certify and (late or moved < tolerance * value):  # a certificate costs 300 sweeps
             bound = max(bound, sdr_certificate(A, b, c, multipliers))
+        done = min(value - bound, math.inf if certify else moved / _SETTLED) <= tolerance * value
         if trace:
             steps.append(Step(sweeps, round_factor(problem, form, F, rounding, draws, seed), bound))
-        if late or value - bound <= tolerance * value:
+        if late or done:
             break
         before = value
 
     return Certified(
         round_factor(problem, form, F, rounding, draws, seed),
-        status=Status.CONVERGED if value - bound <= tolerance * value else Status.LIMIT,
+        status=Status.CONVERGED if done else Status.LIMIT,
         iterations=sweeps,
         trace=step_trace(problem, steps) if trace else None,
         details={"relaxed_value": value},
-        lower_bound=bound,
+        lower_bound=bound if certify else None,
         relaxed=np.vstack([F[:-1] / rms, F[-1]]),
     )
 
@@ -84,16 +89,20 @@ def _iterates(
     F, value = _factor(form, V[back])
     yield 0, F, value, np.zeros(n)
 
-    previous, residual = V.copy(), np.zeros((len(form.b), RANK))
-    H, age, sweeps = problem.H[None] / form.rms, 0, 0
+    # The rows of A and b in the basis of the channel's modes, and then rows of zeros.
+    H = problem.H / form.rms
+    Q = real_matrix(np.linalg.eigh(H @ H.conj().T)[1])
+    Q = np.hstack([Q, np.zeros((len(Q), -len(Q) % ROWS))])
+    modes, b = form.A.T[order] @ Q, form.b @ Q
+    strength, share = np.vecdot(modes.T, modes.T), max(problem.antennas / problem.users, 1)
+    previous, residual, age, sweeps = V.copy(), np.zeros((len(b), RANK)), 0, 0
     while sweeps < limit:
         # Weak rows converge fastest, but cycle unless they outweigh the multipliers. Those are of
         # the size of c where the SDR is close to ℓ∞, and grow with its lead, over ‖v‖².
         lead = max(value - linf, 0) / max(float(np.vdot(F[:-1], F[:-1])), 1e-200)
-        energy = _STIFFNESS * c + _OUTWEIGH * steady(lead)
-        (WH,), (s,), (W,), _ = balanced(H, problem.s[None], np.array([energy]))
-        weighted = real_matrix(WH).T[order], to_real(s), np.tile(W, 2)
+        cap = share * (_STIFFNESS * c + _OUTWEIGH * steady(lead))
+        W = np.sqrt(cap / np.maximum(strength, cap))
         more = min(max(20, sweeps // 20 * 5), limit - sweeps, 5 + int(_SLICE_WORK / form.A.size))
-        multipliers, age = descend(*weighted, c * n, V, previous, residual, age, more)
+        multipliers, age = descend(modes * W, b, W, c * n, V, previous, residual, age, more)
         sweeps, (F, value) = sweeps + more, _factor(form, V[back])
         yield sweeps, F, value, multipliers[back]

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -27,6 +28,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _CONNECT_SECONDS = 10
+_idle: ContextVar[dict[Any, Future[Any]]] = ContextVar("idle")  # pools, each with its last task
 
 
 class Workers(NamedTuple):
@@ -51,6 +53,24 @@ def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
             yield Workers(_run_here, lambda: 1) if jobs == 1 else _processes(jobs, stack)
 
 
+@contextmanager
+def reusing_workers() -> Iterator[None]:
+    """Sweeps in this block hand on their idle processes, each of which takes seconds to start."""
+    idle: dict[Any, Future[Any]] = {}
+    token = _idle.set(idle)
+    try:
+        yield
+    finally:
+        _idle.reset(token)
+        _shut_down(idle)
+
+
+def _shut_down(last_task: dict[Any, Future[Any]]) -> None:
+    # loky kills through psutil or pgrep, and hangs with neither. An idle worker just leaves.
+    for pool, future in last_task.items():
+        pool.shutdown(kill_workers=not future.done() or bool(sys.modules.get("psutil")))
+
+
 def _run_here(task: Task, _: bool) -> Future[Any]:
     future: Future[Any] = Future()
     future.set_result(task())
@@ -59,7 +79,8 @@ def _run_here(task: Task, _: bool) -> Future[Any]:
 
 def _processes(jobs: int, stack: ExitStack) -> Workers:
     """A pool of one for each job, because a death breaks every task in a pool."""
-    last_task: dict[Any, Future[Any]] = {}
+    idle = _idle.get(None)
+    last_task = dict(idle.popitem() for _ in range(min(jobs, len(idle)))) if idle else {}
 
     def submit(task: Task, _: bool) -> Future[Any]:
         packed = pack(task)
@@ -77,9 +98,9 @@ def _processes(jobs: int, stack: ExitStack) -> Workers:
         return last_task[pool]
 
     def stop() -> None:
-        # loky kills through psutil or pgrep, and hangs with neither. An idle worker just leaves.
-        for pool, future in last_task.items():
-            pool.shutdown(kill_workers=not future.done() or bool(sys.modules.get("psutil")))
+        if idle is not None:
+            idle.update({p: last_task.pop(p) for p, task in list(last_task.items()) if task.done()})
+        _shut_down(last_task)
 
     stack.callback(stop)
     return Workers(submit, lambda: jobs, (loky.BrokenProcessPool,))
