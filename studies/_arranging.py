@@ -8,12 +8,16 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
+from relaxlab._results.columns import group_codes
 from relaxlab._running.options import parse, split
 from relaxlab._running.registry import solvers
 
 from .statistics import settings
 
 _LABELLED = ("solver", "channel_model")
+# Lists of these may pair up, and a pair is then one setting.
+PARTNERS = {"antennas": "users", "dft_size": "subcarriers"}
+PARTNERS |= {second: first for first, second in PARTNERS.items()}
 
 
 def _options(label: str) -> dict[str, Any]:
@@ -51,7 +55,7 @@ def arrange(summary: pd.DataFrame, x: str | None) -> tuple[pd.DataFrame, str]:
     """
     x = x or varying(summary)
     if x in settings(summary):
-        return summary, x
+        return _filled(summary, x), x
     if x not in (options := _option_values(summary)):
         known = [*settings(summary), *options]
         raise InputError(
@@ -69,10 +73,22 @@ def arrange(summary: pd.DataFrame, x: str | None) -> tuple[pd.DataFrame, str]:
     table[column] = [_without(label, x) for label in table[column]]
     table = table.explode(x, ignore_index=True).infer_objects()
     if table[x].dtype.kind not in "iuf":
-        table[x] = table[x].astype(str)
+        table[x] = table[x].map(str)
     table = table.drop_duplicates(list(settings(table)))
     table.attrs = summary.attrs
     return table, x
+
+
+def _filled(summary: pd.DataFrame, x: str) -> pd.DataFrame:
+    """A curve to which the setting does not apply is the same at every x."""
+    keys, stated = list(settings(summary).columns.drop(x)), list(summary[x].dropna().unique())
+    if not keys or not stated or summary[x].notna().all():
+        return summary
+    free = summary.groupby(keys, dropna=False)[x].transform("count") == 0
+    values = [stated if each else [value] for each, value in zip(free, summary[x], strict=True)]
+    table = summary.assign(**{x: values}).explode(x, ignore_index=True).infer_objects()
+    table.attrs = summary.attrs
+    return table
 
 
 def _default(label: str, option: str, stated: list[Any]) -> list[Any]:
@@ -97,18 +113,29 @@ def _without(label: str, option: str) -> str:
 
 
 def split_panels(summary: pd.DataFrame, but: str | Sequence[str]) -> list[pd.DataFrame]:
-    """A table for each value of the other settings. Paired antennas and users are one setting."""
-    free = [but] if isinstance(but, str) else list(but)
-    keys = [key for key in settings(summary) if key not in free]
-    for size, other in (("antennas", "users"), ("users", "antennas")):
-        if size in free and other in keys:
-            paired = (
-                summary.groupby(size)[other].nunique().max()
-                == summary.groupby(other)[size].nunique().max()
-                == 1
-            )
-            keys = [key for key in keys if key != other or not paired]
-    codes = (
-        summary.groupby(keys, sort=False, dropna=False).ngroup() if keys else np.zeros(len(summary))
-    )
-    return [table for _, table in summary.groupby(codes, sort=False)]
+    """A table for each value of the other settings. Paired antennas and users are one setting.
+
+    Rows that lack a setting join every table that lacks their curve.
+    """
+    table = settings(summary).reset_index(drop=True)
+    free = [key for key in table if key in ([but] if isinstance(but, str) else but)]
+    keys = [key for key in table if key not in free and not _paired(table, key, free)]
+    codes, places = group_codes(table, keys), group_codes(table, free)
+    groups = [np.flatnonzero(codes == code) for code in range(codes.max(initial=-1) + 1)]
+    points = [table.loc[rows[0], keys].dropna().to_dict().items() for rows in groups]
+    panels: dict[int, Any] = {}
+    for k in sorted(range(len(groups)), key=lambda k: -len(points[k])):
+        hosts = [
+            host
+            for host, rows in panels.items()
+            if points[k] < points[host] and not np.isin(places[groups[k]], places[rows]).any()
+        ]
+        panels |= {host: np.union1d(panels[host], groups[k]) for host in hosts} or {k: groups[k]}
+    return [summary.iloc[panels[k]] for k in sorted(panels)]
+
+
+def _paired(table: pd.DataFrame, key: str, free: list[str]) -> bool:
+    if (partner := PARTNERS.get(key)) not in free:
+        return False
+    pairs = table[[key, partner]].drop_duplicates()
+    return bool(pairs[key].is_unique and pairs[partner].is_unique)

@@ -113,7 +113,9 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     return statistics.settings(summary).assign(**columns)
 
 
-def plot(trials: Any, *, x: str | None = None, y: str | None = None, **look: Any) -> Any:
+def plot(
+    trials: Any, ax: Any = None, *, x: str | None = None, y: str | None = None, **look: Any
+) -> Any:
     """The median over trials at each iteration, with a band from the 10th to the 90th percentile.
 
     If every solver is ADMM, it shows Δv and Δu as the paper does. Otherwise it shows the objective,
@@ -122,44 +124,60 @@ def plot(trials: Any, *, x: str | None = None, y: str | None = None, **look: Any
     from . import figures
 
     if x not in (None, "iteration"):
-        return figures.curves(summarize(trials), y or "objective", x=x, **look)
-    rows = figures.first_trials(trials)
-    answered = rows[rows["status"] != "failed"]
-    if y or "ax" in look or answered.empty or answered["delta_u"].isna().any():
-        return figures.traces(rows, y or "objective", **look)
+        summary = figures.summary_of(trials, summarize)
+        summary = statistics.summarize(trials, y) if y and y not in summary else summary
+        return figures.curves(summary, y or "objective", x=x, ax=ax, **look)
+    if not (y or ax or look.keys() & {"hue", "log"}):
+        cases = figures.split_traces(trials, but="snr_db")
+        if all(rows["delta_u"].notna().any() for _, rows in cases):
+            return _as_in_the_paper(cases, **look)
+    return figures.traces(trials, y or "objective", ax=ax, **look)
 
-    summary = summarize(rows)
-    cases = figures.split(summary, but="snr_db")
+
+def _as_in_the_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: Any) -> Any:
+    """For each solver: Δv, Δu, and the share of runs that have reached the claimed accuracy."""
+    from . import figures
+
+    summary = pd.concat([case for case, _ in cases], ignore_index=True)
+    shared, count = figures.title(summary, "snr_db"), summary["trials"].max()
+    claim: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": ":"}
     with figures.page(summary, hue="snr_db", **look) as page:
-        axes = iter(page.panels(3 * len(cases), size=(3.3, 3.0)))
-        for case in cases:
-            own, count = figures.rows_of(answered, case), case["trials"].max()
-            for name in ("v", "u"):
-                page.bands(ax := next(axes), own, f"delta_{name}")
-                ax.axhline(_ACCURACY, color="0.4", linewidth=0.7, linestyle=":")
-                ax.axvline(_CLAIMED_ITERATIONS, color="0.4", linewidth=0.7, linestyle=":")
+        heading = f"{shared}, {count} trial{'s' * int(count > 1)}".lstrip(", ")
+        upright = page.narrow and len(cases) <= 2  # a column for each solver
+        axes = page.panels(3 * len(cases), None, len(cases) if upright else 3, (3.3, 2.8), heading)
+        for k, (case, rows) in enumerate(cases):
+            v, u, share = axes[k :: len(cases)] if upright else axes[3 * k : 3 * k + 3]
+            rest = [
+                part for part in figures.title(case).split(", ") if part not in shared.split(", ")
+            ]
+            name = ", ".join([case["solver"].iloc[0], *rest])
+            for ax, step in ((v, "v"), (u, "u")):
+                page.bands(ax, rows, f"delta_{step}")
+                ax.axhline(_ACCURACY, **claim)
                 ax.set(yscale="log", ylim=(1e-13, 5))
-                heading = (
-                    page.name(case["solver"].iloc[0])
-                    if name == "v"
-                    else figures.title(case, "snr_db")
-                )
-                page.label(ax, "iteration", f"Δ{name} = ‖step‖/‖{name}‖ (ratio)", heading)
-            page.curves(ax := next(axes), _reached(own), "iteration", "percent", markevery=20)
-            ax.axvline(_CLAIMED_ITERATIONS, color="0.4", linewidth=0.7, linestyle=":")
-            ax.set_ylim(-2, 102)
-            page.label(ax, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", f"{count} trials")
-        page.legend([page.band_key()])
+                page.label(ax, "iteration", f"Relative step Δ{step}", name)
+            page.curves(share, _reached(rows), "iteration", "percent", markevery=0.2)
+            share.set_ylim(-3, 103)
+            page.label(share, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", name)
+            for ax in (v, u, share):
+                ax.axvline(_CLAIMED_ITERATIONS, **claim)
+                if upright:
+                    ax.label_outer()
+                    ax.set_title(ax.get_title() * (ax is v))
+        for ax in axes:
+            ax.set_xlim(0, max(rows["iteration"].max() for _, rows in cases))
+        words = f"the paper's claim: 1e-7 by iteration {_CLAIMED_ITERATIONS}"
+        page.legend([page.band_key(), page.key(words, **claim)])
     return page.figure
 
 
 def _reached(rows: pd.DataFrame) -> pd.DataFrame:
     """For each SNR and iteration, the share of the runs that have reached the accuracy by then."""
-    steps, curves = np.arange(rows["iteration"].to_numpy().max(initial=0) + 1), [rows.head(0)]
-    for snr, own in rows[rows["iteration"] == 1].groupby("snr_db"):
+    steps, curves = np.arange(rows["iteration"].to_numpy().max() + 1), []
+    for snr, own in rows.drop_duplicates(["seed", "trial", "snr_db"]).groupby("snr_db"):
         percent = 100 * np.searchsorted(np.sort(own["reached"]), steps, side="right") / len(own)
         curves.append(pd.DataFrame({"snr_db": snr, "iteration": steps, "percent": percent}))
-    return pd.concat(curves[1:] or curves).reindex(columns=["snr_db", "iteration", "percent"])
+    return pd.concat(curves)
 
 
 STUDY = Study(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from . import Common, Counts, Numbers, Words, gap, statistics, sweep
@@ -70,22 +71,38 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     summary = summary.assign(percent=100 * summary["gap_at_least"])
 
     def ylabel(rows: pd.DataFrame) -> str:
-        proved = rows["proved"].min()
-        reference = "optimum" if proved == 1 else f"best found; {proved:.0%} proved"
+        reference = "optimum" if rows["proved"].min() == 1 else "best found"
         return f"Mean gap (% of the {reference})"
 
     if x not in (None, "runtime"):
+        ends = {f"percent{end}": 100 * summary[f"gap_at_least{end}"] for end in ("_low", "_high")}
+        summary = summary.assign(**ends)
         return figures.curves(summary, "percent", x=x, ax=ax, ylabel=ylabel(summary), **look)
-    summary["solver"] = summary["solver"].str.partition("[")[0]
+    summary["solver"] = _families(summary["solver"].reset_index(drop=True)).to_numpy()
     points = figures.split(summary, but="solver")
-    with figures.page(summary, **look) as page:
-        for panel, point in zip(page.panels(len(points), ax, size=(5.4, 4.4)), points, strict=True):
+    with figures.page(summary, ax=ax, **look) as page:
+        for panel, point in zip(page.panels(len(points), size=(5.4, 4.2)), points, strict=True):
             page.curves(panel, point, "runtime", "percent")
             panel.set_yscale("symlog", linthresh=0.1, linscale=0.4)
             panel.set(xscale="log", ylim=(-0.03, 2 * point["percent"].fillna(0).max() + 0.1))
-            page.label(panel, "runtime", ylabel(point), figures.title(point))
+            panel.yaxis.set_major_formatter("{x:g}")
+            if point["runtime"].max() > 5 * point["runtime"].min():
+                panel.xaxis.set_minor_formatter("")
+            proved = f"{np.nan_to_num(point['proved'].min()):.0%} proved"
+            heading = f"{figures.title(point, among=summary)}, {proved}"
+            page.label(panel, "runtime", ylabel(point), heading)
         page.legend()
     return page.figure
+
+
+def _families(labels: pd.Series) -> pd.Series:
+    """Labels that differ only in the number of their one option get one name, with its range."""
+    parts = labels.str.extract(r"^(.*)\[(\w+)=(\d[\d.]*(?:e[-+]?\d+)?)\]$").dropna()
+    labels = labels.astype(object)
+    for (name, option), family in parts.groupby([0, 1]):
+        if len(values := sorted(set(family[2]), key=float)) > 1:
+            labels[family.index] = f"{name}, {option} {values[0]} to {values[-1]}"
+    return labels
 
 
 STUDY = replace(

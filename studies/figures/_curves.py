@@ -3,20 +3,28 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETDOWN
+from matplotlib.transforms import offset_copy
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 
 from .._arranging import arrange, split_panels
 from ..statistics import ENOUGH_TRIALS, settings
+from ._axes import plain_log_ticks
 from ._page import Page, page
+from ._styles import curve_styles, ink, variant
 from ._text import phrase, title
 
 _FLOOR = 1e-7  # of an error rate's axis
-_LIMIT = {"marker": r"$\downarrow$", "linestyle": "", "markersize": 8}
+_ARROW: dict[str, Any] = {
+    "marker": CARETDOWN,
+    "linestyle": "",
+    "markeredgewidth": 0,
+    "markersize": 6,
+}
 
 
 def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
@@ -47,96 +55,115 @@ def curves(
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: {suggest(y, summary.columns)}")
     table, x = arrange(summary, x)
-    table, hue = _with_hue(table, x, hue, labels or {})
-    rate, tables = f"{y}_resolved" in table, split_panels(table, [x, hue, "solver"])
+    table, hue, pairs = _with_hue(table, x, hue or "solver")
+    rate, tables = f"{y}_resolved" in table, split_panels(table, [x, hue])
     values = table[y].dropna()
     if log is None:
         log = rate or bool(len(values) and 0 < 30 * values.min() < values.max())
     used = {column: mark for column, mark in (marks or {}).items() if table[column].any()}
-    with page(table, hue=hue, labels=labels, width=width) as sheet:
-        keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
-        for panel, own in zip(sheet.panels(len(tables), ax, size=(4.4, 4.2)), tables, strict=True):
-            heading = title(own, x, hue)
-            own, style = placed(sheet, panel, own, x)
-            if rate:
-                _error_rates(sheet, panel, own, x, y, style, log)
-            else:
-                sheet.curves(panel, own, x, y, **style)
-                if log and (own[y] > 0).any():
-                    panel.set_yscale("log")
+    with page(table, hue=hue, ax=ax, labels=labels, width=width) as sheet:
+        if pairs:
+            colours = curve_styles(solver for solver, _ in pairs.values())
+            sheet.styles = {name: variant(colours[s], k) for name, (s, k) in pairs.items()}
+        for panel, case in zip(sheet.panels(len(tables), size=(4.4, 3.8)), tables, strict=True):
+            own, style = sheet.along(panel, case, x)
+            (_error_rates if rate else Page.curves)(sheet, panel, own, x, y, **style)
             for column, (_, look) in used.items():
-                ring: Any = {
-                    "color": "k",
-                    "ls": "",
-                    "markerfacecolor": "none",
-                    "markeredgewidth": 0.6,
-                }
-                panel.plot(own[x][own[column]], own[y][own[column]], **ring, **look)
-            sheet.label(panel, x, y if y in (labels or {}) else ylabel or y, heading)
-        if rate:
-            limits = table[f"{y}_upper_limit"]
-            if (~table[f"{y}_resolved"] & (table[y] > _FLOOR)).any():
-                keys.append(sheet.key(f"rests on under {ENOUGH_TRIALS} trials", marker="o"))
-            if limits.any():
-                keys.append(sheet.key("no errors: upper limit", **_LIMIT))
-        sheet.legend(keys)
+                ring = {"color": ink(), "ls": "", "mfc": "none", "markeredgewidth": 0.6, **look}
+                panel.plot(own[x][own[column]], own[y][own[column]], **ring)
+            if log:
+                _log_scale(panel, table if rate else own, y)
+            heading = [title(case, x, hue, among=table)]
+            if "solver" in case and "solver" not in (x, hue):
+                heading.insert(0, case["solver"].iloc[0])
+            words = y if y in (labels or {}) else ylabel or y
+            sheet.label(panel, x, words, ", ".join(filter(None, heading)))
+        keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
+        sheet.legend(keys + (_rate_keys(sheet, table, y) if rate else []))
     return sheet.figure
 
 
 def _with_hue(
-    table: pd.DataFrame, x: str, hue: str | None, labels: Mapping[str, str]
-) -> tuple[pd.DataFrame, str]:
-    """With several solvers and another hue, a curve is a pair of the two."""
-    if hue in (None, "solver"):
-        return table, "solver"
-    if hue not in settings(table) or hue == x:
+    table: pd.DataFrame, x: str, hue: str
+) -> tuple[pd.DataFrame, str, dict[str, tuple[str, int]]]:
+    """With several solvers and another hue, a curve is a pair: a solver and the k-th value."""
+    if hue == "solver" and hue not in table:  # a table of `compare`
+        return table.assign(solver="first less second"), hue, {}
+    if hue not in settings(table) or hue == x != "solver":
         raise InputError(f"hue is {hue!r}: {suggest(str(hue), settings(table).columns.drop(x))}")
-    if table["solver"].nunique() == 1:
-        return table, str(hue)
-    pairs = zip(table["solver"], table[hue], strict=True)
-    named = table.assign(solver=[f"{solver}, {phrase(str(hue), value)}" for solver, value in pairs])
-    return named.drop(columns=hue), "solver"
+    if "solver" in (x, hue) or "solver" not in table or table["solver"].nunique() == 1:
+        return table, hue, {}
+    names = [f"{s}, {phrase(hue, v)}" for s, v in zip(table["solver"], table[hue], strict=True)]
+    places = pd.factorize(table[hue], use_na_sentinel=False)[0]
+    pairs = dict(zip(names, zip(table["solver"], places, strict=True), strict=True))
+    ordered = dict(sorted(pairs.items(), key=lambda item: list(table["solver"]).index(item[1][0])))
+    return table.assign(solver=names).drop(columns=hue), "solver", ordered
 
 
-def placed(
-    sheet: Page, ax: Axes, table: pd.DataFrame, x: str
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Sets up the x axis. Names become positions, whose points no line joins."""
-    values = table[x].unique()
-    if table[x].dtype.kind not in "iuf":
-        ax.set_xticks(range(len(values)), [sheet.text(value) for value in values])
-        ax.set_xlim(-0.5, len(values) - 0.5)
-        if sum(map(len, values)) > 36:
-            ax.tick_params(axis="x", labelrotation=25)
-        curve, count = pd.factorize(table[sheet.hue])[0], table[sheet.hue].nunique()
-        shift = 0.5 * (curve - (count - 1) / 2) / count * (x != sheet.hue)
-        return table.assign(**{x: pd.factorize(table[x])[0] + shift}), {"linestyle": ""}
-    if x != "snr_db" and len(values) > 2 and 0 < 4 * values.min() <= values.max():
-        ratios = np.diff(np.log(np.sort(values)))
-        steps = np.diff(np.sort(values))
-        if ratios.std() / ratios.mean() < steps.std() / steps.mean():
-            ax.set_xscale("log")
-            ax.minorticks_off()
-    if len(values) <= 8 and (table[x].dtype.kind != "f" or ax.get_xscale() == "log"):
-        ax.set_xticks(values, [f"{value:g}" for value in values])
-    return table, {}
+def _error_rates(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    """A point that rests on too few trials is hollow.
 
-
-def _error_rates(
-    sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, placing: dict[str, Any], log: bool
-) -> None:
-    """Points that rest on too few trials are hollow, and a count of no errors is an arrow."""
-    limits = table[table[f"{y}_upper_limit"]].assign(**{y: lambda rows: rows[f"{y}_high"]})
-    for value, own in table.groupby(sheet.hue, sort=False):
-        style, sure = sheet.styles[value] | placing, own[own[f"{y}_resolved"]]
-        if len(sure) < len(own):
-            faint = style | {"markerfacecolor": "white", "linewidth": 0.6}
+    A point with no errors has only an upper limit, which may lie far above the curve's last value.
+    So it is no point of the curve: a faint arrow runs from the limit down to the axis. Later
+    points with the same limit get the arrow's head alone.
+    """
+    curves = list(sheet.each(table))
+    for k, (own, look) in enumerate(curves):
+        look, resolved = look | style, own[f"{y}_resolved"]
+        if not resolved.all():
+            faint = look | {"markerfacecolor": ink(0), "linewidth": 0.7}
             sheet.curve(ax, own[[x, y]], x, y, **faint)
-        sheet.curve(ax, sure, x, y, **style)
-    sheet.curves(
-        ax, limits[[sheet.hue, x, y]].loc[:, lambda t: ~t.columns.duplicated()], x, y, **_LIMIT
-    )
-    shown = pd.concat([table[y], limits[y]]).dropna()
-    if log and len(shown):
-        ax.set_yscale("log")
-        ax.set_ylim(max(_FLOOR, shown.min() / 1.5), max(1.3 * shown.max(), 1e-5))
+        sheet.curve(ax, own.assign(**{y: own[y].where(resolved)}), x, y, **look)
+        limits = own[own[f"{y}_upper_limit"]]
+        if len(limits):
+            aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
+            data, foot = (
+                offset_copy(each, sheet.figure, aside, units="points")
+                for each in (ax.transData, ax.get_xaxis_transform())
+            )
+            ax.update_datalim(limits[[x, f"{y}_high"]].to_numpy(float))
+            for place, limit in (
+                limits.sort_values(x).drop_duplicates(f"{y}_high")[[x, f"{y}_high"]].to_numpy()
+            ):
+                stem: dict[str, Any] = {
+                    "linewidth": 0.6,
+                    "alpha": 0.5,
+                    "marker": "_",
+                    "markevery": [0],
+                }
+                ax.plot(
+                    [place] * 2, [limit, limit * 1e-30], c=look["color"], transform=data, **stem
+                )
+            ax.plot(limits[x], 0 * limits[x], color=look["color"], transform=foot, **_ARROW)
+    ax.autoscale_view()
+
+
+def _log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
+    """Error rates get the range of the whole `table`, so that their panels can be compared."""
+    values, rate = table[y], f"{y}_resolved" in table
+    limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
+    values = pd.concat([values, limits, limits / 10])
+    if (values := values[values > 0]).empty:
+        return
+    ax.set_yscale("log")
+    if rate:
+        ax.set_ylim(max(values.min() / 2, min(_FLOOR, values.max() / 1e3)), 1.5 * values.max())
+    plain_log_ticks(ax.yaxis)
+
+
+def _rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
+    keys = []
+    if (~table[f"{y}_resolved"] & table[y].notna()).any():
+        words = f"rests on under {ENOUGH_TRIALS} trials"
+        keys.append(sheet.key(words, marker="o", markeredgewidth=0.8))
+    if table[f"{y}_upper_limit"].any():
+        keys.append(
+            sheet.key(
+                "no errors: upper limit",
+                marker=r"$\downarrow$",
+                markerfacecolor=ink(),
+                markersize=7,
+                markeredgewidth=0,
+            )
+        )
+    return keys

@@ -1,127 +1,145 @@
 """The gap study's figure: the split of each gap, then the bounds, stationarity and runtime."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from .._arranging import arrange, split_panels
-from ._curves import placed
-from ._page import Page, page
-from ._text import Written, drawable, phrase, title
+from ._page import Page, Section, page
+from ._styles import ink
+from ._text import Written, inches, phrase, title
+from ._theme import points
 
-_PARTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "relaxation_part": ("the relaxation's part", {"facecolor": "0.85"}),
-    "unproved_part": ("either (optimum unproved)", {"facecolor": "white", "hatch": "////"}),
-    "gap_at_least": ("the solver's part", {"facecolor": "0.35"}),
-}
-_BOUNDS: dict[str, tuple[str, dict[str, Any]]] = {
-    "bound": ("best certificate", {"color": "black", "marker": "_"}),
-    "relaxation_bound": ("best convex certificate", {"color": "0.55", "marker": "_"}),
-    "ensemble_bound": ("bound on the mean", {"color": "#b8860b", "marker": "x", "linestyle": "-."}),
-}
-_CLAIM = {"linestyle": ":", "markerfacecolor": "white"}
+_DISTANCE = "Mean distance from the convex bound to the answer (% of the best objective found)"
 _TRENDS = {
-    "improving_flips": "Improving flips (signs)",
-    "critical_over_bound": "λ* / paper's bound (ratio)",
-    "runtime": "Runtime (s)",
+    "hit_rate": "Optimum found (% of trials)",
+    "runtime": "Mean runtime (s)",
+    "improving_flips": "Sign flips that would improve",
+    "fixed_point_residual": "Fixed-point residual",
+    "critical_over_bound": "λ* / paper's bound",
 }
 
 
-def gaps(
-    summary: pd.DataFrame,
-    *,
-    x: str | None = None,
-    labels: Mapping[str, str] | None = None,
-    width: float | None = None,
-) -> Any:
-    """From the summary of `studies.gap`."""
+def _parts() -> dict[str, tuple[str, dict[str, Any]]]:
+    edge = {"edgecolor": ink(), "linewidth": 0.5}
+    return {
+        "relaxation_part": ("the relaxation's part", {"facecolor": ink(0.17), **edge}),
+        "unproved_part": ("either's (unproved)", {"fill": False, "hatch": "////", **edge}),
+        "gap_at_least": ("the solver's part", {"facecolor": ink(0.7), **edge}),
+    }
+
+
+def _bounds() -> dict[str, tuple[str, dict[str, Any]]]:
+    on_the_mean = {"color": "#b8860b", "marker": "x", "linestyle": "-."}
+    return {
+        "bound": ("best certificate", {"color": ink(), "marker": "_", "linestyle": "-"}),
+        "relaxation_bound": (
+            "best convex certificate",
+            {"color": ink(0.5), "marker": "_", "linestyle": "--"},
+        ),
+        "ensemble_bound": ("bound on the mean, 95%", on_the_mean),
+    }
+
+
+def _claim() -> dict[str, Any]:
+    return {"linestyle": ":", "markerfacecolor": ink(0)}
+
+
+def gaps(summary: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look: Any) -> Any:
+    """From the summary of `studies.gap`. On the caller's `ax`, the panel of bounds alone."""
     table, x = arrange(summary, x)
+    table = table.assign(hit_rate=100 * table["hit_rate"])
+    table = table.drop(columns=["hit_rate_low", "hit_rate_high"])  # bands would hide the curves
     cases = split_panels(table, [x, "solver"])
-    with page(table, labels=labels, width=width) as sheet:
-        columns = sheet.columns(4)
-        bar_rows = -(-max(case[x].nunique() for case in cases) // columns)
-        line = 0.16 if width else 0.27
-        heights = [
-            0.5 + bar_rows * (0.7 + line * len(sheet.styles)),
-            -(-4 // columns) * (1.8 if width else 2.7),
-        ]
-        figure = sheet.open((width or 14, sum(heights) * len(cases)))
-        blocks = figure.subfigures(2 * len(cases), height_ratios=heights * len(cases))
-        for case, top, bottom in zip(cases, blocks[::2], blocks[1::2], strict=True):
-            points = [point for _, point in case.groupby(x, sort=False)]
-            across = min(columns, len(points))
-            for k, point in enumerate(points):
-                ax = top.add_subplot(bar_rows, across, k + 1)
-                _split(sheet, ax, point, named=k % across == 0)
-                proved = (
-                    f"{phrase(x, point[x].iloc[0])}, {point['proved'].fillna(0).min():.0%} proved"
-                )
-                ax.set_title(sheet.text(proved), loc="left")
-            top.suptitle(sheet.wrapped(title(case, x), width or 11))
-            words = (
-                "Mean distance from the convex bound to the answer (% of the best objective known)"
-            )
-            top.supxlabel(sheet.wrapped(words, width or 11), fontsize="medium")
-            for k, (column, label) in enumerate(
-                [(None, "Mean bound / best objective (ratio)"), *_TRENDS.items()]
-            ):
-                ax = bottom.add_subplot(-(-4 // columns), columns, k + 1)
-                own, style = placed(sheet, ax, case, x)
-                if column:
-                    sheet.curves(ax, own, x, column, **style)
-                else:
-                    _bounds(sheet, ax, own, x, style)
-                sheet.label(ax, x, label)
-            if (case["runtime"] > 0).any():
-                ax.set_yscale("log")
-        sheet.legend(_keys(sheet, table))
-    return figure
+    with page(table, ax=ax, **look) as sheet:
+        if ax is not None:
+            _bound_panel(sheet, sheet.panels(len(cases))[0], table, x, title(table, x))
+            sheet.legend(_bound_keys(sheet, table, certifiers=True), curves=False)
+            return sheet.figure
+        trends = [name for name in _TRENDS if table[name].notna().any()]
+        splits = [split_panels(case, "solver") for case in cases]
+        names = max(inches(sheet.name(s), points("ytick.labelsize")) for s in sheet.styles)
+        line, height = (0.125, 1.5) if sheet.width else (0.24, 2.6)
+        sections = []
+        for case, split in zip(cases, splits, strict=True):
+            across = min(len(split), 2 if sheet.narrow else 4)
+            heading, tall = title(case, x, among=table), line * (len(sheet.styles) + 4.5)
+            sections.append(Section(len(split), across, tall, heading, _DISTANCE, names + 0.2))
+            sections.append(Section(1 + len(trends), 2 if sheet.narrow else 3, height))
+        grids = sheet.sections(11, sections)
+        for case, split, bars, panels in zip(cases, splits, grids[::2], grids[1::2], strict=True):
+            for panel, point in zip(bars, split, strict=True):
+                _bars(sheet, panel, point, x)
+            _bound_panel(sheet, panels[0], case, x)
+            for panel, name in zip(panels[1:], trends, strict=True):
+                _trend(sheet, panel, case, x, name)
+        parts = [(words, Patch(**style)) for words, style in _parts().values()]
+        sheet.legend(parts + _bound_keys(sheet, table))
+    return sheet.figure
 
 
-def _split(sheet: Page, ax: Axes, point: pd.DataFrame, named: bool) -> None:
-    point = point.set_index("solver").reindex(list(sheet.styles)).reset_index()
-    widths = 100 * point[list(_PARTS)].astype(float).where(point["gap_at_least"].notna()).fillna(0)
-    places, left = range(len(point)), 0 * widths["gap_at_least"]
-    for column, (_, look) in _PARTS.items():
+def _bars(sheet: Page, ax: Axes, point: pd.DataFrame, x: str) -> None:
+    heading = [phrase(x, point[x].iloc[0])] * (x != "solver")
+    heading += [f"{point['proved'].min():.0%} proved"] * bool(point["proved"].notna().any())
+    point = point.set_index("solver").reindex(list(sheet.styles))
+    widths = 100 * point[list(_parts())].astype(float).where(point["gap_at_least"].notna())
+    places, left = range(len(point)), pd.Series(0.0, point.index)
+    for column, (_, style) in _parts().items():
         if column == "gap_at_least":
-            look = {"color": [sheet.styles[label]["color"] for label in point["solver"]]}
-        ax.barh(places, widths[column], 0.7, left=left, edgecolor="0.2", linewidth=0.5, **look)
-        left = left + widths[column]
+            style["facecolor"] = [each["color"] for each in sheet.styles.values()]
+        ax.barh(places, widths[column].fillna(0), 0.7, left=left, **style)
+        left = left + widths[column].fillna(0)
+    named = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
     ax.set_yticks(places, [sheet.name(label) if named else "" for label in sheet.styles])
     ax.set(xlim=(0, 1.04 * max(left.max(), 1e-3)), ylim=(len(point) - 0.5, -0.5))
+    ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.grid(axis="y", visible=False)
-    if point["hit_rate"].notna().any():
-        # A column of its own, outside the axes: at a bar's end it would read as the bar's length.
-        hits = ax.secondary_yaxis("right")
-        hits.set_yticks(
-            places, [drawable("" if pd.isna(r) else f"{r:.0%}") for r in point["hit_rate"]]
-        )
-        hits.tick_params(length=0)
-        hits.set_ylabel(sheet.text("Trials solved optimally"))
+    sheet.label(ax, "", "", ", ".join(heading))
 
 
-def _bounds(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, style: dict[str, Any]) -> None:
-    shares = table.filter(regex="bound(_low|_high)?$").div(table["best_objective"], axis=0)
-    shares = shares.assign(**table[[x, "solver"]].loc[:, lambda t: ~t.columns.duplicated()])
-    pooled = shares.loc[table["failed"].sort_values(kind="stable").index]
+def _trend(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -> None:
+    own, style = sheet.along(ax, case, x)
+    ax.update_datalim([(place, 0) for place in own[x]], updatey=False)
+    sheet.curves(ax, own, x, name, **style)
+    if name == "runtime" and (own[name] > 0).any():
+        ax.set_yscale("log")
+    note = ""
+    if name == "hit_rate":
+        ax.set_ylim(-5, 105)
+        note = "if all are proved" * bool((case["proved"] < 1).any())
+    sheet.label(ax, x, _TRENDS[name], note)
+
+
+def _bound_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, heading: str = "") -> None:
+    own, style = sheet.along(ax, case, x)
+    columns = own.filter(regex="bound(_low|_high)?$")
+    shares = own.assign(**columns.div(own["best_objective"], axis=0))
+    pooled = shares.sort_values("failed", kind="stable")  # the solver with the most instances
     pooled = pooled.assign(**{x: pooled[x].round()}) if style else pooled
-    for column, (_, look) in _BOUNDS.items():
+    for column, (_, look) in _bounds().items():
         sheet.curve(ax, pooled.drop_duplicates(x), x, column, **look | style)
     sheet.curves(ax, shares, x, "lower_bound", **style | {"linestyle": ""})
-    sheet.curves(ax, shares, x, "claimed_bound", **_CLAIM | style)
+    sheet.curves(ax, shares, x, "claimed_bound", **_claim() | style)
+    if (top := shares["claimed_bound"].max()) > 2:  # a wild claim must not flatten the rest
+        ax.set_yscale("symlog", linthresh=1, linscale=1)
+        ticks = [0, 0.5, 1, *(t for t in (2, 5, 10, 100, 1000) if t < 1.2 * top)]
+        ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    sheet.label(ax, x, "Mean bound / best objective", heading)
 
 
-def _keys(sheet: Page, table: pd.DataFrame) -> list[Any]:
-    keys: list[Any] = [Patch(edgecolor="0.2", label=name, **look) for name, look in _PARTS.values()]
-    for column, (name, look) in _BOUNDS.items():
-        if table[column].notna().any():
-            keys.append(sheet.key(name, **{"linestyle": "-"} | look))
-    for solver, own in table[table["claimed_bound"].notna()].groupby("solver", sort=False):
-        count = (
-            f": claim, refuted in {own['refuted'].sum()} of {(own['trials'] - own['failed']).sum()}"
-        )
-        keys.append(sheet.key(Written(sheet.name(solver) + count), **sheet.styles[solver] | _CLAIM))
+def _bound_keys(sheet: Page, table: pd.DataFrame, certifiers: bool = False) -> list[Any]:
+    keys = [sheet.key(w, **look) for c, (w, look) in _bounds().items() if table[c].notna().any()]
+    for own, style in sheet.each(table):
+        name = sheet.name(own["solver"].iloc[0])
+        if certifiers and own["lower_bound"].notna().any():
+            look = style | {"linestyle": "", "markerfacecolor": style["color"]}
+            keys.append(sheet.key(Written(f"{name}: certificate"), **look))
+        if len(claims := own[own["claimed_bound"].notna()]):
+            refuted, runs = claims["refuted"].sum(), (claims["trials"] - claims["failed"]).sum()
+            space = "\n" if sheet.narrow else " "
+            words = Written(f"{name}: claim,{space}refuted in {refuted} of {runs}")
+            keys.append(sheet.key(words, **style | _claim()))
     return keys

@@ -1,16 +1,12 @@
-"""A figure being drawn: its theme, its panels, its words and its legend."""
+"""A figure being drawn: its panels, its words and its legend."""
 
-import io
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
-import matplotlib.figure
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -18,60 +14,25 @@ from matplotlib.patches import Patch
 from relaxlab._base.checks import positive
 from relaxlab._base.errors import InputError
 
-from ._styles import curve_styles
-from ._text import AXIS_LABELS, Written, drawable, phrase
+from ._axes import is_geometric
+from ._legend import place_legend
+from ._styles import curve_styles, ink
+from ._text import AXIS_LABELS, Written, inches, phrase, shown, written
+from ._theme import Figure, points, theme
 
-_NARROW = 5.0  # inches: below this, the legend goes under the panels
-_LEAST_PANEL = 2.2  # inches
-_FONT_SIZES = (
-    "font.size",
-    "axes.labelsize",
-    "axes.titlesize",
-    "xtick.labelsize",
-    "ytick.labelsize",
-    "legend.fontsize",
-)
+_NARROW = 5.0  # inches
+_MARGIN = 5.0  # font sizes: what a panel's ticks and labels take of its width or height
 
 
-class Figure(matplotlib.figure.Figure):
-    """Made without pyplot, so it leaves no global state, yet it still shows in Jupyter."""
+class Section(NamedTuple):
+    """A grid of panels across the whole figure. `height` is a row's, in inches."""
 
-    theme: Any = None  # matplotlib makes ticks and picks fonts only as it draws
-
-    def draw(self, renderer: Any) -> None:
-        with mpl.rc_context(self.theme):
-            super().draw(renderer)
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        if mpl.rcParams["savefig.dpi"] == "figure":
-            options.setdefault("dpi", 170)
-        with mpl.rc_context({**(self.theme or {}), "pdf.fonttype": 42}):  # no Type 3 for publishers
-            super().savefig(*arguments, **options)
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=90)
-        return image.getvalue()
-
-
-def _theme(width: float | None) -> dict[str, Any]:
-    """Each part of the default look applies only if the user has set nothing in it."""
-    current, default = cast(Any, mpl.rcParams), cast(Any, mpl.rcParamsDefault)
-    style = {
-        k: v for k, v in sns.axes_style("whitegrid").items() if not k.startswith(("font", "figure"))
-    }
-    sizes = dict(sns.plotting_context("paper")) | {"lines.markersize": 5.0}
-    fonts = {name: sizes.pop(name) for name in (*_FONT_SIZES, "legend.title_fontsize")}
-    if width:
-        fonts = dict.fromkeys(fonts, 8.0) | {"legend.fontsize": 7.0}
-        sizes |= {"lines.markersize": 3.5, "lines.linewidth": 1.0}
-    theme = {
-        name: current[name] for name in current if name.startswith(("font.", "mathtext.", "text."))
-    }
-    for part in (style | {"grid.color": "0.9"}, sizes, fonts):
-        untouched = all(current[name] == default[name] for name in part)
-        theme |= part if untouched else {name: current[name] for name in part}
-    return theme
+    panels: int
+    columns: int
+    height: float
+    heading: str = ""
+    footing: str = ""
+    indent: float = 0.0  # inches that the panels lose to something beside them
 
 
 class Page:
@@ -83,39 +44,27 @@ class Page:
         hue: str,
         labels: Mapping[str, str],
         width: float | None,
-        theme: Any,
+        ax: Axes | None,
+        look: Any,
     ) -> None:
         self.hue, self.width, self.styles = hue, width, curve_styles(summary[hue])
-        self._labels, self._theme = labels, theme
-        self._failed = summary["failed"].groupby(summary[hue]).sum() if "failed" in summary else {}
-        self._users_axes: Axes | None = None
-        self._panel_width = 4.0
         self.figure: Any = None
+        self._labels, self._theme, self._users_axes = labels, look, ax
+        self._failed = summary["failed"].groupby(summary[hue]).sum() if "failed" in summary else {}
+        self._rooms: dict[Axes, tuple[float, float]] = {}  # inches, for each panel's words
+        self._scale = max(1.0, points("axes.labelsize") / (8 if width else 9.7))  # a user's font
 
     @property
     def narrow(self) -> bool:
         return bool(self.width and self.width < _NARROW)
 
-    def text(self, text: Any) -> Written:
-        """Ready to draw: as the user renamed it, or else as plain text."""
-        return Written(self._labels[text]) if text in self._labels else drawable(text)
+    def text(self, text: Any, room: float = np.inf, font: str = "axes.labelsize") -> Written:
+        """Ready to draw: as the user renamed it, or else as plain text, in lines that fit."""
+        return written(text, self._labels, room, points(font))
 
     def name(self, value: Any) -> Written:
         """Of a curve."""
-        if value in self._labels or isinstance(value, str):
-            return self.text(value)
-        return self.text(phrase(self.hue, value))
-
-    def open(self, size: tuple[float, float]) -> Any:
-        self.figure = Figure(size, layout="constrained")
-        self.figure.theme = self._theme
-        return self.figure
-
-    def columns(self, most: int) -> int:
-        """How many panels fit side by side."""
-        columns = min(most, max(1, int(self.width / _LEAST_PANEL))) if self.width else most
-        self._panel_width = self.width / columns if self.width else 3.3
-        return columns
+        return self.text(value if value in self._labels else phrase(self.hue, value))
 
     def panels(
         self,
@@ -123,109 +72,147 @@ class Page:
         ax: Axes | None = None,
         columns: int = 3,
         size: tuple[float, float] = (4.2, 3.6),
+        heading: str = "",
     ) -> list[Axes]:
-        """A new figure with that many panels, or the caller's axes if one is enough."""
-        if ax is not None:
+        """A new figure with that many panels, or the caller's axes if one is enough.
+
+        `size` is a panel's, in inches. To meet the page's `width`, it shrinks to half at most.
+        """
+        if (ax := ax or self._users_axes) is not None:
             if count != 1:
                 raise InputError(f"These trials need {count} panels: filter them, or leave out ax.")
             self.figure, self._users_axes = ax.figure, ax
-            self._panel_width = ax.bbox.width / ax.figure.dpi + 0.5
+            across, up = np.divide(ax.bbox.size, ax.figure.dpi)
+            self._rooms[ax] = across + 0.1, 0.75 * up  # a legend below may take the rest
             return [ax]
-        columns = self.columns(min(columns, count))
-        rows = -(-count // columns)
         if self.width:
-            self.open((self.width, rows * min(0.8 * self.width / columns + 0.2, 3.6)))
-        else:
-            self._panel_width = size[0]
-            self.open((size[0] * columns + 1.6, size[1] * rows))
-        return [self.figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+            columns = min(columns, max(1, int(2 * self.width / size[0] / self._scale)))
+        columns = -(-count // -(-count // columns))  # four panels make a square
+        height = size[1]
+        if self.width:
+            height = min(0.8 * height / size[0] * self.width / columns + 0.3, 0.85 * height)
+        section = Section(count, columns, height, heading)
+        return self.sections(size[0] * columns + 0.6, [section])[0]
 
-    def wrapped(self, text: Any, inches: float | None = None) -> Written:
-        if isinstance(text, Written) or text in self._labels:
-            return self.text(text)
-        characters = max(
-            18, int(135 * ((inches or self._panel_width) - 0.4) / mpl.rcParams["font.size"])
-        )
-        return drawable("\n".join(textwrap.fill(line, characters) for line in text.split("\n")))
+    def sections(self, width: float, sections: Sequence[Section]) -> list[list[Axes]]:
+        """A new figure with these grids one below the other. The page's own `width` wins."""
+        width, em = self.width or width * self._scale, points("axes.labelsize") / 72
+        taller = self._scale ** (0.5 if self.width else 1)
+        words = [[self.text(t, width - 0.3) for t in (s.heading, s.footing)] for s in sections]
+        heights = [
+            -(-s.panels // s.columns) * s.height * taller
+            + sum(1.5 * em * len(text.splitlines()) for text in texts)
+            for s, texts in zip(sections, words, strict=True)
+        ]
+        self.figure = Figure((width, sum(heights)), layout="constrained")
+        self.figure.theme = self._theme
+        parts = [self.figure]
+        if len(sections) > 1:
+            parts = self.figure.subfigures(len(sections), height_ratios=heights)
+        grids = []
+        for s, part, (heading, footing) in zip(sections, parts, words, strict=True):
+            for write, text in ((part.suptitle, heading), (part.supxlabel, footing)):
+                if text:
+                    write(text, fontsize=points("axes.labelsize"))
+            grid = part.add_gridspec(-(-s.panels // s.columns), s.columns)
+            grids.append([part.add_subplot(grid[k]) for k in range(s.panels)])
+            across = (width - s.indent) / s.columns - (1 if s.indent else _MARGIN + 1) * em
+            room = across, s.height * taller - (0.9 if s.height > 2 else 0.7) * _MARGIN * em
+            self._rooms |= dict.fromkeys(grids[-1], room)
+        return grids
 
     def label(self, ax: Axes, x: str, y: str, title: str = "") -> None:
         """`x` and `y` are columns, or the words themselves."""
         x, y = (name if name in self._labels else AXIS_LABELS.get(name, name) for name in (x, y))
-        ax.set(xlabel=self.wrapped(x), ylabel=self.wrapped(y), title=self.wrapped(title))
+        across, up = self._rooms.get(ax, (np.inf, np.inf))
+        ax.set(xlabel=self.text(x, across + 0.1), ylabel=self.text(y, up))
+        ax.set_title(self.text(title, across, "axes.titlesize"))
+
+    def along(self, ax: Axes, table: pd.DataFrame, x: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Sets up the x axis for a setting, and returns the table and the style to draw with.
+
+        Names become positions, whose points no line joins.
+        """
+        numeric = table[x].dtype.kind in "iuf"
+        places, values = pd.factorize(table[x], sort=numeric, use_na_sentinel=False)
+        if numeric and np.isfinite(values).all():
+            if geometric := x != "snr_db" and is_geometric(values):
+                ax.set_xscale("log")
+                ax.minorticks_off()
+            if len(values) <= 8 and (geometric or len(values) == 1 or values.dtype.kind != "f"):
+                ax.set_xticks(values, [self.text(shown(value)) for value in values])
+            return table, {}
+        names = [v if v in self._labels or x != "modulation" else phrase(x, v) for v in values]
+        ax.set_xticks(range(len(names)), [self.text(shown(name)) for name in names])
+        ax.set_xlim(-0.5, len(names) - 0.5)
+        longest = max(inches(shown(name), points("xtick.labelsize")) for name in names)
+        if longest * len(names) > self._rooms.get(ax, (np.inf,))[0]:
+            for tick in ax.get_xticklabels():
+                tick.set(rotation=30, ha="right", rotation_mode="anchor")
+        if numeric and not values.hasnans:  # ∞ is one more step
+            return table.assign(**{x: places}), {}
+        curve, curves = pd.factorize(table[self.hue], use_na_sentinel=False)
+        shift = 0.5 * (curve - (len(curves) - 1) / 2) / len(curves) * (x != self.hue)
+        return table.assign(**{x: places + shift}), {"linestyle": ""}
 
     def curve(self, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
         """A line through the points, with a band if the table has `y`_low and `y`_high."""
-        table = table.dropna(subset=[y]).sort_values(x)
-        if table.empty:
+        if table[y].isna().all():
             return
-        ax.plot(table[x].to_numpy(), table[y].to_numpy(), **style)
+        table = table.sort_values(x)  # a point with no value breaks the line
+        ax.plot(table[x].to_numpy(), table[y].to_numpy(float), **style)
         if f"{y}_low" in table:
-            band = table[f"{y}_low"], table[f"{y}_high"]
-            if len(table) > 1 and style.get("linestyle") != "":
-                ax.fill_between(table[x], *band, color=style["color"], alpha=0.13, linewidth=0)
+            band = [table[y + end].where(table[y].notna()) for end in ("_low", "_high")]
+            if table[y].count() > 1 and style.get("linestyle") != "":
+                ax.fill_between(table[x], *band, color=style["color"], alpha=0.12, linewidth=0)
             else:
                 ax.vlines(table[x], *band, color=style["color"], linewidth=0.8)
 
+    def each(self, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+        """The rows of each curve, with its style."""
+        for value, own in table.groupby(self.hue, sort=False, dropna=False, observed=True):
+            yield own, self.styles[None if pd.isna(value) else value]
+
     def curves(self, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
         """A `curve` for each value of `hue`."""
-        for value, own in table.groupby(self.hue, sort=False):
-            self.curve(ax, own, x, y, **self.styles[value] | style)
+        for own, look in self.each(table):
+            self.curve(ax, own, x, y, **look | style)
 
     def bands(self, ax: Axes, rows: pd.DataFrame, y: str) -> None:
         """From rows of traces: the median at each iteration, and the 10th to 90th percentile.
 
         A run that has stopped keeps its last value, so that the slow ones do not take over.
         """
-        for value, own in rows.groupby(self.hue, sort=False):
+        for own, look in self.each(rows):
             runs = [key for key in ("seed", "trial") if key in own]
             held = own.pivot(index="iteration", columns=runs, values=y).ffill().dropna(how="all")
             if len(held):
                 low, middle, high = np.nanquantile(held, [0.1, 0.5, 0.9], axis=1)
                 table = pd.DataFrame({"x": held.index, "y": middle, "y_low": low, "y_high": high})
-                self.curve(ax, table, "x", "y", **self.styles[value], markevery=0.15)
+                self.curve(ax, table, "x", "y", **look, markevery=0.2 if len(held) > 8 else None)
 
-    def band_key(self) -> Patch:
-        return Patch(color="0.3", alpha=0.2, linewidth=0, label="median, and 10% to 90% of trials")
+    def band_key(self) -> tuple[str, Any]:
+        """The legend's entry for `bands`."""
+        band = Patch(color=ink(), alpha=0.2, linewidth=0)
+        return "median, and 10% to 90% of trials", (band, Line2D([], [], color=ink()))
 
-    def key(self, label: str, **style: Any) -> Line2D:
+    def key(self, label: str, **style: Any) -> tuple[str, Any]:
         """A legend entry that explains a kind of mark."""
-        look: dict[str, Any] = {"color": "0.2", "linestyle": "", "markerfacecolor": "none"}
-        line: Any = Line2D([], [], **look | style)
-        line._label = label  # set_label would make a plain str of a `Written`
-        return line
+        look: dict[str, Any] = {"color": ink(), "linestyle": "", "markerfacecolor": "none"}
+        return label, Line2D([], [], **look | style)
 
-    def legend(self, extra: Sequence[Any] = (), curves: bool = True) -> None:
-        """One legend, beside the panels or inside the caller's axes. It owns up to failed runs."""
-        styles = self.styles if curves else {}
-        handles = [Line2D([], [], **style) for style in styles.values()] + list(extra)
-        failed = [self._failed.get(value, 0) for value in styles]
-        names = [
-            self.name(v) + f" ({n} failed)" * bool(n) for v, n in zip(styles, failed, strict=True)
-        ]
-        names += [self.text(handle.get_label()) for handle in extra]
-        names = [
-            f" {name}" if name.startswith("_") else name for name in names
-        ]  # else it is hidden
-        if self._users_axes is not None:
-            self._users_axes.legend(handles, names, fontsize="small", handlelength=3)
-        elif self.width:
-            size = mpl.font_manager.FontProperties(
-                size=mpl.rcParams["legend.fontsize"]
-            ).get_size_in_points()
-            entry = size * (0.55 * max(map(len, names)) + 4.5) / 72
-            columns = max(1, min(len(names), int(self.width / entry)))
-            lines = -(-len(names) // columns)
-            self.figure.set_figheight(self.figure.get_figheight() + (1.5 * lines + 1) * size / 72)
-            place: dict[str, Any] = {
-                "loc": "outside lower center",
-                "ncols": columns,
-                "columnspacing": 1,
-            }
-            self.figure.legend(handles, names, frameon=False, handlelength=2.5, **place)
-        else:
-            self.figure.legend(
-                handles, names, loc="outside right upper", frameon=False, handlelength=3
-            )
+    def legend(self, extra: Sequence[tuple[str, Any]] = (), curves: bool = True) -> None:
+        """One legend, below the panels or on the caller's axes. It owns up to failed runs."""
+        entries: list[tuple[str, Any]] = []
+        for value, style in self.styles.items() if curves else ():
+            failed = self._failed.get(value, 0)
+            name = self.name(value) + f" ({failed} failed)" * bool(failed)
+            entries.append((name, Line2D([], [], **style)))
+        ax = self._users_axes
+        room = self._rooms[ax][0] + 0.3 if ax else self.figure.get_figwidth() - 0.1
+        entries += [(self.text(t, room - 0.6, "legend.fontsize"), mark) for t, mark in extra]
+        if entries:
+            place_legend(ax or self.figure, entries, room)
 
 
 @contextmanager
@@ -233,13 +220,17 @@ def page(
     summary: pd.DataFrame,
     *,
     hue: str = "solver",
+    ax: Axes | None = None,
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Iterator[Page]:
-    """Draw inside this block. `labels` and `width` are as in `studies.plot`."""
-    if not isinstance(labels, Mapping | None):
+    """Draw inside this block. The keywords are as in `studies.plot`."""
+    texts = labels.values() if isinstance(labels, Mapping) else [] if labels is None else [None]
+    if not all(isinstance(text, str) for text in texts):
         raise InputError("labels renames what is shown: pass a dict, such as {'admm': 'ADMM'}.")
+    if not isinstance(ax, Axes | None):
+        raise InputError("ax must be one matplotlib Axes: pass one of them, or leave it out.")
     width = None if width is None else positive("width", width)
-    theme: Any = _theme(width)
-    with mpl.rc_context(theme):
-        yield Page(summary, hue, labels or {}, width, theme)
+    look: Any = theme(for_print=width is not None, on_users_axes=ax is not None)
+    with mpl.rc_context(look):
+        yield Page(summary, hue, labels or {}, width, ax, look)

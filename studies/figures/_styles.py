@@ -1,11 +1,15 @@
 """One colour, marker and dash for each curve, legible in grey. Every marker can be hollow."""
 
-import zlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
+from matplotlib.colors import to_hex, to_rgb
+
+from ._theme import is_default
 
 Style = dict[str, Any]
 
@@ -29,57 +33,84 @@ _SOLVERS = {
     "mrt": ("#9a9a9a", "v", _DOTTED),
     "zf": ("#555555", "d", _DOTTED),
     "wf": ("#9c9c22", "H", _DOTTED),
-    "mrt-ideal": ("#9a9a9a", (3, 1, 0), _OTHER_DASHES[0]),
-    "zf-ideal": ("#111111", (4, 1, 0), _OTHER_DASHES[0]),
-    "wf-ideal": ("#9c9c22", (6, 1, 0), _OTHER_DASHES[0]),
+    "mrt-ideal": ("#9a9a9a", "^", _OTHER_DASHES[0]),
+    "zf-ideal": ("#111111", "D", _OTHER_DASHES[0]),
+    "wf-ideal": ("#9c9c22", "s", _OTHER_DASHES[0]),
 }
-_COLOURS = ["#ff7f0e", "#17becf", "#5b3a29", "#11a579", "#cf1c90", "#7f3c8d", "#3969ac", "#b2a400"]
+_COLOURS = ["#1f77b4", "#ff7f0e", "#11a579", "#cf1c90", "#5b3a29", "#17becf", "#7f3c8d", "#b2a400"]
 _MARKERS = "sD^v<>pPXoh"
 
 
+def ink(share: float = 1.0) -> str:
+    """A grey between the background, at 0, and the colour of text."""
+    background = mpl.rcParams["axes.facecolor"]
+    paper = np.array(to_rgb("white" if background == "none" else background))
+    return to_hex(tuple(paper + share * (to_rgb(mpl.rcParams["text.color"]) - paper)))
+
+
 def _style(colour: Any, marker: Any, dashes: Any) -> Style:
-    scale = 1.6 if marker == "*" or isinstance(marker, tuple) else 1.0
+    if sum(to_rgb(ink(0))) < 1.5 and sum(to_rgb(colour)) < 1.1:  # dark on dark
+        colour = to_hex(tuple(0.5 + np.array(to_rgb(colour)) / 2))
     return {
         "color": colour,
         "marker": marker,
         "linestyle": dashes,
-        "markersize": scale * mpl.rcParams["lines.markersize"],
+        "markersize": (1.6 if marker == "*" else 1.0) * mpl.rcParams["lines.markersize"],
         "markeredgecolor": colour,
-        "markeredgewidth": 0.9,
+        "markeredgewidth": 0.8,
     }
 
 
+def variant(style: Style, k: int) -> Style:
+    """The same colour, with the k-th marker and dash."""
+    dashes = [_SOLID, _DASHED, _DOTTED, *_OTHER_DASHES]
+    markers = "os^Dv<>"
+    return _style(style["color"], markers[k % len(markers)], dashes[k % len(dashes)])
+
+
 def curve_styles(values: Iterable[Any]) -> dict[Any, Style]:
-    """Solvers keep their look from figure to figure, and numbers run along a scale of colour."""
-    values = list(dict.fromkeys(values))
-    styles: dict[Any, Style] = {}
-    if not all(isinstance(value, str) for value in values):
-        for k, value in enumerate(sorted(values)):
-            colour = mpl.colormaps["viridis"](0.88 * k / max(len(values) - 1, 1))
-            styles[value] = _style(colour, _MARKERS[k % len(_MARKERS)], _SOLID)
-    else:
-        families = [value.partition("[")[0] for value in values]
-        for k, (label, family) in enumerate(zip(values, families, strict=True)):
-            styles[label] = _next_style(family, families[:k].count(family), list(styles.values()))
-    cycle = mpl.rcParams["axes.prop_cycle"]
-    if cycle != mpl.rcParamsDefault["axes.prop_cycle"]:
+    """Solvers keep their look from figure to figure, and numbers run along a scale of colour.
+
+    A missing value has the key None.
+    """
+    values = list(dict.fromkeys(None if pd.isna(value) else value for value in values))
+    known = [value for value in values if value is not None]
+    styles = _of_names(known) if all(isinstance(v, str) for v in known) else _of_numbers(known)
+    if None in values:
+        styles[None] = _style(ink(0.6), "d", _DOTTED)
+    if not is_default("axes.prop_cycle"):
+        cycle = list(mpl.rcParams["axes.prop_cycle"])
         for k, style in enumerate(styles.values()):
-            style |= list(cycle)[k % len(cycle)]
+            style |= cycle[k % len(cycle)]
             style["markeredgecolor"] = style["color"]
     return styles
 
 
-def _next_style(family: str, earlier_variants: int, taken: list[Style]) -> Style:
-    """A later variant of a solver, like a user's solver, gets a free colour and marker."""
-    if family in _SOLVERS and not earlier_variants:
-        return _style(*_SOLVERS[family])
-    first = zlib.crc32(family.encode())
+def _of_numbers(values: list[Any]) -> dict[Any, Style]:
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.82, len(values)))
+    return {
+        value: _style(to_hex(colours[k]), _MARKERS[k % len(_MARKERS)], _SOLID)
+        for k, value in enumerate(sorted(values))
+    }
 
-    def least_used(choices: Any, name: str) -> Any:
-        turned = np.roll(np.arange(len(choices)), first % len(choices))
-        return min((choices[k] for k in turned), key=[style[name] for style in taken].count)
 
-    dashes = (
-        _OTHER_DASHES[(earlier_variants - 1) % len(_OTHER_DASHES)] if earlier_variants else _SOLID
-    )
-    return _style(least_used(_COLOURS, "color"), least_used(_MARKERS, "marker"), dashes)
+def _of_names(labels: list[str]) -> dict[Any, Style]:
+    """A later variant of a solver, like a user's solver, gets the look least like the others'."""
+    families = [re.split(r"[\[,]", label)[0] for label in labels]
+    styles = {
+        labels[families.index(family)]: _style(*look)
+        for family, look in _SOLVERS.items()
+        if family in families
+    }
+
+    def likeness(colour: str) -> float:
+        taken = [to_rgb(style["color"]) for style in styles.values()]
+        return sum(1 / (1e-3 + np.sum((np.array(to_rgb(colour)) - c) ** 2)) ** 2 for c in taken)
+
+    for k, label in enumerate(labels):
+        if label not in styles:
+            earlier = families[:k].count(families[k])
+            dashes = _OTHER_DASHES[(earlier - 1) % len(_OTHER_DASHES)] if earlier else _SOLID
+            marker = min(_MARKERS, key=[style["marker"] for style in styles.values()].count)
+            styles[label] = _style(min(_COLOURS, key=likeness), marker, dashes)
+    return {label: styles[label] for label in labels}

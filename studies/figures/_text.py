@@ -1,22 +1,44 @@
 """The words in a figure: axis labels, titles, and text that is safe for any font and for TeX."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
-from .._export import LATEX
+from .._arranging import PARTNERS
+from .._latex import LATEX
 from ..statistics import settings
+from ._theme import is_default
 
 AXIS_LABELS = {
     "snr_db": "SNR (dB)",
-    "antennas": "Antennas (count)",
-    "users": "Users (count)",
+    "antennas": "Number of antennas",
+    "users": "Number of users",
     "bits": "Bits of each DAC",
     "modulation": "Modulation",
     "channel_model": "Channel model",
     "solver": "Solver",
     "delta": "Weight δ of the error in the estimate (0 to 1)",
+    "errors": "Law of the error in the estimate",
+    "mixing": "Mixing of the error into the estimate",
+    "start": "Start",
+    "length": "Block length (symbol vectors)",
+    "receiver": "Receiver",
+    "pilots": "Number of pilots",
+    "phase_bits": "Phase bits of each DAC",
+    "emission": "Weight on out-of-band emission",
+    "dft_size": "DFT size (samples)",
+    "subcarriers": "Number of occupied subcarriers",
+    "taps": "Number of channel taps",
+    "k_factor": "Rician K-factor (ratio)",
+    "correlation": "Correlation of neighbouring antennas",
+    "max_iterations": "Limit on iterations",
+    "evm": "EVM (ratio)",
+    "mse": "Mean squared error",
     "iteration": "Iteration",
     "objective": "Objective",
     "runtime": "Mean runtime (s)",
@@ -45,44 +67,109 @@ def drawable(text: Any) -> Written:
         lines = (line.translate(LATEX).translate(_AS_MATHEMATICS) for line in plain.split("\n"))
         return Written("\n".join(lines).replace("$$", "${}$"))
     plain = plain.replace("$", r"\$")
-    fonts: Any = ("font.family", "font.sans-serif")
-    if any(mpl.rcParams[name] != mpl.rcParamsDefault[name] for name in fonts):
+    if not is_default("font.family", "font.sans-serif"):
         plain = plain.translate(_AS_MATHEMATICS)
     return Written(plain)
 
 
-def phrase(key: str, value: Any) -> str:
-    """One setting, as a title or a legend says it."""
-    shown = f"{value:g}".replace("-", "−") if isinstance(value, float) else str(value)
-    forms = {
-        "antennas": "{} antennas",
-        "users": "{} users",
-        "snr_db": "{} dB",
-        "bits": "{}-bit DACs",
-        "errors": "{} errors",
-        "mixing": "{} mixing",
-        "delta": "δ = {}",
-        "start": "{} start",
-        "trials": "{} trials",
-        "solver": "{}",
-        "channel_model": "{}",
-        "benchmark": "{}",
-    }
-    return shown.upper() if key == "modulation" else forms.get(key, key + " = {}").format(shown)
+def inches(text: str, size: float) -> float:
+    """About how wide a line of plain text is in the current font."""
+    known = text.encode("ascii", "replace").replace(b"?", b"n").decode()  # no font lacks these
+    font = FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(known, font, False)[0]) / 72
 
 
-# Values that go without saying.
-_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance"}
+def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float = 10) -> Written:
+    """Renamed as a whole or between its commas, and broken into lines of at most `room` inches."""
+    if isinstance(text, Written):
+        return text
+    if text in labels:
+        return Written(labels[text])
+    lines: list[list[str]] = [[]]
+    used, phrases = 0.0, re.split(r", (?![^\[]*\])", str(text))
+    for k, whole in enumerate(phrases, start=1):
+        unbroken = whole in labels or inches(whole, size) <= room
+        words = [whole] if unbroken else re.split(r" (?![^(]{0,36}\))|(?<=\w)(?=\[)", whole)
+        for n, word in enumerate(words, start=1):
+            ready = labels[word] if unbroken and word in labels else drawable(word)
+            length = inches(f"{word} ".replace("\n", " "), size)
+            if lines[-1] and used + length > room:
+                lines, used = [*lines, []], 0.0
+            lines[-1].append(ready + "," * (n == len(words) and k < len(phrases)))
+            used += length
+    return Written("\n".join(" ".join(line) for line in lines))
+
+
+def shown(value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    if isinstance(value, float):
+        return re.sub("^-", "−", f"{value:g}").replace("inf", "∞")
+    return str(value)
+
+
+_PHRASES = {
+    **{name: "{} " + name for name in ("antennas", "users", "errors", "mixing", "start", "trials")},
+    **{name: "{} " + name for name in ("pilots", "subcarriers", "taps")},
+    **dict.fromkeys(("solver", "channel_model", "benchmark"), "{}"),
+    "snr_db": "{} dB",
+    "bits": "{}-bit DACs",
+    "delta": "δ = {}",
+    "length": "blocks of {}",
+    "receiver": "{} receiver",
+    "phase_bits": "{}-bit phases",
+    "emission": "emission weight {}",
+    "dft_size": "{}-point DFT",
+}
+_SPECIAL = {
+    ("receiver", "known"): "known gain",
+    ("receiver", "pilots"): "gain from pilots",
+    ("phase_bits", "∞"): "any phase",
+    ("taps", "1"): "1 tap",
+    ("pilots", "1"): "1 pilot",
+    ("users", "1"): "1 user",
+    ("trials", "1"): "1 trial",
+}
+_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance"}  # these go without saying
 _UNSAID = ("solver", "time_budget", "rule", "schedule", "order")
 
 
-def title(table: pd.DataFrame, *left_out: str) -> str:
-    """The settings that all the rows of a summary share."""
-    own = settings(table).drop(columns=[*left_out, *_UNSAID], errors="ignore")
-    shared = {key: own[key].iloc[0] for key in own if own[key].nunique() == 1}
-    if str(shared.get("channel_model")).startswith("file[") and "," not in table.attrs.get(
-        "channel_name", ","
-    ):
-        shared["channel_model"] = table.attrs["channel_name"]
-    parts = [phrase(key, value) for key, value in shared.items() if _USUAL.get(key) != value]
-    return ", ".join(parts).replace(" antennas, ", " antennas × ", "users" in shared)
+def phrase(key: str, value: Any) -> str:
+    """One setting, as a title or a legend says it."""
+    if pd.isna(value):
+        return f"no {key.replace('_', ' ')}"
+    if key == "modulation":
+        return str(value).upper()
+    word = shown(value)
+    form = _PHRASES.get(key)
+    return _SPECIAL.get((key, word)) or (form.format(word) if form else f"{key} = {word}")
+
+
+def title(table: pd.DataFrame, *left_out: str, among: pd.DataFrame | None = None) -> str:
+    """The settings that all the rows of a summary share.
+
+    If they are a part of `among`, a usual value is said too where the other parts have another.
+    """
+    own, parts = settings(table).drop(columns=[*left_out, *_UNSAID], errors="ignore"), {}
+    for key in own:
+        values = own[key].dropna().unique()
+        if len(values) > 1 and PARTNERS.get(key) in left_out:
+            parts[key] = phrase(key, f"{shown(values.min())} to {shown(values.max())}")
+        elif len(values) == 1:
+            varies = among is not None and among[key].nunique() > 1
+            if varies or _USUAL.get(key) != values[0]:
+                parts[key] = phrase(key, values[0])
+    file = table.attrs.get("channel_name", ",")  # with several, it lists them
+    if parts.get("channel_model", "").startswith("file[") and "," not in file:
+        parts["channel_model"] = file
+    if "antennas" in parts and "users" in parts:
+        parts["antennas"] += f" × {parts.pop('users')}"
+    return ", ".join(parts.values())
+
+
+def headings(tables: list[pd.DataFrame], *left_out: str) -> tuple[str, list[str]]:
+    """What the titles of all these tables share, and the rest of each."""
+    whole = pd.concat([settings(table) for table in tables])
+    titles = [title(table, *left_out, among=whole).split(", ") for table in tables]
+    shared = [part for part in titles[0] if all(part in each for each in titles)]
+    return ", ".join(shared), [", ".join(p for p in each if p not in shared) for each in titles]

@@ -1,109 +1,112 @@
 """The bound study's figure: convergence against each rule, maps of it, and a safe λ's cost."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator
 
 from relaxlab._base.checks import Array
 
 from .._arranging import arrange, split_panels
 from ..statistics import settings
-from ._page import Page, page
-from ._text import title
+from ._axes import plain_log_ticks
+from ._page import Page, Section, page
+from ._styles import curve_styles, ink, variant
+from ._text import headings, phrase, shown
 
-_RULES = {"paper": "8·max(φ, c)", "tight": "2(φ + c)", "column": "2(c + max‖hᵢ‖²)"}
-_LINES: dict[str, tuple[str, dict[str, Any]]] = {
-    "paper_ratio": (f"the paper's bound, {_RULES['paper']}", {"color": "black", "linestyle": "-"}),
-    "tight_ratio": (_RULES["tight"], {"color": "black", "linestyle": "--"}),
-    "column_ratio": (
-        f"the column rule, {_RULES['column']}",
-        {"color": "#e69f00", "linestyle": "-."},
-    ),
-    "threshold": ("observed threshold", {"color": "#d62728", "marker": "o", "linestyle": "-"}),
+_RULES = {
+    "paper": ("the paper's bound", "8·max(φ, c)"),
+    "tight": ("the tight bound", "2(φ + c)"),
+    "column": ("the column rule", "2(c + max‖hᵢ‖²)"),
 }
-_STARTS = {"zero": ("o", "-"), "random": ("s", "--")}
+# A map has its own colours in every theme, and these show on it and on any background.
+_LINES: dict[str, tuple[str, dict[str, Any]]] = {
+    "paper_ratio": (_RULES["paper"][0], {"color": "0.45", "linestyle": "-"}),
+    "tight_ratio": (_RULES["tight"][0], {"color": "0.45", "linestyle": "--"}),
+    "column_ratio": (_RULES["column"][0], {"color": "#e69f00", "linestyle": "-."}),
+    "threshold": (
+        "observed threshold",
+        {"color": "#d62728", "marker": "o", "linestyle": "-", "markerfacecolor": "#d62728"},
+    ),
+}
+_CONVERGE = "Converged (% of runs)"
+_EACH = "A curve for each size, SNR and start"
 
 
 def thresholds(
-    summary: pd.DataFrame,
-    table: pd.DataFrame,
-    *,
-    x: str | None = None,
-    labels: Mapping[str, str] | None = None,
-    width: float | None = None,
+    summary: pd.DataFrame, table: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look: Any
 ) -> Any:
-    """From the summary of `studies.bound`, and its table of thresholds."""
+    """From the summary of `studies.bound`, and its table of thresholds.
+
+    On the caller's `ax`, the panel of the column rule alone.
+    """
     table, x = arrange(table, x)
-    swept = summary[summary["schedule"] == "sweep"]
-    swept = swept if x in swept else arrange(swept, x)[0]
-    units = {
-        f"over_{rule}": name for rule, name in _RULES.items() if swept[f"over_{rule}"].notna().any()
-    }
-    for rule in swept.get("rule", pd.Series()).unique():
+    swept = arrange(summary[summary["schedule"] == "sweep"], x)[0]
+    swept = swept.assign(percent=100 * swept["converged"], unit=swept.get("rule", "tight"))
+    rules = [rule for rule in _RULES if swept[f"over_{rule}"].notna().any()]
+    for rule in swept["unit"].unique():
         if rule not in _RULES:
-            swept, units[rule] = (
-                swept.assign(**{rule: swept["ratio"].where(swept["rule"] == rule)}),
-                rule,
-            )
-    cases = split_panels(table, [x, "start"])
-    across = max(len(units), table["start"].nunique() + 1)
-    with page(swept, hue="snr_db", labels=labels, width=width) as sheet:
-        axes = sheet.panels(across * (1 + len(cases)), None, across, (3.4, 2.9))
-        for ax, (column, name) in zip(axes, units.items(), strict=False):
-            _collapse(sheet, ax, swept, column, name)
-        for k, case in enumerate(cases, start=1):
-            for ax, (start, own) in zip(
-                axes[across * k :], case.groupby("start", sort=False), strict=False
-            ):
-                unit = own.get("rule", pd.Series(["tight"])).iloc[0]
-                mesh = _map(sheet, ax, swept.merge(settings(own)), own, x)
-                sheet.label(ax, x, f"λ / {_RULES.get(unit, unit)} (ratio)", title(own, x))
-                cost, (marker, dashes) = axes[across * k + across - 1], _STARTS[start]
-                look = {"marker": marker, "linestyle": dashes}
-                sheet.curve(
-                    cost, own, x, "cost", color="0.15", label=sheet.text(f"{start} start"), **look
-                )
-                sheet.curve(
-                    cost,
-                    own,
-                    x,
-                    "own_cost",
-                    color="#ff7f0e",
-                    label=sheet.text(f"your schedule, {start}"),
-                    **look,
-                )
-            sheet.figure.colorbar(mesh, ax=ax, label=sheet.text("Runs that converge (%)"))
-            sheet.label(
-                cost, x, "Objective / the default solver's (ratio)", "The cost of a safe fixed λ"
-            )
-            cost.set_ylim(0, None)
-            if cost.lines:
-                cost.legend(frameon=False)
-        for ax in axes:
-            ax.set_visible(ax.has_data())
-        sheet.legend([sheet.key(name, **look) for name, look in _LINES.values()])
+            swept[f"over_{rule}"] = swept["ratio"].where(swept["unit"] == rule)
+            rules.append(rule)
+    with page(swept, hue="snr_db", ax=ax, **look) as sheet:
+        if ax is not None:
+            _collapse(sheet, sheet.panels(1), swept, rules[-1:])
+            sheet.legend()
+            return sheet.figure
+        by_start = table.sort_values("start", ascending=False, kind="stable")
+        maps, cases = split_panels(by_start, x), split_panels(table, [x, "start"])
+        shared, titles = headings(maps, x)
+        tall = (
+            (1.2, 1.25, 1.6) if sheet.narrow else (2.0, 1.6, 1.9) if sheet.width else (3, 2.3, 2.6)
+        )
+        across = len(cases) if 1 < len(cases) <= 4 - sheet.narrow else min(len(maps), 3)
+        top, middle, (cost,) = sheet.sections(
+            10.5,
+            [
+                Section(len(rules), 1 if sheet.narrow else len(rules), tall[0], _EACH),
+                Section(len(maps), across, tall[1], shared, indent=0.7),
+                Section(1, 1, tall[2]),
+            ],
+        )
+        _collapse(sheet, top, swept, rules)
+        for panel, own, heading in zip(middle, maps, titles, strict=True):
+            mesh = _map(sheet, panel, swept.merge(settings(own)), own, x)
+            unit = own["rule"].iloc[0] if "rule" in own else "tight"
+            brief = heading.replace(" antennas ×", " ×").replace(" users", "")
+            sheet.label(panel, x, f"λ / {_formula(unit)}", brief if sheet.width else heading)
+        limits = np.array([panel.get_ylim() for panel in middle])
+        for panel in middle:
+            panel.set_ylim(limits.min(), limits.max())
+            plain_log_ticks(panel.yaxis)
+            if swept["unit"].nunique() == 1 and len(maps) % across == 0:
+                panel.label_outer()
+        middle[0].figure.colorbar(mesh, ax=middle, label=sheet.text(_CONVERGE), aspect=30, pad=0.02)
+        keys = [sheet.key(w, **s) for c, (w, s) in _LINES.items() if table[c].notna().any()]
+        sheet.legend(keys + _costs(sheet, cost, table, cases, x))
     return sheet.figure
 
 
-def _log_axis(axis: Any) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 3)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter("")
+def _formula(rule: str) -> str:
+    return f"[{_RULES[rule][1]}]" if rule in _RULES else rule
 
 
-def _collapse(sheet: Page, ax: Axes, swept: pd.DataFrame, column: str, rule: str) -> None:
-    """A curve for every size, SNR and start. Under the right rule they all reach 100% together."""
-    for own in split_panels(swept.assign(percent=100 * swept["converged"]), "ratio"):
-        sheet.curves(ax, own, column, "percent", markersize=2.5, linewidth=0.8, alpha=0.8)
-    ax.axvline(1, color="black", linewidth=0.8)
-    ax.set(xscale="log", ylim=(-3, 103), xlim=np.clip(ax.dataLim.intervalx * [0.9, 1.1], 1e-3, 4))
-    _log_axis(ax.xaxis)
-    sheet.label(ax, f"λ / {rule} (ratio)", "Runs that converge (%)", "All sizes and starts")
+def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[str]) -> None:
+    """The curves in each rule's unit, over one range. Under the right rule they reach 100% at 1."""
+    ends = swept[[f"over_{rule}" for rule in rules]].melt()["value"]
+    limits = (max(ends.min() / 1.2, 2e-3), np.clip(1.2 * ends.max(), 1.5, 4))
+    curves = split_panels(swept, "ratio")
+    for ax, rule in zip(axes, rules, strict=True):
+        for own in curves:
+            sheet.curves(ax, own, f"over_{rule}", "percent", markersize=2.5, linewidth=0.8)
+        ax.axvline(1, color=ink(), linewidth=0.8)
+        ax.set(xscale="log", ylim=(-4, 104), xlim=limits if limits[0] < limits[1] else None)
+        plain_log_ticks(ax.xaxis)
+        # Swept in another unit, the runs behind one point have different ratios in this one.
+        mean = ", mean over instances" * bool((swept["unit"] != rule).any())
+        name = _RULES[rule][0].capitalize() if rule in _RULES else "Your rule"
+        sheet.label(ax, f"λ / {_formula(rule)}{mean}", _CONVERGE, name)
 
 
 def _edges(centres: Array) -> Array:
@@ -114,18 +117,46 @@ def _edges(centres: Array) -> Array:
 
 
 def _map(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str) -> Any:
-    shares = 100 * swept.pivot_table("converged", "ratio", x, "min", dropna=False)
-    places = shares.columns.to_numpy()
-    if marks[x].dtype.kind not in "iuf":
-        places = np.arange(len(places))
-        ax.set_xticks(places, [sheet.text(value) for value in shares.columns])
-        marks = marks.assign(**{x: shares.columns.get_indexer(marks[x])})
+    """A column of cells for each x, all equally wide."""
+    shares = swept.pivot_table("percent", "ratio", x, "min", dropna=False, observed=True)
+    places = np.arange(shares.shape[1])
+    step = -(-len(places) // (3 if sheet.narrow else 7))
+    ax.set_xticks(places[::step], [sheet.text(shown(value)) for value in shares.columns[::step]])
+    marks = marks.assign(**{x: shares.columns.get_indexer(marks[x])})
     colours = sns.blend_palette(["#2f4b7c", "#f4f1e4"], as_cmap=True)
     levels = np.exp(_edges(np.log(shares.index.to_numpy())))
     mesh = ax.pcolormesh(_edges(places), levels, shares, cmap=colours, vmin=0, vmax=100)
     for column, (_, look) in _LINES.items():
-        sheet.curve(ax, marks, x, column, markersize=4, **look)
+        if len(marks) == 1 and "marker" not in look:  # one point makes no line
+            ax.hlines(marks[column], -0.5, 0.5, **look)
+        else:
+            sheet.curve(ax, marks, x, column, markersize=3.5, **look)
     ax.set_yscale("log")
-    _log_axis(ax.yaxis)
     ax.grid(visible=False)
     return mesh
+
+
+def _costs(
+    sheet: Page, ax: Axes, table: pd.DataFrame, cases: list[pd.DataFrame], x: str
+) -> list[Any]:
+    """A colour for each case, and a dash for each start and schedule. Returns the legend's keys."""
+    names, starts = headings(cases, x, "start")[1], list(table["start"].unique())
+    colours = list(curve_styles(f"case {k}" for k in range(len(cases))).values())
+    keys = [
+        sheet.key(name, color=colour["color"], linestyle="-", linewidth=3)
+        for name, colour in zip(names, colours, strict=True)
+        if name
+    ]
+    placed, style = sheet.along(ax, table, x)
+    kinds = [(c, s) for c in ("cost", "own_cost") if table[c].notna().any() for s in starts]
+    for k, (column, start) in enumerate(kinds):
+        for case, colour in zip(cases, colours, strict=True):
+            own = placed.loc[case.index[case["start"] == start]]
+            sheet.curve(ax, own, x, column, **variant(colour, k) | style)
+        words = f"{'safe λ' if column == 'cost' else 'your schedule'}, {phrase('start', start)}"
+        keys.append(sheet.key(words, **variant({"color": ink()}, k), markerfacecolor=ink()))
+    if kinds:
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis)
+    sheet.label(ax, x, "Objective / default solver's", "The cost of a safe fixed λ")
+    return keys

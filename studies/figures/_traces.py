@@ -4,19 +4,21 @@ from typing import Any
 
 import pandas as pd
 
+from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 from relaxlab._results.stored import StoredRun
 
 from .._arranging import split_panels
 from .._trials import reading
 from ..statistics import settings, summarize
+from ._axes import plain_log_ticks
 from ._page import page
-from ._text import title
+from ._text import phrase, title
 
 _MOST_TRIALS = 500  # percentiles need all their values at once
 
 
-def first_trials(trials: Any) -> pd.DataFrame:
+def _first_trials(trials: Any) -> pd.DataFrame:
     """The rows of the first 500 trials, each once."""
     if "iteration" not in getattr(trials, "columns", ()):
         raise InputError("These rows hold no iterations: get them from studies.convergence.run.")
@@ -28,26 +30,36 @@ def first_trials(trials: Any) -> pd.DataFrame:
     return rows
 
 
-def rows_of(trials: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows that lie behind some rows of their summary."""
-    return trials.merge(settings(summary).drop_duplicates())
+def split_traces(trials: Any, but: str = "solver") -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """As `split`, but each summary comes with its rows: those of 500 trials, less the failed."""
+    rows = _first_trials(trials)
+    summary, answered = summarize(rows, "objective"), rows[rows["status"] != "failed"]
+    if but not in settings(summary):
+        raise InputError(f"hue is {but!r}: {suggest(str(but), settings(summary).columns)}")
+    return [(case, answered.merge(settings(case))) for case in split_panels(summary, but)]
 
 
-def traces(trials: Any, y: str, *, ax: Any = None, log: bool = True, **look: Any) -> Any:
+def traces(trials: Any, y: str, *, log: bool = True, hue: str = "solver", **look: Any) -> Any:
     """The median of `y` over trials at each iteration, and a band from 10% to 90% of them."""
-    rows = first_trials(trials)
-    summary = summarize(rows, y)
-    cases = split_panels(summary, "solver")
-    with page(summary, **look) as sheet:
-        for panel, case in zip(sheet.panels(len(cases), ax), cases, strict=True):
-            own = rows_of(rows[rows["status"] != "failed"], case)
-            sheet.bands(panel, own, y)
-            if log and len(own) and not (own[y] < 0).any() and (own[y] > 0).any():
-                panel.set_yscale("log")
-            ends = own.groupby("solver")["iteration"].max()
-            if len(own) and ends.max() > 10 * ends.min():
-                panel.set_xscale("symlog", linthresh=1, linscale=0.3)
-                panel.set_xlim(left=own["iteration"].min())
-            sheet.label(panel, "iteration", y, f"{title(case)}, {case['trials'].max()} trials")
+    cases = split_traces(trials, hue)
+    if y not in trials.columns:
+        raise InputError(f"These trials have no column {y!r}: {suggest(y, trials.columns)}")
+    summary = pd.concat([case for case, _ in cases])
+    with page(summary, hue=hue, **look) as sheet:
+        for ax, (case, rows) in zip(sheet.panels(len(cases), size=(4.4, 3.4)), cases, strict=True):
+            sheet.bands(ax, rows, y)
+            if log and not (rows[y] < 0).any() and (rows[y] > 0).any():
+                ax.set_yscale("log")
+                plain_log_ticks(ax.yaxis)
+            # An objective does its falling early. A step's linear rate shows on a linear axis.
+            ends = rows.groupby(hue, observed=True)["iteration"].max()
+            if len(rows) and ends.max() > (30 if y == "objective" else 10 * ends.min()):
+                ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+                ax.set_xlim(rows["iteration"].min(), 1.1 * ends.max())
+                ax.xaxis.set_major_formatter("{x:g}")
+            solver = [] if hue == "solver" else [case["solver"].iloc[0]]
+            count = phrase("trials", case["trials"].max())
+            heading = ", ".join([*solver, title(case, hue, among=summary), count])
+            sheet.label(ax, "iteration", y, heading)
         sheet.legend([sheet.band_key()])
     return sheet.figure

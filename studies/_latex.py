@@ -1,0 +1,233 @@
+"""A summary as a LaTeX table that fits a page. Users' text stays text."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relaxlab._base.errors import InputError
+
+from . import statistics
+
+LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}  # after \\, these would be read as its arguments
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
+)
+
+# LaTeX's article class at 10 points: its text's size, and a character's width in each font size.
+_PAGE_POINTS, _PAGE_LINES, _COLUMN_POINTS = 345, 36, 8
+_FONTS = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.1, "tiny": 3.7}
+# A font, and whether cells are folded into two lines. The first that fits is taken.
+_LAYOUTS = [("small", False), ("footnotesize", False), *((font, True) for font in _FONTS)]
+# Results that lead a table if it has them, and columns without which a result would be misread.
+_LEADING = ("gap", "claimed_bound", "efficient", "threshold")
+_NEEDS = {
+    "difference": ["p_value"],
+    "claimed_bound": ["refuted"],
+    "value": ["unit"],
+    "gap": ["proved"],
+    "efficient": ["runtime"],
+    "wins": ["ties", "losses"],
+}
+_WELCOME = (
+    "wins",
+    "hit_rate",
+    "within_50",
+    "rate",
+    "column_ratio",
+    "cost",
+    "evm",
+    "runtime",
+    "objective",
+)
+_MARKS = {
+    "[": "Brackets hold 95\\% intervals.",
+    "<": "$<$: no errors, so only an upper limit.",
+    r"\dagger": f"$\\dagger$: rests on under {statistics.ENOUGH_TRIALS} trials; may be too low.",
+    ">": "$>$: cut short, so it takes longer.",
+    " to ": "$a$ to $b$: the gaps to the best vector found and to the best certificate.",
+}
+_COUNTS = {
+    "failed": "failed: trials that are left out.",
+    "limit": "limit: trials that stopped at a limit.",
+}
+_Labels = Mapping[str, str]
+_Columns = dict[str, list[str]]  # each one's head, and then its cells
+
+
+def to_latex(
+    summary: pd.DataFrame,
+    columns: list[str] | None = None,
+    digits: int = 3,
+    *,
+    labels: _Labels | None = None,
+) -> str:
+    """A table for the booktabs package. `labels` gives LaTeX to write for a column or a solver.
+
+    Without `columns`, a summary is made to fit a page: it keeps the settings that vary and its main
+    results, notes the rest below, and goes on in another tabular when a page is full.
+    """
+    for name in set(columns or []) - set(summary.columns):
+        raise InputError(f"The summary has no column {name!r}: use {', '.join(summary.columns)}.")
+    if columns is not None or statistics.settings(summary).columns.empty:
+        table = summary if columns is None else summary[columns]
+        rows = [table.columns, *table.itertuples(index=False)]
+        return _tabular(
+            ([_cell(v, digits, labels) for v in row] for row in rows), _alignment(table)
+        )
+    return _fitted(summary.reset_index(drop=True), digits, labels or {})
+
+
+def _cell(value: Any, digits: int = 3, labels: _Labels | None = None) -> str:
+    if pd.isna(value):
+        return "--"
+    if not isinstance(value, float):
+        return (labels or {}).get(value, str(value).translate(LATEX))
+    mantissa, _, exponent = f"{value:.{digits}g}".replace("inf", r"\infty").partition("e")
+    return f"${mantissa} \\times 10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"
+
+
+def _tabular(rows: Iterable[Iterable[str]], align: str, end: str = r" \\") -> str:
+    head, *body = (" & ".join(row) + end for row in rows)
+    lines = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([f"\\begin{{tabular}}{{{align}}}", *lines, r"\end{tabular}", ""])
+
+
+def _alignment(table: pd.DataFrame) -> str:
+    return "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
+
+
+def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
+    records = summary.to_dict("records")
+
+    def columns(names: Iterable[str], intervals: bool = False) -> _Columns:
+        return {
+            name: [_cell(name, labels=labels)]
+            + [_result(row, name, digits, labels, intervals) for row in records]
+            for name in names
+        }
+
+    stated = [*statistics.settings(summary), *summary.filter(["trials"])]
+    stated = [key for key in stated if summary[key].notna().any()]
+    varied = [key for key in stated if key == "solver" or summary[key].nunique(dropna=False) > 1]
+    counts = [name for name in _COUNTS if np.any(summary.get(name, 0))]
+    main, others = _results(summary)
+    table = columns([*varied, *counts]) | columns(main[:1], intervals=True) | columns(main[1:])
+    font, folded = next((each for each in _LAYOUTS if _fits(table, *each)), _LAYOUTS[-1])
+    for name in others:
+        more = columns([name], name in summary.attrs.get("metrics", []))
+        more |= columns(_needs(summary, name))
+        table |= more if _fits(table | more, font, folded) else {}
+
+    shared = columns(key for key in stated if key not in varied).values()
+    numbers = "".join("".join(table[n][1:]) for n in table if summary[n].dtype.kind == "f")
+    notes = [", ".join(" ".join(column[:2]) for column in shared) + "."] * bool(shared)
+    notes += [words for mark, words in _MARKS.items() if mark in numbers]
+    notes += [_COUNTS[name] for name in counts]
+    return _pages(table, _alignment(summary[list(table)]), font, folded, " ".join(notes))
+
+
+def _lines(column: list[str], folded: bool) -> list[list[str]]:
+    """Each cell's lines. A head folds between its words, and a cell before its brackets."""
+    if not folded:
+        return [[cell] for cell in column]
+    head = (
+        [column[0]]
+        if "$" in column[0] or len(column[0]) < 10
+        else column[0].replace(r"\_", "\\_\n", 1).split("\n")
+    )
+    return [
+        head,
+        *(re.split(r" (?=\[\$)|(?<=\w)(?=\{\[\})", cell, maxsplit=1) for cell in column[1:]),
+    ]
+
+
+def _fits(table: _Columns, font: str, folded: bool) -> bool:
+    longest = (
+        max(_length(line) for cell in _lines(column, folded) for line in cell)
+        for column in table.values()
+    )
+    return sum(_COLUMN_POINTS + _FONTS[font] * each for each in longest) <= _PAGE_POINTS
+
+
+def _pages(table: _Columns, align: str, font: str, folded: bool, notes: str) -> str:
+    def stacked(lines: list[str], side: str) -> str:
+        both = r"\\{}".join(lines)
+        return (
+            f"\\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{both}\\end{{tabular}}"
+            if lines[1:]
+            else both
+        )
+
+    head, *body = zip(
+        *(
+            [stacked(lines, side) for lines in _lines(column, folded)]
+            for column, side in zip(table.values(), align, strict=True)
+        ),
+        strict=True,
+    )
+    rows = _PAGE_LINES // (1 + folded)
+    return "\n".join(
+        f"\\begingroup\\{font}\\setlength{{\\tabcolsep}}{{{_COLUMN_POINTS / 2:g}pt}}\\noindent\n"
+        + _tabular([head, *body[first : first + rows]], align, r" \\[2pt]" if folded else r" \\")
+        + f"\\par\\nopagebreak\\smallskip\\raggedright {notes}\\par\\endgroup\n"
+        for first in range(0, len(body) or 1, rows)
+    )
+
+
+def _needs(summary: pd.DataFrame, name: str) -> list[str]:
+    return [each for each in _NEEDS.get(name, []) if each in summary]
+
+
+def _results(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The columns that a table must show, and those to add if there is room, the best first."""
+    rest = summary.drop(
+        columns=[*statistics.settings(summary), "trials", *_COUNTS], errors="ignore"
+    )
+    names = [
+        name
+        for name in rest
+        if not str(name).endswith(("_low", "_high", "resolved", "upper_limit"))
+    ]
+    known = [name for name in names if rest[name].notna().any()]
+    leading = [name for name in _LEADING if name in known] or names[:1]
+    main = [each for name in leading for each in (name, *_needs(summary, name))]
+    welcome = [name for name in (*summary.attrs.get("metrics", []), *_WELCOME) if name in known]
+    few = known if len(known) <= 4 else []  # as in a summary of one's own
+    return main, [name for name in dict.fromkeys([*welcome, *few]) if name not in main]
+
+
+def _result(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -> str:
+    """A value, with the marks that say how far to trust it."""
+
+    def flag(kind: str, otherwise: bool) -> bool:
+        plain = {"ber": kind, "ber_counted": f"counted_{kind}"}.get(name)  # the ber study's names
+        return bool(row.get(f"{name}_{kind}", row.get(plain, otherwise)))
+
+    def number(column: str) -> str:
+        return _cell(row.get(column), digits, labels)
+
+    if flag("upper_limit", False):
+        return "$<$ " + number(f"{name}_high")
+    if name == "gap" and row.get("proved", 1) < 1:
+        return f"{number('gap_at_least')} to {number('gap')}"
+    text = "$>$ " * (name == "runtime" and bool(row.get("cut_short"))) + number(name)
+    text += r"\,$\dagger$" * (text != "--" and not flag("resolved", True))
+    if interval and pd.notna(row.get(f"{name}_high")):
+        text += f" [{number(f'{name}_low')}, {number(f'{name}_high')}]"
+    return text
+
+
+def _length(cell: str) -> float:
+    """In characters, as LaTeX will set it. An operator comes with space around it."""
+    plain = re.sub(r"\\[A-Za-z]+|\\.", "x", cell.replace(r" \times ", "xxx"))
+    plain = re.sub(r"[${}^]", "", plain)
+    return (
+        len(plain)
+        - 0.4 * sum(map(plain.count, " .,[]il"))
+        + 0.6 * len(re.findall("[-=<>mwA-Z]", plain))
+    )

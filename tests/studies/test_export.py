@@ -1,0 +1,136 @@
+"""Tables for LaTeX and pgfplots: what they say, and that TeX takes them."""
+
+import io
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import relaxlab as rl
+from relaxlab import studies
+from relaxlab.studies import ber, bound, convergence, csi, gap, modulation, runtime, speed, tradeoff
+from relaxlab.studies._cli import main
+
+SMALL = {"antennas": [6, 8], "users": [2, 3], "snr_db": [-10, 10], "trials": 4, "jobs": 1}
+SMALL |= {"quiet": True}
+ODD = r"_50% $\x$ & #1"
+
+
+def rates():
+    """A resolved point, an unresolved one, and one with no errors."""
+    return pd.DataFrame(
+        {
+            "antennas": 16, "snr_db": [-5.0, 5.0, 15.0], "solver": "zf", "trials": 100,
+            "failed": [0, 7, 0], "ber": [0.1, 1.234e-7, np.nan], "ber_low": [0.09, 1e-8, 0],
+            "ber_high": [0.11, 0.04, 0.03], "upper_limit": [False, False, True],
+            "resolved": [True, False, False],
+        }
+    )  # fmt: skip
+
+
+def compiled(folder, package, body):
+    """The log of pdflatex."""
+    found = shutil.which("pdflatex") and shutil.which("kpsewhich")
+    if not found or subprocess.run(["kpsewhich", f"{package}.sty"], capture_output=True).returncode:
+        pytest.skip(f"needs LaTeX with {package}")
+    head = f"\\documentclass{{article}}\\usepackage{{{package}}}\\begin{{document}}\n"
+    (folder / "paper.tex").write_text(head + body + "\\end{document}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1500:]
+    return done.stdout
+
+
+def test_named_columns_give_the_released_table():
+    assert studies.to_latex(rates().head(2), ["solver", "snr_db", "ber", "resolved"], 2) == (
+        "\\begin{tabular}{lrrr}\n\\toprule\nsolver & snr\\_db & ber & resolved \\\\\n\\midrule\n"
+        "zf & $-5$ & $0.1$ & True \\\\\nzf & $5$ & $1.2 \\times 10^{-7}$ & False \\\\\n"
+        "\\bottomrule\n\\end{tabular}\n"
+    )
+
+
+def test_the_default_table_keeps_what_a_number_needs_to_be_read():
+    text = studies.to_latex(rates(), labels={"zf": r"\textsc{zf}", "ber": "BER"})
+    for line in (
+        r"snr\_db & solver & failed & BER \\",
+        r"$-5$ & \textsc{zf} & 0 & $0.1$ [$0.09$, $0.11$] \\",
+        r"& 7 & $1.23 \times 10^{-7}$\,$\dagger$ [",
+        r"& 0 & $<$ $0.03$ \\",
+        "antennas 16, trials 100.",
+        "only an upper limit",
+        "under 30 trials",
+    ):
+        assert line in text
+
+
+def test_unproved_gaps_claims_and_cut_short_times_are_marked():
+    point = {"solver": ["mine"], "trials": 10}
+    gaps = point | {"proved": 0.5, "gap": 0.4, "gap_at_least": 0.1, "claimed_bound": 2.0}
+    text = studies.to_latex(pd.DataFrame(gaps | {"refuted": 3}))
+    assert r"mine & $0.1$ to $0.4$ & $0.5$ & $2$ & 3" in text
+    assert "$>$ $9$" in studies.to_latex(pd.DataFrame(point | {"runtime": 9.0, "cut_short": True}))
+
+
+def test_every_default_table_fits_a_page(tmp_path):
+    compiled(tmp_path, "booktabs", "x")
+
+    @rl.register(ODD)
+    def claimer(problem):
+        if problem.H[0, 0].real > 0.5:
+            raise RuntimeError
+        return rl.Outcome(problem.quantize(problem.H[0]), claimed_bound=1.0)
+
+    solvers = {"solvers": ["admm", "exact[max_iterations=20000]", ODD]}
+    tables = [
+        study.summarize(study.run(**SMALL | solvers))
+        for study in (csi, gap, modulation, runtime, tradeoff)
+    ]
+    tables.append(convergence.summarize(convergence.run(**SMALL, max_iterations=60)))
+    tables.append(bound.summarize(bound.run(**SMALL, ratios=[0.5, 2], max_iterations=50)))
+    tables.append(bound.thresholds(tables[-1]))
+    timings = rates().assign(status="finished", trial=0, seed=0, value=1234.5, runtime=1e-5)
+    timings = timings[
+        ["antennas", "snr_db", "solver", "status", "trial", "seed", "value", "runtime"]
+    ]
+    tables.append(speed.summarize(timings.assign(benchmark="sdr")))
+    rows = ber.run(**SMALL | solvers | {"snr_db": range(-10, 61, 10)})
+    tables += [ber.summarize(rows), studies.snr_for(rows, 0.1)]
+    tables.append(studies.compare(rows, "admm", ODD, "ber"))
+    texts = list(map(studies.to_latex, tables))
+    assert r"p\_value" in texts[-1]
+    assert "Overfull" not in compiled(tmp_path, "booktabs", "\n".join(texts))
+    assert [text.count(r"\toprule") > 1 for text in texts[:2]] == [True, False]
+
+
+def test_the_wide_table_has_a_column_for_each_curve():
+    text = studies.to_pgfplots(rates(), "ber")
+    assert text.startswith("% zf: ber, solver = zf, 7 failed\n")
+    table = pd.read_csv(io.StringIO(text), sep=" ", comment="%")
+    assert list(table) == ["snr-db", "zf", "zf-low", "zf-high", "zf-resolved"]
+    expected = rates()[["snr_db", "ber", "ber_low", "ber_high", "resolved"]]
+    np.testing.assert_array_equal(table, expected.astype(float))
+    head = studies.to_pgfplots(
+        rates()[["antennas", "snr_db", "solver", "trials", "ber"]], "ber", "antennas"
+    )
+    assert "antennas zf-m5 zf-5 zf-15\n" in head
+
+
+def test_the_wide_table_loads_in_pgfplots(tmp_path):
+    table = pd.concat([rates(), rates().assign(solver=ODD)], ignore_index=True)
+    (tmp_path / "ber.dat").write_text(studies.to_pgfplots(table, "ber"), encoding="utf-8")
+    plots = "".join(f"\\addplot table[x=snr-db, y={y}] {{ber.dat}};" for y in ("zf", "50-x-1-high"))
+    body = f"\\begin{{tikzpicture}}\\begin{{semilogyaxis}}{plots}"
+    body += r"\end{semilogyaxis}\end{tikzpicture}"
+    assert "empty range" not in compiled(tmp_path, "pgfplots", body)
+
+
+def test_the_command_line_exports(tmp_path):
+    rows = ber.run(**SMALL, solvers=["admm", "zf"], out=tmp_path / "run")
+    for name, flags in (("a.tex", []), ("a.dat", ["--x", "antennas", "--y", "ser"])):
+        assert main(["export", str(tmp_path / "run"), str(tmp_path / name), *flags]) == 0
+    assert (tmp_path / "a.tex").read_text("utf-8") == studies.to_latex(ber.summarize(rows))
+    wide = pd.read_csv(tmp_path / "a.dat", sep=" ", comment="%")
+    expected = rows.query("solver == 'zf' and snr_db == -10").groupby("antennas")["ser"].mean()
+    np.testing.assert_allclose(wide["zf-m10"], expected)
