@@ -118,6 +118,9 @@ def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
     main, others = _results(summary)
     table = columns([*varied, *counts]) | columns(main[:1], intervals=True) | columns(main[1:])
     font, folded = next((each for each in _LAYOUTS if _fits(table, *each)), _LAYOUTS[-1])
+    if font == "tiny" and len(varied) > 1:  # a table for each value frees that setting's column
+        parts = summary.groupby(varied[0], sort=False, dropna=False, observed=True)
+        return "\n".join(_fitted(part, digits, labels) for _, part in parts)
     for name in others:
         more = columns([name], name in summary.attrs.get("metrics", []))
         more |= columns(_needs(summary, name))

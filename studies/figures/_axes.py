@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 
 def plain_log_ticks(axis: Axis) -> None:
     """Under a few decades, 0.2 and 0.5 read better than powers of ten."""
     low, high = axis.get_view_interval()
     span = np.log10(high / low)
-    if span > 1:
+    if span <= 0.3:
+        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_formatter("{x:g}")
+    if not 0.3 < span <= 1:
         axis.set_minor_formatter(NullFormatter())
     if 0.3 < span < 3 and 1e-3 <= low < high < 1e5:
         steps: Any = (1, 3) if span > 1.8 else (1, 2, 5) if span > 0.8 else (1, 1.5, 2, 3, 4, 6)

@@ -20,6 +20,7 @@ from ._styles import curve_styles, ink
 from ._text import AXIS_LABELS, Written, inches, phrase, shown, written
 from ._theme import Figure, points, theme
 
+_CURVE = "_curve"  # holds the hue where that column has become positions along x
 _NARROW = 5.0  # inches
 _MARGIN = 5.0  # font sizes: what a panel's ticks and labels take of its width or height
 
@@ -83,7 +84,7 @@ class Page:
                 raise InputError(f"These trials need {count} panels: filter them, or leave out ax.")
             self.figure, self._users_axes = ax.figure, ax
             across, up = np.divide(ax.bbox.size, ax.figure.dpi)
-            self._rooms[ax] = across + 0.1, 0.75 * up  # a legend below may take the rest
+            self._rooms[ax] = across - 0.3, 0.75 * up  # labels and a legend may take the rest
             return [ax]
         if self.width:
             columns = min(columns, max(1, int(2 * self.width / size[0] / self._scale)))
@@ -134,6 +135,7 @@ class Page:
         Names become positions, whose points no line joins.
         """
         numeric = table[x].dtype.kind in "iuf"
+        table = table.assign(**{_CURVE: table[x]}) if x == self.hue else table
         places, values = pd.factorize(table[x], sort=numeric, use_na_sentinel=False)
         if numeric and np.isfinite(values).all():
             if geometric := x != "snr_db" and is_geometric(values):
@@ -170,7 +172,8 @@ class Page:
 
     def each(self, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
         """The rows of each curve, with its style."""
-        for value, own in table.groupby(self.hue, sort=False, dropna=False, observed=True):
+        column = _CURVE if _CURVE in table else self.hue
+        for value, own in table.groupby(column, sort=False, dropna=False, observed=True):
             yield own, self.styles[None if pd.isna(value) else value]
 
     def curves(self, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
@@ -209,7 +212,7 @@ class Page:
             name = self.name(value) + f" ({failed} failed)" * bool(failed)
             entries.append((name, Line2D([], [], **style)))
         ax = self._users_axes
-        room = self._rooms[ax][0] + 0.3 if ax else self.figure.get_figwidth() - 0.1
+        room = self._rooms[ax][0] + 0.7 if ax else self.figure.get_figwidth() - 0.1
         entries += [(self.text(t, room - 0.6, "legend.fontsize"), mark) for t, mark in extra]
         if entries:
             place_legend(ax or self.figure, entries, room)

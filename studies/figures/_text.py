@@ -34,6 +34,7 @@ AXIS_LABELS = {
     "dft_size": "DFT size (samples)",
     "subcarriers": "Number of occupied subcarriers",
     "taps": "Number of channel taps",
+    "design": "Design",
     "k_factor": "Rician K-factor (ratio)",
     "correlation": "Correlation of neighbouring antennas",
     "max_iterations": "Limit on iterations",
@@ -92,7 +93,7 @@ def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float
         words = [whole] if unbroken else re.split(r" (?![^(]{0,36}\))|(?<=\w)(?=\[)", whole)
         for n, word in enumerate(words, start=1):
             ready = labels[word] if unbroken and word in labels else drawable(word)
-            length = inches(f"{word} ".replace("\n", " "), size)
+            length = inches(word.replace("\n", " "), size) + 0.6 * size / 72  # a comma and a space
             if lines[-1] and used + length > room:
                 lines, used = [*lines, []], 0.0
             lines[-1].append(ready + "," * (n == len(words) and k < len(phrases)))
@@ -130,7 +131,7 @@ _SPECIAL = {
     ("users", "1"): "1 user",
     ("trials", "1"): "1 trial",
 }
-_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance"}  # these go without saying
+_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance", "taps": 0}  # left unsaid
 _UNSAID = ("solver", "time_budget", "rule", "schedule", "order")
 
 

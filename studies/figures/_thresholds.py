@@ -131,7 +131,7 @@ def _map(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str
             ax.hlines(marks[column], -0.5, 0.5, **look)
         else:
             sheet.curve(ax, marks, x, column, markersize=3.5, **look)
-    ax.set_yscale("log")
+    ax.set(yscale="log", ylim=levels[[0, -1]])  # a bound far above must not flatten the map
     ax.grid(visible=False)
     return mesh
 

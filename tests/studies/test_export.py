@@ -101,7 +101,7 @@ def test_every_default_table_fits_a_page(tmp_path):
     texts = list(map(studies.to_latex, tables))
     assert r"p\_value" in texts[-1]
     assert "Overfull" not in compiled(tmp_path, "booktabs", "\n".join(texts))
-    assert [text.count(r"\toprule") > 1 for text in texts[:2]] == [True, False]
+    assert not [text for text in texts if r"\tiny" in text]
 
 
 def test_the_wide_table_has_a_column_for_each_curve():

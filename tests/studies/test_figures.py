@@ -127,10 +127,14 @@ def test_one_trial_and_one_snr_can_be_drawn(study):
 
 
 @every_study
-@pytest.mark.parametrize("x", ["antennas", "modulation"])
-def test_every_study_takes_x(study, x):
-    expected = {"antennas": "Number of antennas", "modulation": "Modulation"}[x]
-    assert expected in words(study.plot(rows(study), x=x))
+def test_every_study_takes_x(study):
+    assert "Modulation" in words(study.plot(rows(study), x="modulation"))
+
+
+@pytest.mark.parametrize("study", [ber, gap], ids=["ber", "gap"])
+def test_the_solvers_may_stand_along_x(study):
+    ax = study.plot(rows(study), x="solver").axes[-1]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == SETTINGS[study]["solvers"]
 
 
 def test_the_users_font_theme_and_colours_win():
@@ -226,7 +230,7 @@ def test_infinitely_many_phases_have_a_place_on_the_axis():
 
 
 def test_unresolved_points_are_hollow_for_every_solver():
-    solvers = [name for name, solver in rl.solvers().items() if solver.builtin]
+    solvers = list(rl.solvers())
     lines = figures.curves(summary(solvers).assign(ber_resolved=False), "ber").axes[0].lines
     assert len(lines) == len(solvers)
     for line in lines:
