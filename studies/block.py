@@ -138,10 +138,14 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
-    """BER against the SNR or `x`, with a panel for each receiver."""
-    from .figures import curves, summary_of
+    """BER and EVM for each receiver, against the SNR and against the length, or against `x`.
 
-    return curves(summary_of(trials, summarize), "ber", x=x, **look)
+    With both, the SNR is swept at the greatest length, and the length at the highest SNR. `look`
+    holds `labels` and `width`, as in `studies.plot`.
+    """
+    from .figures import summary_of, wide
+
+    return wide.receivers(summary_of(trials, summarize), x=x, **look)
 
 
 STUDY = Study(

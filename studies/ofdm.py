@@ -1,0 +1,152 @@
+"""How well do coarse DACs carry OFDM, how far from optimal, and where does their power go?"""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+import relaxlab as rl
+
+from . import Common, Counts, Instances, Numbers, Words, block, instance, listed, statistics, sweep
+
+__all__ = ["PRESETS", "STUDY", "plot", "run", "signals", "summarize"]
+
+# The published simulator's sizes, which are LTE's bands, by their bandwidth.
+PRESETS = {
+    name: {"antennas": 128, "users": 16, "subcarriers": band, "dft_size": size, "taps": 10}
+    for name, band, size in (
+        *(("1.4mhz", 72, 128), ("3mhz", 144, 256), ("5mhz", 300, 512)),
+        *(("10mhz", 600, 1024), ("15mhz", 900, 1536), ("20mhz", 1200, 2048)),
+    )
+}
+
+
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    columns = block.measure(instances, batch) | {"bound": (bound := instances.linf_bound())}
+    if instances.solver.quantized:  # an ideal precoder may lie below the bound
+        with np.errstate(divide="ignore"):
+            columns["certified_gap"] = batch.objective / bound - 1
+    return columns
+
+
+def run(
+    *,
+    antennas: Counts = None,
+    users: Counts = None,
+    modulation: Words = "16qam",
+    snr_db: Numbers = (-5, 0, 5, 10, 15),
+    dft_size: Counts = None,
+    subcarriers: Counts = None,
+    bins: Counts = None,
+    taps: Counts = None,
+    preset: str | None = None,
+    subcarrier_spacing: float | None = None,
+    emission: Numbers | None = None,
+    receiver: Words = block.RECEIVERS,
+    pilots: int = 10,
+    trials: int = 100,
+    solvers: Words | None = None,
+    bits: Counts = 1,
+    phase_bits: Numbers | None = None,
+    **common: Unpack[Common],
+) -> pd.DataFrame:
+    """A row for each OFDM symbol, solver and receiver. One solve serves all the receivers.
+
+    By default it is 32 × 4 with 72 of 128 bins and 4 taps. A `preset` from "1.4mhz" to "20mhz"
+    gives the published simulator's sizes, and any size that you give wins. `certified_gap` is
+    objective/bound − 1 against the ℓ∞ certificate, so the true gap is at most that.
+    """
+    sizes: dict[str, Any] = {"dft_size": 128, "subcarriers": 72}
+    if preset is not None:
+        chosen = PRESETS[listed("preset", [preset], list(PRESETS))[0]]
+        # A file has its own array and its own delays.
+        sizes = {
+            name: chosen[name] for name in (chosen if common.get("channels") is None else sizes)
+        }
+    if bins is not None:
+        del sizes["subcarriers"]
+    given = {"antennas": antennas, "users": users, "dft_size": dft_size, "taps": taps}
+    given |= {"subcarriers": subcarriers, "bins": bins}
+    sizes |= {name: value for name, value in given.items() if value is not None}
+    symbols = min(listed("subcarriers", sizes.get("subcarriers", np.size(bins))))  # type: ignore[arg-type]
+    names, constants = block.receivers(receiver, pilots, symbols)
+    return sweep(
+        **sizes, modulation=modulation, snr_db=snr_db, subcarrier_spacing=subcarrier_spacing,
+        emission=emission, trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits,
+        study=STUDY, vary={"receiver": names}, constants=constants, **common,
+    )  # fmt: skip
+
+
+def summarize(trials: Any) -> pd.DataFrame:
+    """The block study's summary, with the mean `certified_gap` and the mean `bound`."""
+    gap, bound = statistics.mean("certified_gap"), statistics.mean("bound", interval=False)
+    return block.summarize(trials, certified_gap=gap, bound=bound)
+
+
+def _table(summary: pd.DataFrame) -> pd.DataFrame:
+    return block.table(summary).assign(**{"gap ≤": summary["certified_gap"].map("{:.1%}".format)})
+
+
+def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The spectra and the constellation of each point and solver among some rows, or a summary.
+
+    Rows hold no samples, so this solves the first `symbols` trials again. The first table has the
+    mean powers `transmitted` and `received` on each bin, by its `frequency` from the centre. The
+    second has the `value` ρy of each symbol, with noise.
+    """
+    summary = trials if "trial" not in trials else statistics.summarize(trials)
+    stated = trials.attrs.get("settings", {})
+    seed = trials["seed"].iloc[0] if "seed" in trials else stated.get("seed")
+    if seed is None:
+        raise rl.InputError("This summary has lost its seed: pass the table of trials.")
+    spectra, values = [], []
+    points = statistics.settings(summary).to_dict("records")
+    for point, count in zip(points, summary["trials"], strict=True):
+        rows = pd.DataFrame({**point, "seed": seed, "trial": range(min(symbols, count))})
+        rows.attrs, powers = trials.attrs, []
+        heard = {"receiver": point.get("receiver", "known"), "pilots": stated.get("pilots", 10)}
+        for trial in rows.index:
+            problem: Any = instance(rows, trial)
+            solution = rl.solve(problem, point["solver"])
+            powers.append(rl.spectra(problem, solution.z))
+            y = rl.equalized(problem, solution.z, solution.rho, **heard, seed=trial)
+            values.append(pd.DataFrame({**point, "value": y.ravel()}))
+        sent, received = np.fft.fftshift(np.mean(powers, axis=0), axes=1)
+        frequency = np.arange(len(sent)) - len(sent) // 2
+        columns = {"frequency": frequency, "transmitted": sent, "received": received}
+        spectra.append(pd.DataFrame(point | columns))
+    return pd.concat(spectra, ignore_index=True), pd.concat(values, ignore_index=True)
+
+
+def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+    """BER and EVM for each receiver, the certified gap, the two spectra and the constellations.
+
+    The last two come from `signals`, at the end of the x axis and with the last receiver. `look`
+    holds `labels` and `width`, as in `studies.plot`.
+    """
+    from .figures import summary_of, wide
+
+    summary = summary_of(trials, summarize)
+    if "settings" not in summary.attrs and "seed" in trials:  # a joined table has no attrs
+        summary.attrs["settings"] = {"seed": trials["seed"].iloc[0]}
+    return wide.receivers(summary, x=x, signals=signals, **look)
+
+
+STUDY = replace(
+    block.STUDY,
+    name="ofdm",
+    question="How well do coarse DACs carry OFDM, and how far from optimal is each solver?",
+    run=run,
+    sizes=[(32, 4)],
+    solvers=["homotopy", "admm", "squid", "zf", "zf-ideal"],
+    varies=("receiver",),
+    solve=None,
+    measure=_measure,
+    columns={**block.STUDY.columns, "bound": np.nan, "certified_gap": np.nan},
+    summarize=summarize,
+    plot=plot,
+    table=_table,
+    notes=block.STUDY.notes
+    + " gap ≤: the mean of objective/bound − 1, against the ℓ∞ certificate.",
+)
