@@ -50,7 +50,7 @@ class Result(NamedTuple):
     runtime: float  # of the thing under test, for each instance
 
 
-def _seconds(work: Callable[[], Any]) -> float:
+def seconds(work: Callable[[], Any]) -> float:
     started = perf_counter()
     work()
     return perf_counter() - started
@@ -81,7 +81,7 @@ def shared_channel(case: Case, solver: str) -> Result:
     return Result(slow / fast, fast)
 
 
-def _best_of_turns(*timings: Callable[[], float]) -> Array:
+def best_of_turns(*timings: Callable[[], float]) -> Array:
     """A second core is often busy for a moment, so each side gets its best of three turns."""
     return np.min([[timing() for timing in timings] for _ in range(3)], axis=0)
 
@@ -89,7 +89,7 @@ def _best_of_turns(*timings: Callable[[], float]) -> Array:
 def two_threads(case: Case, solver: str) -> Result:
     """On a longer batch: the system can take a tenth of a second to give a thread its own core."""
     case = case._replace(H=np.tile(case.H, (8, 1, 1)), S=np.tile(case.S, (8, 1)))
-    slow, fast = _best_of_turns(
+    slow, fast = best_of_turns(
         lambda: case.batch(solver)[0], lambda: case.batch(solver, threads=2)[0]
     )
     return Result(slow / fast, fast)
@@ -103,30 +103,30 @@ def _products(count: int) -> None:
 def two_threads_product(case: Case, solver: str) -> Result:
     def on(threads: int) -> float:
         with ThreadPoolExecutor(threads) as pool:
-            return _seconds(lambda: list(pool.map(_products, (128, 128))))
+            return seconds(lambda: list(pool.map(_products, (128, 128))))
 
-    slow, fast = _best_of_turns(lambda: on(1), lambda: on(2))
+    slow, fast = best_of_turns(lambda: on(1), lambda: on(2))
     return Result(slow / fast, fast / 256)
 
 
 def single_solve(case: Case, solver: str) -> Result:
     problems = case.problems(len(case.S))
-    alone = _seconds(lambda: [rl.solve(problem, solver).objective for problem in problems])
+    alone = seconds(lambda: [rl.solve(problem, solver).objective for problem in problems])
     return Result(alone / len(problems) / case.batch(solver)[0], alone / len(problems))
 
 
 def share_of_peak(case: Case, solver: str) -> Result:
     """Counts 8RU operations for each wide product: one an iteration in ADMM, two in the others."""
-    peak = 16 * 2 * len(_MATRIX) ** 3 / _seconds(lambda: _products(16))
-    seconds, answers = case.batch(solver, shared=True)
+    peak = 16 * 2 * len(_MATRIX) ** 3 / seconds(lambda: _products(16))
+    each, answers = case.batch(solver, shared=True)
     products = answers.iterations.mean() * (1 if solver == "admm" else 2)
-    return Result(8 * case.H[0].size * products / seconds / peak, seconds)
+    return Result(8 * case.H[0].size * products / each / peak, each)
 
 
 def iteration_time(case: Case, solver: str) -> Result:
     """Nanoseconds for an iteration, for each entry of H."""
-    seconds, answers = case.batch(solver, shared=True)
-    return Result(1e9 * seconds / answers.iterations.mean() / case.H[0].size, seconds)
+    each, answers = case.batch(solver, shared=True)
+    return Result(1e9 * each / answers.iterations.mean() / case.H[0].size, each)
 
 
 def memory(case: Case, solver: str) -> Result:

@@ -261,6 +261,7 @@ STUDY = Study(
     run=run,
     sizes=[(16, 4), (64, 10), (128, 16)],
     varies=("start", "order", "schedule", "rule", "ratio"),
+    shares_channels=True,
     solve=_solve,
     measure=_measure,
     columns=dict.fromkeys(["penalty", "phi", "c", *_LEMMAS, "column_bound", "rule_value"], np.nan),

@@ -1,6 +1,7 @@
 """How fast are the solvers, beside their baselines and beside this machine's limit?"""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from relaxlab._sweep import settings as _settings
 
 from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics
 from . import _benchmarks as _bench
+from . import _wide_benchmarks as _wide
 from ._sweep import sweep_cells
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
@@ -27,6 +29,8 @@ class _Benchmark(NamedTuple):
 _GROWTH = ((64, 8), (128, 16), (512, 16), (1024, 32), (4096, 16), (4096, 64))
 _SMALL_TO_LARGE = ((16, 4), (128, 16), (256, 10))
 _RECIPE = "× the speed of the NumPy recipe"
+_PLAIN, _LIMIT = "× the speed of plain NumPy", "× the limit of memory, FFTs and products"
+_HOMOTOPY: dict[str, Any] = {"solvers": ["homotopy"], "snr_db": [10.0]}
 _CURVE = [-9.0, -6.0, -3.0, 0.0, 3.0, 6.0, 9.0, 12.0, 15.0]
 _BENCHMARKS = {
     "recipe": _Benchmark(_RECIPE, _bench.against_recipe, sizes=_SMALL_TO_LARGE),
@@ -56,6 +60,13 @@ _BENCHMARKS = {
     "engine-point": _Benchmark(
         "× the solver's time, added at 1 SNR", _bench.engine([0.0]), snr_db=[0.0]
     ),
+    "block": _Benchmark(
+        _PLAIN, partial(_wide.against_numpy, _wide.block), ["admm", "homotopy"], snr_db=[10.0]
+    ),
+    "block-limit": _Benchmark(_LIMIT, partial(_wide.share_of_limit, _wide.block), **_HOMOTOPY),
+    "ofdm": _Benchmark(_PLAIN, partial(_wide.against_numpy, _wide.ofdm), **_HOMOTOPY),
+    "ofdm-limit": _Benchmark(_LIMIT, partial(_wide.share_of_limit, _wide.ofdm), **_HOMOTOPY),
+    "ofdm-threads": _Benchmark("× the speed of one thread", _wide.two_threads, **_HOMOTOPY),
     "sdr": _Benchmark(
         "× the speed of sdr",
         _bench.against("sdr", 1),

@@ -66,13 +66,13 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, to: Any = _VECTOR) -> Any:
     kind, index_kind = signature.args[:2]
     parts = [(values[1], index_kind)]
     if isinstance(index_kind, types.Tuple | types.UniTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_kind.types, strict=True))
     index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    return item_pointer(context, builder, kind, values[0], index, _VECTOR)
+    return item_pointer(context, builder, kind, values[0], index, to)
 
 
 @intrinsic
@@ -91,6 +91,19 @@ def store(_: Any, array: Any, index: Any, x: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
 
     return types.none(array, index, x), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of `array[index]`, to be read soon. Any index is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # read, level 2, data
+
+    return types.none(array, index), generate
 
 
 @intrinsic

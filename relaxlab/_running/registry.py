@@ -98,14 +98,17 @@ def wide_form(
 ) -> Callable[[Function], Function]:
     """Give a built-in solver a function for the problems that its flat one does not take.
 
-    Its options are some of the flat one's, whose annotations check them.
+    Options that both have are checked by the flat one's annotations.
     """
 
     def add(function: Function) -> Function:
         flat = _SOLVERS[name]
         wide = Solver(_describe(name, function), function, builtin=True, precondition=precondition)
-        info = replace(flat.info, kinds=kinds, phase_bits=phase_bits)
-        _SOLVERS[name] = replace(flat, info=info, wide=wide)
+        added = {k: v for k, v in wide.info.options.items() if k not in flat.info.options}
+        options = {**flat.info.options, **added}
+        checks = {**_options.checks(function), **flat.checks} if added else flat.checks
+        info = replace(flat.info, options=options, kinds=kinds, phase_bits=phase_bits)
+        _SOLVERS[name] = replace(flat, info=info, checks=checks, wide=wide)
         return function
 
     return add
@@ -236,8 +239,8 @@ class Configured(NamedTuple):
             raise InputError(_refusal(self.solver, case))
         solver = self.form(case.plain)
         info = solver.info
-        if solver is not self.solver:
-            for option in self.options.keys() - info.options.keys():
+        if self.solver.wide and self.options:
+            for option in self.options.keys() - (solver.function.__kwdefaults__ or {}).keys():
                 raise InputError(f"{info.name} has no option {option!r} for {case}: leave it out.")
         width = case.antennas * case.bits
         for size, limit, what in (

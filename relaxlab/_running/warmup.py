@@ -89,7 +89,7 @@ def warm_up(configured: Configured, case: Case | None = None) -> None:
 def _tiny(kind: str, phase_bits: float) -> AnyProblem:
     link: dict[str, Any] = {"snr_db": 10, "phase_bits": phase_bits}
     if kind == "ofdm":
-        return OFDM.random(2, 1, dft_size=2, subcarriers=1, taps=1, **link)
+        return OFDM.random(4, 1, dft_size=2, subcarriers=1, taps=1, **link)
     return Block.random(2, 1, length=2, **link) if kind == "block" else Problem.random(3, 2, **link)
 
 

@@ -19,7 +19,7 @@ from .steps import Step, step_trace
 
 _SLICE_WORK = 2e7  # sweeps × entries of A between two looks at the clock and at Ctrl-C
 _STIFFNESS, _OUTWEIGH = 4, 200  # a column's weighted energy, over c and over the SDR's lead
-_SETTLED = 10  # tolerances: once the value moves by less, more sweeps no longer round better
+_SETTLED = 3  # tolerances: once the value moves by less, more sweeps no longer round better
 
 
 @builtin("sdr-lowrank", gives_bound=True, max_users=256)

@@ -68,7 +68,7 @@ def admm(
     how = settings(penalty, initial_penalty, growth, order, tolerance, max_iterations)
     rows_for("penalty", how.schedules, 1)
     A, phases = operator_of(problem).over_signs(problem.bits), phases_of(problem)
-    solver = LeastSquares.of(A, compiled=backend == "numba")
+    solver = LeastSquares(A, compiled=backend == "numba")
     schedule = penalties(how, A.gain * len(A.S) / A.samples, solver.phi, A.c, A.column_bound)
     schedule = islice(schedule, how.max_iterations)
     rows: list[dict[str, float]] | None = [] if trace else None
@@ -136,7 +136,7 @@ def _by_kernel(solver: LeastSquares, how: Settings, schedule: Iterator[tuple[flo
         waiting += not may_stop
         if may_stop and len(values) >= how.schedules.size:
             break
-    A, rows, eigenvalues, b, _ = solver
+    A, rows, eigenvalues, b = solver.A, solver.rows, solver.values, solver.b
     limits = (waiting + 1, how.tolerance, how.max_iterations)
     channel = (rows[0], *A.H.shape[1:], eigenvalues[0])
     return Run(*admm_block(*channel, b, A.c, np.array(values), *limits))

@@ -14,7 +14,9 @@ _RELAXING = 20  # iterations
 
 
 @builtin("homotopy", kinds=KINDS, phase_bits="any")
-def homotopy(problem: AnyProblem, *, max_iterations: Count = 100, trace: Flag = False) -> Outcome:
+def homotopy(
+    problem: AnyProblem, *, max_iterations: Count = 100, trace: Flag = False, threads: Count = 1
+) -> Outcome:
     """The ℓ∞ relaxation, then a growing push to its corners.
 
     After a rough solution, `max_iterations` more steps of the splitting add the penalty
@@ -22,7 +24,7 @@ def homotopy(problem: AnyProblem, *, max_iterations: Count = 100, trace: Flag = 
     """
     A, record = operator_of(problem), Trace(problem, trace)
     column = float(A.column_energies.max())
-    run = Splitting(problem, phases_of(problem), max(A.c, 0.05 * column))
+    run = Splitting(problem, phases_of(problem), max(A.c, 0.05 * column), threads)
     for _ in range(_RELAXING):
         # With almost no noise the polygon would grow until no sample is near its corners.
         run.step(c=max(A.c, 0.015 * column))

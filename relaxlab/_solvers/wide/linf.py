@@ -26,6 +26,7 @@ def linf(
     max_iterations: Count | None = None,
     time_limit: Positive | None = None,
     trace: Flag = False,
+    threads: Count = 1,
 ) -> Outcome:
     """Split until the value at x and the certificate are within `tolerance`, by default 1e-4.
 
@@ -40,7 +41,7 @@ def linf(
         return through_flat(flat.solver.function, problem, options | {"trace": trace})
 
     deadline, limit = perf_counter() + (time_limit or math.inf), max_iterations or 2000
-    run = Splitting(problem, phases, _sigma(A.c, float(A.column_energies.mean())))
+    run = Splitting(problem, phases, _sigma(A.c, float(A.column_energies.mean())), threads)
     bound, rows = polygon_bound(A, phases, run.x), []
     for k in range(1, limit + 1):
         run.step()
@@ -65,7 +66,7 @@ def linf(
         trace=frame({"iteration": np.arange(1, k + 1), **dict(columns)}) if trace else None,
         details={"relaxed_value": value},
         lower_bound=bound,
-        relaxed=run.x[0] if problem.kind == "flat" else run.x,
+        relaxed=(run.x[0] if problem.kind == "flat" else run.x).copy(),
     )
 
 

@@ -6,7 +6,6 @@ from typing import Literal
 from ..._base.checks import Count, Flag, NonNegative, Positive
 from ..._link.phases import Phases
 from ..._model.kinds import AnyProblem, phases_of
-from ..._model.operator import inner
 from ..._model.solution import Outcome, Status
 from ..._running.registry import wide_form
 from .splitting import Splitting, Trace
@@ -23,25 +22,22 @@ def squid(
     tolerance: NonNegative = 1e-5,
     max_iterations: Count = 100,
     trace: Flag = False,
+    threads: Count = 1,
 ) -> Outcome:
     """The published update also takes Δx off d, and from 3 phase bits up relaxes to the disc."""
     published = update == "published" or (update is None and step is not None)
     hull = phases_of(problem)
     if published and hull.bits > 2:
         hull = Phases(math.inf)
-    run = Splitting(problem, hull, problem.c / 4 if step is None else 0.5 / step)
+    sigma = problem.c / 4 if step is None else 0.5 / step
+    run = Splitting(problem, hull, sigma, threads, lag=float(published))
     record, status, iterations = Trace(problem, trace), Status.LIMIT, 0
     while iterations < max_iterations and status == Status.LIMIT:
-        iterations, change = iterations + 1, run.x
-        run.step()
-        change -= run.x
-        if published:
-            run.d += change
+        iterations, (size, change) = iterations + 1, run.step()
         record.add(run.x)
-        size = inner(run.x, run.x)
         if size > _DIVERGED:
             break
-        if inner(change, change) <= tolerance**2 * size:
+        if change <= tolerance**2 * size:
             status = Status.CONVERGED
     z, rho = problem.quantize(run.x), None
     if published and problem.kind == "ofdm":

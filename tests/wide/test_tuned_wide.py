@@ -1,0 +1,32 @@
+"""The compiled transform and the threads of the wide solvers."""
+
+import numpy as np
+import pytest
+
+import relaxlab as rl
+from relaxlab._solvers.wide.least_squares import LeastSquares
+
+
+@pytest.mark.parametrize("size", [2, 4, 8, 12, 16, 32, 64, 512, 1024])
+@pytest.mark.parametrize("antennas", [3, 12])
+def test_the_compiled_step_is_that_of_scipy_and_lapack(size, antennas):
+    rng = np.random.default_rng(size)
+    bins, prices = rng.permutation(size)[: size // 2], rng.random(size)
+    A = rl.OFDM.random(antennas, 3, dft_size=size, subcarriers=bins, taps=2, emission=prices)._A
+    p = rng.standard_normal((size, 2 * antennas)).view(complex)
+    v, twin = (LeastSquares(A, compiled).prox(p.copy(), 0.7) for compiled in (True, False))
+    np.testing.assert_allclose(v, twin, atol=1e-12)
+    np.testing.assert_allclose(A.gradient(v) / 2 - A.c * v, 0.7 * (p - v), atol=1e-11)
+
+
+@pytest.mark.parametrize("solver", ["homotopy", "squid", "linf"])
+def test_threads_change_no_answer(solver):
+    for problem in (rl.OFDM.random(12, 3, snr_db=10), rl.Block.random(9, 2, length=5)):
+        one, three = (rl.solve(problem, solver, threads=threads) for threads in (1, 3))
+        assert np.array_equal(one.z, three.z)
+        assert (one.lower_bound, one.iterations) == (three.lower_bound, three.iterations)
+
+
+def test_the_flat_kernel_refuses_threads():
+    with pytest.raises(rl.InputError, match="no option 'threads'"):
+        rl.solve(rl.Problem.random(4, 2), "squid", threads=2)
