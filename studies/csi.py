@@ -19,6 +19,7 @@ _ERRORS = {
     "uniform": lambda rng, shape: 1.5**0.5 * rng.uniform(-1, 1, shape),
 }
 _EXPONENTS = {"variance": 0.5, "linear": 1.0}
+_UNIT_POWER = ("rayleigh", "rician", "correlated", "los")
 
 
 def _estimated(instances: Instances) -> Instances:
@@ -29,12 +30,7 @@ def _estimated(instances: Instances) -> Instances:
         return instances
     draw, shape = _ERRORS[settings["errors"]], (H.shape[1], 2 * H.shape[2])
     error = np.array([draw(rng, shape) for rng in instances.generators()]).view(complex)
-    if settings["channel_model"].partition("[")[0] not in (
-        "rayleigh",
-        "rician",
-        "correlated",
-        "los",
-    ):
+    if settings["channel_model"].partition("[")[0] not in _UNIT_POWER:
         error *= np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True))  # it has its own scale
     return instances.estimated((1 - delta) ** exponent * H + delta**exponent * error)
 

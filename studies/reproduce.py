@@ -40,7 +40,7 @@ def run(
     folder = as_path(out)
     trials = (50 if quick else 1000) if trials is None else trials
     workers = {"jobs": jobs, "scheduler": scheduler}
-    timed = {"time_budget": 1.0 if quick else 10.0, "precision": 0.05}
+    timed = {"time_budget": 1.0 if quick else 10.0}
     # To show a BER below 1e-3, the share of instances never drawn must be smaller than that.
     rare = {"snr_db": 20, "solvers": "admm", "trials": 20 * trials}
     experiments: dict[str, tuple[Any, dict[str, Any]]] = {

@@ -1,6 +1,5 @@
 """How does each precoder's runtime grow with the number of antennas? (Fig. 3)"""
 
-from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
@@ -12,7 +11,6 @@ from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
 _COLD = 5e-4  # seconds: a shorter solve is timed again, once the processor's caches hold its code
-_FEWEST = 5  # trials, below which a narrow interval may be luck
 
 
 def _solve(instances: Instances) -> rl.Batch:
@@ -34,33 +32,26 @@ def run(
     solvers: Words | None = None,
     bits: Counts = 1,
     time_budget: float = 10.0,
-    precision: float | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Warm runtimes on one thread, by default in one process, for 10 users and 16 to 256 antennas.
 
     A solver that has spent `time_budget` seconds on one size gets no more trials there. If it has
-    a `time_limit`, a single solve is also cut off at the budget. With `precision`, a point that has
-    spent a tenth of the budget also stops once its 95% interval is within that share of its mean.
+    a `time_limit`, a single solve is also cut off at the budget.
     """
-    for name, value in {"time_budget": time_budget, "precision": precision}.items():
-        if (name, value) != ("precision", None) and listed(name, [value])[0] <= 0:
-            raise rl.InputError(f"{name} is {value}, but it must be positive.")
+    if listed("time_budget", [time_budget])[0] <= 0:
+        raise rl.InputError(f"time_budget is {time_budget}, but it must be positive.")
     common.setdefault("jobs", 1)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
         solvers=solvers, bits=bits, study=STUDY, vary={"time_budget": time_budget},
-        stopping=Stopping(partial(_finished, precision), first_check=1), **common,
+        stopping=Stopping(_over_budget, first_check=1), **common,
     )  # fmt: skip
 
 
-def _finished(precision: float | None, trials: Any) -> pd.DataFrame:
-    summary = statistics.summarize(
-        trials, spent=statistics.total("runtime"), time=statistics.timing("runtime")
-    )
-    share = summary["spent"] / summary["time_budget"]
-    precise = summary["time_high"] <= (1 + (precision or -1)) * summary["time"]
-    return summary[(share > 1) | (precise & (share > 0.1) & (summary["trials"] >= _FEWEST))]
+def _over_budget(trials: Any) -> pd.DataFrame:
+    summary = statistics.summarize(trials, spent=statistics.total("runtime"))
+    return summary[summary["spent"] > summary["time_budget"]]
 
 
 def summarize(trials: Any) -> pd.DataFrame:

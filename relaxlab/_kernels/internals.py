@@ -47,7 +47,8 @@ def helper(function: Callable[..., Any], **flags: Any) -> Any:
 
 def kernel(function: Callable[..., Any], sources: str, **flags: Any) -> Any:
     """A function that Python calls, cached for as long as the digest `sources` stays the same."""
-    compiled: Any = numba.njit(no_cfunc_wrapper=True, pipeline_class=_Compiler, **flags)(function)
+    flags |= {"no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+    compiled: Any = numba.njit(**flags)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable, not even the user's cache
         compiled._cache = _Cache(function, sources)
     return compiled
@@ -112,11 +113,12 @@ class _Library(JITCodeLibrary):
         for function in defined:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal  # so that unused arguments can go
-        self._codegen._pass_builder = self._pass_builder
+        codegen: Any = self._codegen
+        codegen._pass_builder = self._pass_builder
         try:
             super()._optimize_final_module()
         finally:
-            del self._codegen._pass_builder
+            del codegen._pass_builder
 
     def _pass_builder(self, opt: int = 3, loop_vectorize: bool = True, **_: Any) -> Any:
         """No unrolling: on loops over lanes it trebles the code and gains nothing."""

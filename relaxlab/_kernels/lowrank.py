@@ -13,7 +13,7 @@ from .products import matrix
 
 RANK = WIDTH
 ROWS = 4  # of A, summed side by side. Its height must be a multiple of this.
-_1, _2, _3 = np.uint64([1, 2, 3])  # an unsigned index needs no test for counting from the end
+_1, _2, _3 = map(np.uint64, (1, 2, 3))  # an unsigned index needs no test for a negative value
 _PERIOD = 5  # sweeps between two moves of the target
 
 

@@ -22,7 +22,7 @@ def start(stack: ExitStack) -> None:
     if loky.cpu_count() < 2 or multiprocessing.parent_process() or hasattr(sys, "frozen"):
         return
     path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
-    env = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": numba.config.CACHE_DIR}
+    env = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": vars(numba.config)["CACHE_DIR"]}
     command, nowhere = [sys.executable or "python", "-P", "-m", __name__], subprocess.DEVNULL
     with suppress(OSError):
         process = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, env=env)

@@ -216,7 +216,7 @@ def _numbers_in(details: dict[str, Any]) -> dict[str, float]:
 def stacked(solutions: Sequence[Solution]) -> Batch:
     """A row for each of one solver's solutions. Only bounds that relaxlab certified are kept."""
 
-    def column(name: str, dtype: type = float) -> Array:
+    def column(name: str, dtype: type = float) -> Any:
         return np.array([getattr(solution, name) for solution in solutions], dtype)
 
     numeric = ("rho", "objective", "runtime", "penalty", "build_time", "claimed_bound")
@@ -266,7 +266,9 @@ def join(parts: list[Batch]) -> Batch:
     if len(parts) == 1:
         return parts[0]
     arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+    }
     details = {
         name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.details)

@@ -26,6 +26,7 @@ from .plan import Plan
 from .progress import progress_bar
 from .record import manifest_of, run_id
 from .settings import Execution
+from .shapes import Shape
 from .study import Study
 from .workers import Workers, open_workers
 
@@ -110,8 +111,9 @@ def _solve_all(
 
 
 def _engine(plan: Plan, workers: Workers, missing: Mapping[Key, Ranges], shelf: Shelf) -> Engine:
-    for label in dict.fromkeys(key[-1] for key, trials in missing.items() if trials):
-        warm_up(plan.solvers[label])  # here, so that the workers find it compiled
+    cells = [cell for cell in plan.cells if missing.get(tuple(cell.values()))]
+    for label, shape in dict.fromkeys((cell["solver"], Shape.of(cell)) for cell in cells):
+        warm_up(plan.solvers[label], shape.case())  # here, so that the workers find it compiled
     return Engine(plan, workers, shelf.add)
 
 

@@ -131,7 +131,7 @@ def _signals(
         symbols = np.clip(_SOLVED_AGAIN // (row["dft_size"] * row["antennas"]).item(), 1, 10)
         try:
             found[solver] = signals(row, int(symbols))
-        except (InputError, SolverError) as error:  # such as a user's solver or file that is not at hand
+        except (InputError, SolverError) as error:  # such as a user's solver not at hand
             trouble = str(error)
     if not found:
         return [(f"No spectra, as these trials could not be solved again: {trouble}", [gap])]

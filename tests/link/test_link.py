@@ -118,11 +118,3 @@ def test_the_quantisers_step_is_best_for_a_gaussian(bits):
     best = optimize.minimize_scalar(error, bounds=(0.3, 2), options={"xatol": 1e-7}).x
     assert dac.GAUSSIAN_STEP[bits] == pytest.approx(best, rel=1e-5)
     assert dac.unit_gain(bits, best) == pytest.approx(expected(lambda x, q: x * q, best))
-
-
-@pytest.mark.parametrize("model", channels.ERROR_MODELS)
-def test_estimation_errors_have_unit_variance(model):
-    error = channels.estimation_error(np.random.default_rng(0), model, 200, 200)
-    assert np.mean(abs(error) ** 2) == pytest.approx(1, rel=0.02)
-    assert channels.estimate(2.0, 10.0, 0.36, "variance") == pytest.approx(1.6 + 6)
-    assert channels.estimate(2.0, 10.0, 0.36, "linear") == pytest.approx(1.28 + 3.6)

@@ -135,7 +135,7 @@ def test_descent_gives_each_row_of_a_batch_its_own_bound():
 
 def test_exact_claims_no_proof_where_rounding_hides_the_optimum():
     base = rl.Problem.random(3, 2)
-    problem = rl.Problem(base.H, base.H @ base.quantize(base.H[0]), 260)
+    problem = rl.Problem(base.H, base.H @ base.quantize(base.H[0]), 300)
     outcome = raw("exact", problem)
     assert outcome.status == "converged"
     assert outcome.lower_bound <= true_optimum(problem)

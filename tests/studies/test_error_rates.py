@@ -5,7 +5,7 @@ from reference import DATA
 from runs import small_run
 from scipy import integrate, stats
 
-from relaxlab.studies import ber, csi, modulation, summarize
+from relaxlab.studies import ber, csi, instance, modulation, summarize
 
 PUBLISHED = pd.read_csv(DATA / "ber.csv")
 LABELS = {"admm": "admm[penalty=authors]", "squid": "squid[step=1,max_iterations=50]"}
@@ -96,3 +96,14 @@ def test_estimation_error_follows_a_files_scale():
     case = {"delta": 0.3, "normalize": "none"}
     tiny = small_run(csi, channels=H * 1e-5, snr_db=100, **case)
     np.testing.assert_allclose(tiny["ber"], small_run(csi, channels=H, snr_db=0, **case)["ber"])
+
+
+@pytest.mark.parametrize("errors", ["gaussian", "uniform"])
+def test_an_estimate_mixes_the_channel_with_an_error_of_unit_variance(errors):
+    case = {"antennas": 200, "users": 200, "snr_db": 0, "trials": 1, "solvers": "mrt"}
+    rows = small_run(csi, delta=[0, 0.36, 1], errors=errors, mixing=["variance", "linear"], **case)
+    seen = {(row.mixing, row.delta): instance(rows, row.Index).H for row in rows.itertuples()}
+    H, error = seen["variance", 0], seen["variance", 1]
+    assert np.mean(abs(error) ** 2) == pytest.approx(1, rel=0.02)
+    np.testing.assert_allclose(seen["variance", 0.36], 0.8 * H + 0.6 * error)
+    np.testing.assert_allclose(seen["linear", 0.36], 0.64 * H + 0.36 * error)

@@ -145,7 +145,9 @@ def test_rows_have_the_column_rule():
 
 def test_a_file_with_path_loss_and_no_normalisation_is_questioned():
     case = {"channels": DATA / "faults" / "path_loss.npy", "antennas": None, "users": None}
-    with pytest.warns(StudyWarning, match="users receive about -83 dB"):
+    received = 10 + 10 * np.log10(np.mean(abs(np.load(case["channels"])) ** 2))
+    assert received == pytest.approx(-83, abs=1)
+    with pytest.warns(StudyWarning, match=f"users receive about {received:.0f} dB"):
         small_run(gap, snr_db=10, normalize="none", **case)
     with warnings.catch_warnings(action="error", category=StudyWarning):
         small_run(gap, snr_db=100, normalize="none", **case)

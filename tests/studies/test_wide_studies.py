@@ -172,13 +172,13 @@ def test_the_ofdm_figure_does_without_a_solver_that_is_gone():
         "block --antennas 8 --users 2 --length 12,20 --snr-db 10 --solvers zf --pilots 4",
         "ofdm --channels {file} --axes realization,tap,user,antenna --phase-bits 3,inf --snr-db 5"
         " --dft-size 32 --bins 1:8,24:31 --solvers zf --receiver blind",
-        "emission --channels {file} --axes realization,subcarrier,user,antenna --subcarriers 4"
+        "emission --channels {file} --axes realization,subcarrier,user,antenna --subcarriers 6"
         " --dft-size 32 --emission 0,1 --solvers squid",
     ],
     ids=lambda command: command.split()[0],
 )
 def test_commands(command, tmp_path, capsys):
-    np.save(file := tmp_path / "H.npy", np.random.default_rng(0).normal(size=(2, 5, 2, 8)))
+    np.save(file := tmp_path / "H.npy", np.random.default_rng(0).normal(size=(2, 7, 2, 8)))
     words = [word.format(file=file) for word in command.split()]
     assert (
         main(["study", *words, "--trials", "2", "--jobs", "1", "--out", str(tmp_path / "r")]) == 0

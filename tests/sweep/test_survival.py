@@ -129,7 +129,7 @@ def test_another_run_is_refused_with_the_difference_named(tmp_path):
         small_run(**same)
     assert (tmp_path / "trials.parquet").read_bytes() == stored
 
-    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "notes.txt").write_bytes(b"mine")
     small_run(gap, out=tmp_path, overwrite=True)
     assert {path.name for path in tmp_path.glob("[a-z]*")} == {
         *("run.json", "trials.parquet", "summary.csv", "gap.png", "gap.pdf", "notes.txt")
@@ -137,7 +137,7 @@ def test_another_run_is_refused_with_the_difference_named(tmp_path):
 
 
 def test_a_strangers_files_are_not_overwritten(tmp_path):
-    (tmp_path / "summary.csv").write_text("mine")
+    (tmp_path / "summary.csv").write_bytes(b"mine")
     with pytest.raises(ValueError, match="no known run wrote"):
         small_run(out=tmp_path)
     assert (tmp_path / "summary.csv").read_text(encoding="utf-8") == "mine"
