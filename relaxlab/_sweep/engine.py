@@ -22,12 +22,14 @@ from .workers import Workers
 _TASK_SECONDS = 0.5  # about what a kill can cost each worker
 _ROUND_ROWS = 2**18  # in one task of each group, since they are read back side by side
 _SENT_ENTRIES = 2**19  # of a file's channels in one task: 8 MB
+# A study's own cases are solved apart. With many in one task, each would get a batch of few trials.
+_CASES = 3
 _PIECES = 8  # into which a task is cut when its worker dies
 
 
 @dataclass
 class _Group:
-    """The cells that share a solver, a size and a source. Its tasks' length follows its speed."""
+    """Some cells that share a solver, a size and a source. Its tasks' length follows its speed."""
 
     rows: float = 1.0  # trials × cells in a task
     lethal: bool = False  # a worker has died on it
@@ -46,6 +48,7 @@ class Engine:
     def __init__(self, plan: Plan, workers: Workers, keep: Callable[[pa.Table], None]) -> None:
         self._plan, self._workers, self._keep = plan, workers, keep
         self._groups: dict[tuple[Any, ...], _Group] = {}
+        self._cases: dict[tuple[Any, ...], int] = {}
         self.any_failed = False
 
     def solve(self, missing: Mapping[Key, Ranges]) -> Iterator[int]:
@@ -89,10 +92,13 @@ class Engine:
     def _jobs(self, missing: Mapping[Key, Ranges]) -> Iterator[_Job]:
         """Always from the group that is furthest behind."""
         members: dict[tuple[Any, ...], list[tuple[Cell, Ranges]]] = {}
+        study, cases = self._plan.study, self._cases
+        apart = sorted({*study.varies} - {*study.after_solving})
         for values, trials in missing.items():
             cell = dict(zip(self._plan.keys, values, strict=True))
             key = tuple(cell[name] for name in ("solver", "antennas", "users", "channel_model"))
-            members.setdefault(key, []).append((cell, trials))
+            case = cases.setdefault(tuple(map(cell.get, apart)), len(cases))
+            members.setdefault((*key, case // _CASES), []).append((cell, trials))
         queues = {key: queue for key, own in members.items() if (queue := deque(_stretches(own)))}
         while queues:
             key = min(queues, key=lambda key: queues[key][0][0])

@@ -11,8 +11,7 @@ from scipy.io import loadmat
 from relaxlab._files.channels import load_channels
 from relaxlab._files.inspection import inspect_channels
 
-DEFAULT = Path(__file__).parents[3] / "shared" / "channels"
-FOLDER = Path(os.environ.get("RELAXLAB_CHANNEL_FILES", DEFAULT))
+FOLDER = Path(os.environ.get("RELAXLAB_CHANNEL_FILES", Path(__file__).parents[1] / "data" / "published"))
 
 
 def read_v73(path):

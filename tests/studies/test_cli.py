@@ -18,9 +18,7 @@ from relaxlab.studies._catalog import builtin_studies
 from relaxlab.studies._cli import main
 
 CASE = DATA / "cases" / "16x4-qpsk-10db.npz"
-PUBLISHED = Path(
-    os.environ.get("RELAXLAB_CHANNEL_FILES", Path(__file__).parents[3] / "shared/channels")
-)
+PUBLISHED = Path(os.environ.get("RELAXLAB_CHANNEL_FILES", DATA / "published"))
 
 
 @pytest.fixture
