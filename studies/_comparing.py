@@ -75,7 +75,8 @@ def compare(
     }
     unshared = f"{first} and {second} share no instance: run both with the same seed and settings."
     table = statistics._tabulated(pairs(), keys[:-1], wanted, unshared)
-    table.attrs = attrs | {"keys": keys[:-1]}
+    caption = f"The {column} of {first}, less that of {second}."
+    table.attrs = attrs | {"keys": keys[:-1], "caption": caption}
     return table.rename(columns={"difference_p": "p_value"})
 
 
@@ -85,8 +86,8 @@ def snr_for(
     """The SNR at which each curve first falls to `target`, as `snr_db`, `_low` and `_high`.
 
     The logarithm of the curve, and of each end of its 95% interval, is taken to be straight between
-    the SNRs that were run. Nothing is extrapolated: a crossing outside them is NaN, and an end of
-    the interval is then infinite.
+    the SNRs that were run. The interval also allows for the curve's bend between them. Nothing is
+    extrapolated: a crossing outside them is NaN, and an end of the interval is then infinite.
     """
     level = np.log(positive("target", target))
     summary = statistics.summarize(trials, column, by=by)
@@ -94,30 +95,41 @@ def snr_for(
     rows = []
     for values, curve in summary.groupby(keys, sort=False, dropna=False):
         curve = curve.sort_values("snr_db")
+        x = curve["snr_db"].to_numpy()
         with np.errstate(divide="ignore", invalid="ignore"):
-            centre, low, high = (
-                _crossing(
-                    curve["snr_db"].to_numpy(), np.log(curve[column + end].to_numpy()) - level
-                )
-                for end in ("", "_low", "_high")
-            )
+            excess = [np.log(curve[column + e].to_numpy()) - level for e in ("", "_low", "_high")]
+            (centre, *bent), (low, *_), (high, *_) = (_crossing(x, each) for each in excess)
         found = {"snr_db": centre if np.isfinite(centre) else np.nan}
         ends = {
-            "snr_db_low": min(low, curve["snr_db"].max()),
-            "snr_db_high": max(high, curve["snr_db"].min()),
+            "snr_db_low": min(low + min([0, *bent]), x.max()),
+            "snr_db_high": max(high + max([0, *bent]), x.min()),
         }
         rows.append(dict(zip(keys, values, strict=True)) | found | ends)
     table = pd.DataFrame(rows)
-    table.attrs = summary.attrs | {"keys": keys}
+    caption = f"The SNR at which the {column} falls to {target:g}."
+    table.attrs = summary.attrs | {"keys": keys, "caption": caption}
     return table
 
 
-def _crossing(x: Array, excess: Array) -> float:
-    """Where `excess` first reaches 0: −inf if it starts below, and inf if it never does."""
+def _crossing(x: Array, excess: Array) -> list[float]:
+    """Where `excess` first reaches 0, and then by how much a bend may move that.
+
+    It is −inf if it starts below, and inf if it never does. A curve that bends one way crosses
+    between its chord and the next chords' extensions. With no next chord, it may cross anywhere.
+    """
     x, excess = x[~np.isnan(excess)], excess[~np.isnan(excess)]
     if not (excess <= 0).any():
-        return np.inf
+        return [np.inf]
     k = int((excess <= 0).argmax())
     if k == 0:
-        return x[0] if excess[0] == 0 else -np.inf
-    return float(x[k - 1] + (x[k] - x[k - 1]) * excess[k - 1] / (excess[k - 1] - excess[k]))
+        return [x[0] if excess[0] == 0 else -np.inf]
+
+    def along(j: int) -> float:
+        root = x[j - 1] + (x[j] - x[j - 1]) * excess[j - 1] / (excess[j - 1] - excess[j])
+        return float(np.clip(root, x[k - 1], x[k]))
+
+    falling = [j for j in (k - 1, k + 1) if 0 < j < len(x) and excess[j] < excess[j - 1]]
+    moves = [root - along(k) for root in map(along, falling) if np.isfinite(root)]
+    if not moves:
+        moves = [x[k - 1] - along(k), x[k] - along(k)]
+    return [along(k), *(moves if min(moves) * max(moves) < 0 else [min(moves, key=abs)])]

@@ -47,7 +47,7 @@ _WELCOME = (
 _MARKS = {
     "[": "Brackets hold 95\\% intervals.",
     "<": "$<$: no errors, so only an upper limit.",
-    r"\dagger": f"$\\dagger$: rests on under {statistics.ENOUGH_TRIALS} trials; may be too low.",
+    r"\dagger": "$\\dagger$: a few trials make most errors, so it may be far too low.",
     ">": "$>$: cut short, so it takes longer.",
     " to ": "$a$ to $b$: the gaps to the best vector found and to the best certificate.",
 }
@@ -55,6 +55,7 @@ _COUNTS = {
     "failed": "failed: trials that are left out.",
     "limit": "limit: trials that stopped at a limit.",
 }
+_COLUMN_NOTES = {"gap": "Gaps and shares are ratios: 0.05 is 5\\%.", **_COUNTS}
 _Labels = Mapping[str, str]
 _Columns = dict[str, list[str]]  # each one's head, and then its cells
 
@@ -128,9 +129,10 @@ def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
 
     shared = columns(key for key in stated if key not in varied).values()
     numbers = "".join("".join(table[n][1:]) for n in table if summary[n].dtype.kind == "f")
-    notes = [", ".join(" ".join(column[:2]) for column in shared) + "."] * bool(shared)
+    notes = [_cell(summary.attrs["caption"])] if "caption" in summary.attrs else []
+    notes += [", ".join(" ".join(column[:2]) for column in shared) + "."] * bool(shared)
     notes += [words for mark, words in _MARKS.items() if mark in numbers]
-    notes += [_COUNTS[name] for name in counts]
+    notes += [words for name, words in _COLUMN_NOTES.items() if name in table]
     return _pages(table, _alignment(summary[list(table)]), font, folded, " ".join(notes))
 
 
@@ -216,6 +218,8 @@ def _result(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -
 
     if flag("upper_limit", False):
         return "$<$ " + number(f"{name}_high")
+    if name == "refuted" and pd.isna(row.get("claimed_bound")):
+        return "--"
     if name == "gap" and row.get("proved", 1) < 1:
         return f"{number('gap_at_least')} to {number('gap')}"
     text = "$>$ " * (name == "runtime" and bool(row.get("cut_short"))) + number(name)

@@ -178,5 +178,7 @@ def _model(label: str, record: Mapping[str, Any] | None, given: Any) -> Model:
     for model in filter(None, candidates):
         if record is not None and model.record().get("code") == record.get("code"):
             return model
-    state = "has changed since that run" if any(candidates) else "is not at hand"
-    raise InputError(f"The channel model {label} {state}: pass that function as channel_model=.")
+    state = "differs from that run's" if any(candidates) else "is not at hand"
+    raise InputError(
+        f"The channel model {label} {state}: pass the run's function as channel_model=."
+    )

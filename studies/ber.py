@@ -150,8 +150,8 @@ STUDY = Study(
     plot=plot,
     table=_table,
     notes=(
-        "BER is computed from the Gaussian noise. ? marks a mean that rests on fewer than 30 "
-        "trials and may be far too low, so its interval allows for instances that were never "
-        "drawn. < marks that upper limit alone, where there were no errors."
+        "BER is computed from the Gaussian noise. ? marks a mean whose errors come from fewer than "
+        "30 trials. It may be far too low, so its interval allows for instances that were never "
+        "drawn. < marks an upper limit, where there were no errors."
     ),
 )

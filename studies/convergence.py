@@ -195,7 +195,8 @@ STUDY = Study(
     notes=(
         "objective: at the last iteration. to 1e-7: the median iteration at which Δv, the relative "
         "step, first gets there. rate: the factor by which Δv shrinks in each late iteration. "
-        "linear: runs in which that line fits with R² above 0.99."
+        "linear: runs in which that line fits with R² above 0.99. To show the late rate, runs go "
+        "on to the study's tolerance, 1e-12 by default, or to its max_iterations."
     ),
-    tally="Of {trials:,} runs, {limit:,} did not converge and {failed:,} raised an error.",
+    tally="Of {trials:,} runs, {limit:,} stopped at max_iterations and {failed:,} raised an error.",
 )

@@ -11,7 +11,7 @@ import pandas as pd
 import relaxlab as rl
 
 from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
-from .statistics import commonest, mean, median, share, timing, total
+from .statistics import commonest, largest, mean, median, share, timing, total
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -178,6 +178,7 @@ def summarize(trials: Any) -> pd.DataFrame:
         ensemble_bound=mean(optional("ensemble_bound")),
         claimed_bound=average(optional("claimed_bound")),
         refuted=total(optional("refuted")),
+        claim_excess=largest(lambda r: optional("claimed_bound")(r) / r["best_objective"] - 1),
         **{name: average(name) for name in ("fixed_point_residual", "improving_flips")},
         critical_over_bound=average(lambda rows: rows["critical_penalty"] / _paper_bound(rows)),
         **{
@@ -216,12 +217,24 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "λ ok": column("condition_holds", ".0%"),
         "ms": column("runtime", ".3g", 1e3),
     }
+    notes = []
     if summary["claimed_bound"].notna().any():
-        columns["claim"] = [f"{row.claimed_bound:.4g}, refuted in {row.refuted}" for row in rows]
+        columns["claim"] = [
+            f"{row.claimed_bound:.4g}, refuted in {row.refuted}"
+            + f" by up to {row.claim_excess:.1g}" * bool(row.refuted)
+            for row in rows
+        ]
+        notes.append(
+            "claim: a solver's own word for a bound, the trials in which a vector beat it, and by "
+            "what share at most."
+        )
     if (summary["ensemble_bound"].notna() & (summary["proved"] < 1)).any():
         ends = summary[["ensemble_bound", "ensemble_bound_low", "ensemble_bound_high"]].to_numpy()
         columns["on the mean"] = ["{:.3g} [{:.3g}, {:.3g}]".format(*each) for each in ends]
-    return statistics.settings(summary).assign(**columns)
+        notes.append("on the mean: a lower bound on the mean optimum over Rayleigh channels.")
+    table = statistics.settings(summary).assign(**columns)
+    table.attrs["notes"] = notes
+    return table
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
@@ -260,8 +273,6 @@ STUDY = Study(
         "gap: the mean of objective/optimum − 1, with its 95% interval. Where some optima are not "
         "proved, 'a to b' brackets it by the best vector found and by the best certificate. "
         "hits: answers that are the optimum. residual: the fixed-point residual. flips: single "
-        "sign changes that would improve the answer. λ ok: runs whose λ is above 8·max(φ, c). "
-        "claim: a solver's own word for a bound, and the trials in which a vector beat it. "
-        "on the mean: a lower bound on the mean optimum over Rayleigh channels."
+        "sign changes that would improve the answer. λ ok: runs whose λ is above 8·max(φ, c)."
     ),
 )

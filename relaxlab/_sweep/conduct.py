@@ -59,7 +59,7 @@ def conduct(plan: Plan, how: Execution) -> Any:
                 k: t - failed[k] if how.retry_failed and k in failed else t
                 for k, t in stored.items()
             }
-            if held := sum(map(len, kept.values())):
+            if (held := sum(map(len, kept.values()))) and not how.redo:
                 how.say(f"Keeping the {held:,} rows that {path} holds already.")
             limits, any_failed = _solve_missing(plan, how, manifest, workers, shelf, kept)
 

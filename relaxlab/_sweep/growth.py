@@ -19,12 +19,20 @@ from .._results.manifest import FORMAT_1_COPY, MANIFEST, Manifest, read_manifest
 from .._results.publishing import FIGURE_FORMATS, SUMMARY
 from .._results.shelves import TRIALS, Folder, Memory, Shelf, parts
 from .._results.stored import Key, coverage, select
+from .._running.registry import configure
 from .._version import VERSION
 from .fingerprint import package_digest
 from .measures import measure_name
+from .notes import warn
 from .opening import opened
 from .plan import Plan
-from .record import experiment_differences, instance_differences, settings_of
+from .record import (
+    experiment_differences,
+    instance_differences,
+    manifest_of,
+    settings_of,
+    solver_code,
+)
 from .settings import Execution
 from .sources import channel_models
 
@@ -56,7 +64,10 @@ def join(
         raise InputError(f"{path} holds another run ({'; '.join(differences)}): {_CURE}.")
     stored, failed = coverage(opened([folder], [folder.manifest], plan.study))
     held = {key[-1] for key in stored}
+    plan, stale = _with_edited_variants(plan, folder, held)
+    wanted, named = manifest_of(plan) if stale else wanted, set(map(_name, how.redo))
     redone = [label for label in how.redo if label in held]
+    redone += [label for label in stale if _name(label) in named and label not in redone]
     kept = [label for label in plan.solvers if label in held and label not in redone]
     _refuse_edited(folder, plan, wanted, kept, stored, redone)
     _refuse_other_answers(folder, plan, kept, solve, redone)
@@ -64,11 +75,35 @@ def join(
     for label in kept:
         folder.manifest["solvers"][label]["relaxlab_code"] = package_digest()
     if redone:
-        how.say(f"Solving the rows of {', '.join(redone)} again.")
+        how.say(f"Solving the stored rows of {', '.join(redone)} again.")
         _redo(folder, plan, wanted, {k: t for k, t in stored.items() if k[-1] in redone}, solve)
         stored, failed = coverage(opened([folder], [folder.manifest], plan.study))
     write_manifest(path, folder.manifest)
     return folder, stored, failed
+
+
+def _name(label: str) -> str:
+    return label.partition("[")[0].strip()
+
+
+def _with_edited_variants(
+    plan: Plan, folder: Folder, held: Collection[str]
+) -> tuple[Plan, list[str]]:
+    """Also the stored variants of the plan's solvers whose code has changed, asked for or not.
+
+    Else one figure would show a solver's old code under some options, and its new under others.
+    """
+    names, edited = set(map(_name, plan.solvers)), {}
+    for label, record in folder.manifest["solvers"].items():
+        if label in held and _name(label) in names and record["solver_code"]:
+            try:
+                solver = configure(label)
+            except InputError as error:
+                warn(f"{folder.path} keeps rows of {label}, from code that is gone. {error}")
+                continue
+            if solver_code(solver) != record["solver_code"]:
+                edited[label] = solver
+    return replace(plan, solvers={**edited, **plan.solvers}), list(edited)
 
 
 def note_version(manifest: Manifest, keys: Sequence[str], missing: Mapping[Key, Ranges]) -> None:
@@ -128,7 +163,9 @@ def _refuse_edited(
             causes.append("they were measured by another function")
         edited.append(label)
     if edited:
-        _offer_redo(folder, " and ".join(dict.fromkeys(causes)), [*redone, *edited])
+        asked = {cell["solver"] for cell in plan.cells}
+        offered = [label if label in asked else _name(label) for label in (*redone, *edited)]
+        _offer_redo(folder, " and ".join(dict.fromkeys(causes)), list(dict.fromkeys(offered)))
 
 
 def _refuse_other_answers(

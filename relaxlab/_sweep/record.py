@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._results.manifest import FORMAT_VERSION, Manifest
+from .._running.registry import Configured
 from .._version import VERSION
 from .draws import Draw
 from .fingerprint import fingerprint, package_digest
@@ -30,6 +31,11 @@ def _is_own(function: Any) -> bool:
 def is_own_study(study: Study) -> bool:
     hooks = study.prepare, study.solve, study.measure, study.derive, study.summarize, study.plot
     return any(map(_is_own, hooks))
+
+
+def solver_code(solver: Configured) -> str:
+    """A digest of the user's code that it runs, which is empty if there is none."""
+    return "".join(map(fingerprint, solver.users_functions()))
 
 
 def manifest_of(plan: Plan) -> Manifest:
@@ -67,7 +73,7 @@ def manifest_of(plan: Plan) -> Manifest:
         "solvers": {
             label: {
                 "generation": "",
-                "solver_code": "".join(map(fingerprint, solver.users_functions())),
+                "solver_code": solver_code(solver),
                 "measure_code": measure_code,
                 "relaxlab_code": package_digest(),
                 "solved_by": [],

@@ -38,6 +38,7 @@ class Study:
         derive: adds the columns that pool the rows of one instance, which `derived` names.
         summarize, plot: from the rows to a summary, and from the rows or that summary to a figure.
         table: from the summary to the table that the command prints, with `notes` below it.
+            A list in the table's attrs["notes"] adds to them.
         tally: the command's last sentence, from the counts of `trials`, `limit` and `failed`.
     """
 

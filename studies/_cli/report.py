@@ -22,6 +22,7 @@ def _paragraph(text: str) -> str:
 def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
     """Settings that all rows share go in the heading, and the others in the first columns."""
     table = study.table(summary) if study.table else _means(summary, _with_intervals(summary))
+    notes = " ".join([study.notes, *table.attrs.get("notes", [])])
     keys = [key for key in settings(summary) if key in table]
     if len(table) == len(summary):
         own = [name for name in summary.attrs.get("metrics", []) if study.table and name in summary]
@@ -41,7 +42,7 @@ def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
     print(f"\n{study.name}: {', '.join(phrase(*item) for item in heading.items())}\n")
     rows = table.drop(columns=shared).astype(object).map(_without_nan)
     print(text_table(list(rows.columns), list(rows.itertuples(False, None))), end="\n\n")
-    print(_paragraph(study.notes))
+    print(_paragraph(notes))
     print(study.tally.format(**summary[["trials", "limit", "failed"]].sum()))
     if study.plot:
         print(f"\nFigure:  {folder / study.name}.png (and .pdf)", end="")

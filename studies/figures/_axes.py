@@ -12,7 +12,7 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     span = np.log10(high / low)
     if span <= 0.3:
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
         axis.set_major_formatter("{x:g}")
     if not 0.3 < span <= 1:
         axis.set_minor_formatter(NullFormatter())

@@ -12,7 +12,7 @@ from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 
 from .._arranging import arrange, split_panels
-from ..statistics import ENOUGH_TRIALS, settings
+from ..statistics import settings
 from ._axes import plain_log_ticks
 from ._page import Page, page
 from ._styles import curve_styles, ink, variant
@@ -148,13 +148,16 @@ def _log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     ax.set_yscale("log")
     if rate:
         ax.set_ylim(max(values.min() / 2, min(_FLOOR, values.max() / 1e3)), 1.5 * values.max())
+    else:  # an interval from two or three values can span many decades
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, values.min() / 10), min(high, 10 * values.max()))
     plain_log_ticks(ax.yaxis)
 
 
 def _rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
-        words = f"rests on under {ENOUGH_TRIALS} trials"
+        words = "few trials err: may be far too low"
         keys.append(sheet.key(words, marker="o", markeredgewidth=0.8))
     if table[f"{y}_upper_limit"].any():
         keys.append(

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._arranging import arrange, split_panels
+from ._curves import _log_scale
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import Written, inches, phrase, title
@@ -104,8 +105,8 @@ def _trend(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -> None
     own, style = sheet.along(ax, case, x)
     ax.update_datalim([(place, 0) for place in own[x]], updatey=False)
     sheet.curves(ax, own, x, name, **style)
-    if name == "runtime" and (own[name] > 0).any():
-        ax.set_yscale("log")
+    if name == "runtime":
+        _log_scale(ax, own, name)
     note = ""
     if name == "hit_rate":
         ax.set_ylim(-5, 105)
@@ -140,6 +141,7 @@ def _bound_keys(sheet: Page, table: pd.DataFrame, certifiers: bool = False) -> l
         if len(claims := own[own["claimed_bound"].notna()]):
             refuted, runs = claims["refuted"].sum(), (claims["trials"] - claims["failed"]).sum()
             space = "\n" if sheet.narrow else " "
-            words = Written(f"{name}: claim,{space}refuted in {refuted} of {runs}")
+            size = f",{space}by up to {claims['claim_excess'].max():.1g}" if refuted else ""
+            words = Written(f"{name}: claim,{space}refuted in {refuted} of {runs}{size}")
             keys.append(sheet.key(words, **style | _claim()))
     return keys

@@ -21,7 +21,7 @@ _SOLVERS = {
     "exact": ("#111111", "P", _SOLID),
     "sdr": ("#1b7837", "s", _SOLID),
     "sdr-lowrank": ("#4daf4a", "D", _SOLID),
-    "sdr-cuts": ("#00441b", "8", _SOLID),
+    "sdr-cuts": ("#c51b7d", "8", _SOLID),
     "linf": ("#e69f00", "h", _SOLID),
     "homotopy": ("#008080", "s", _SOLID),
     "squid": ("#8e44ad", "^", _DASHED),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from relaxlab._base.checks import Array
 
@@ -31,6 +32,7 @@ _LINES: dict[str, tuple[str, dict[str, Any]]] = {
         {"color": "#d62728", "marker": "o", "linestyle": "-", "markerfacecolor": "#d62728"},
     ),
 }
+_ALL = "#f8f4e0"  # apart from the scale, since one failure is what matters
 _CONVERGE = "Converged (% of runs)"
 _EACH = "A curve for each size, SNR and start"
 
@@ -82,8 +84,11 @@ def thresholds(
             plain_log_ticks(panel.yaxis)
             if swept["unit"].nunique() == 1 and len(maps) % across == 0:
                 panel.label_outer()
-        middle[0].figure.colorbar(mesh, ax=middle, label=sheet.text(_CONVERGE), aspect=30, pad=0.02)
-        keys = [sheet.key(w, **s) for c, (w, s) in _LINES.items() if table[c].notna().any()]
+        bar: Any = {"label": sheet.text(_CONVERGE), "extend": "max", "aspect": 30, "pad": 0.02}
+        middle[0].figure.colorbar(mesh, ax=middle, **bar).set_ticks([0, 25, 50, 75, 99])
+        seen = [name for name in _LINES if table[name].between(limits.min(), limits.max()).any()]
+        keys = [sheet.key(_LINES[name][0], **_LINES[name][1]) for name in seen]
+        keys.append(("all runs converged", Patch(facecolor=_ALL, edgecolor=ink(), linewidth=0.5)))
         sheet.legend(keys + _costs(sheet, cost, table, cases, x))
     return sheet.figure
 
@@ -123,9 +128,9 @@ def _map(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str
     step = -(-len(places) // (3 if sheet.narrow else 7))
     ax.set_xticks(places[::step], [sheet.text(shown(value)) for value in shares.columns[::step]])
     marks = marks.assign(**{x: shares.columns.get_indexer(marks[x])})
-    colours = sns.blend_palette(["#2f4b7c", "#f4f1e4"], as_cmap=True)
+    colours = sns.blend_palette(["#2f4b7c", "#b9cbe6"], as_cmap=True).with_extremes(over=_ALL)
     levels = np.exp(_edges(np.log(shares.index.to_numpy())))
-    mesh = ax.pcolormesh(_edges(places), levels, shares, cmap=colours, vmin=0, vmax=100)
+    mesh = ax.pcolormesh(_edges(places), levels, shares, cmap=colours, vmin=0, vmax=100 - 1e-9)
     for column, (_, look) in _LINES.items():
         if len(marks) == 1 and "marker" not in look:  # one point makes no line
             ax.hlines(marks[column], -0.5, 0.5, **look)
@@ -142,6 +147,7 @@ def _costs(
     """A colour for each case, and a dash for each start and schedule. Returns the legend's keys."""
     names, starts = headings(cases, x, "start")[1], list(table["start"].unique())
     colours = list(curve_styles(f"case {k}" for k in range(len(cases))).values())
+    colours = colours if len(cases) > 1 else [{"color": ink()}]
     keys = [
         sheet.key(name, color=colour["color"], linestyle="-", linewidth=3)
         for name, colour in zip(names, colours, strict=True)

@@ -11,7 +11,9 @@ from scipy.io import loadmat
 from relaxlab._files.channels import load_channels
 from relaxlab._files.inspection import inspect_channels
 
-FOLDER = Path(os.environ.get("RELAXLAB_CHANNEL_FILES", Path(__file__).parents[1] / "data" / "published"))
+FOLDER = Path(
+    os.environ.get("RELAXLAB_CHANNEL_FILES", Path(__file__).parents[1] / "data" / "published")
+)
 
 
 def read_v73(path):

@@ -60,7 +60,7 @@ def test_the_default_table_keeps_what_a_number_needs_to_be_read():
         r"& 0 & $<$ $0.03$ \\",
         "antennas 16, trials 100.",
         "only an upper limit",
-        "under 30 trials",
+        "far too low",
     ):
         assert line in text
 

@@ -267,7 +267,8 @@ def test_the_gap_figure_marks_a_claim_and_counts_its_refutations():
     own = trials[trials["solver"] == "claimer"]
     refuted = (own["objective"] > own["best_objective"] * (1 + 1e-9)).sum()
     assert refuted
-    assert f"claimer: claim, refuted in {refuted} of 16" in legend(figure)
+    excess = (own["claimed_bound"] / own["best_objective"]).max() - 1
+    assert f"claimer: claim, refuted in {refuted} of 16, by up to {excess:.1g}" in legend(figure)
     means = own.groupby("snr_db")[["claimed_bound", "best_objective"]].mean()
     ax = panel(figure, "Mean bound")
     (claim,) = [line for line in ax.lines if line.get_linestyle() == ":"]

@@ -128,6 +128,11 @@ def test_the_snr_for_a_ber_against_a_closed_form():
     (found,) = studies.snr_for(rows, 1e-2).itertuples()
     true = optimize.brentq(lambda snr: rate(snr) - 1e-2, 0, 8)
     assert true - 0.3 < found.snr_db_low < true < found.snr_db_high < true + 0.3
+    for grid in ([-10, 0, 20], [0, 20, 30], [0, 20]):
+        coarse = small_run(antennas=4, users=1, snr_db=grid, solvers="zf-ideal", trials=4000)
+        (rough,) = studies.snr_for(coarse, 1e-2).itertuples()
+        assert rough.snr_db_low < true < rough.snr_db_high
+    assert "the ber falls to 0.01" in studies.to_latex(studies.snr_for(rows, 1e-2))
     for target, ends in ((1e-9, (7, np.inf)), (0.4, (-np.inf, 0))):
         (outside,) = studies.snr_for(rows, target).itertuples()
         assert np.isnan(outside.snr_db)

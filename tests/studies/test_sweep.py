@@ -86,7 +86,7 @@ for definition in ["", {source.replace("normal", "random")!r}, {source!r}]:
 """
     absent, edited, found = python(code).splitlines()
     assert "is not at hand" in absent
-    assert "has changed" in edited
+    assert "differs from that run's" in edited
     assert float(found) == pytest.approx(expected)
 
 

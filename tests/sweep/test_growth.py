@@ -98,6 +98,26 @@ def test_an_edited_solver_is_named_and_redone_alone(tmp_path, solved):
     assert list(after["runtime"][::2]) == list(before["runtime"][::2])
 
 
+@pytest.mark.parametrize("asked", ["mine", "mine[turn=3]"])
+def test_no_variant_of_an_edited_solver_keeps_its_old_rows(asked, tmp_path):
+    def edit(row):
+        rl.register("mine")(lambda p, *, turn=0: p.quantize(1j**turn * p.H[row].conj() * p.s[row]))
+
+    edit(0)
+    small_run(solvers=["mine", "mine[turn=4]"], out=tmp_path)
+    edit(1)
+    with pytest.raises(ValueError, match=r'mine\[turn=4\] has changed: pass redo=\["mine"\]'):
+        small_run(solvers=[asked], out=tmp_path)
+    small_run(solvers=[asked], out=tmp_path, redo="mine")
+    held = load(tmp_path)
+    fresh = small_run(solvers=list(held["solver"].unique()))
+    assert_same_rows(*(rows.sort_values(["trial", "snr_db", "solver"]) for rows in (held, fresh)))
+
+    register(0)
+    with pytest.warns(studies.StudyWarning, match=r"mine\[turn=\d\], from code that is gone"):
+        small_run(solvers=["mine"], out=tmp_path, redo="mine")
+
+
 def test_old_rows_stay_until_the_new_ones_are_whole(tmp_path, monkeypatch):
     register(0)
     case = {"solvers": ["mine"], "out": tmp_path}
