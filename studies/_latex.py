@@ -24,8 +24,9 @@ _FONTS = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.1, "tiny": 3.7}
 # A font, and whether cells are folded into two lines. The first that fits is taken.
 _LAYOUTS = [("small", False), ("footnotesize", False), *((font, True) for font in _FONTS)]
 # Results that lead a table if it has them, and columns without which a result would be misread.
-_LEADING = ("gap", "claimed_bound", "efficient", "threshold")
+_LEADING = ("aclr_db", "gap", "claimed_bound", "efficient", "threshold")
 _NEEDS = {
+    "aclr_db": ["noiseless_evm"],
     "difference": ["p_value"],
     "claimed_bound": ["refuted"],
     "value": ["unit"],

@@ -150,8 +150,8 @@ def _pool(
         pool = _RECENT.get("array")
     if pool is None or pool.label != label:
         raise InputError(
-            "The channels of that row's run are not at hand, or have changed: pass the same as "
-            "channels=, with its axes=."
+            f"{record.get('path', 'The array of channels')} is gone or has changed since that run: "
+            "put it back, or pass it to studies.instance as channels=, with its axes=."
         )
     return pool  # type: ignore[no-any-return]
 

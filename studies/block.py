@@ -165,7 +165,8 @@ STUDY = Study(
     notes=(
         "BER is computed from the Gaussian noise, given the pilots' own noise where there are "
         "pilots. For the blind receiver it is counted. ? marks a mean that rests on fewer than 30 "
-        "trials and may be far too low, and < an upper limit where there were no errors. EVM "
+        "trials and may be far too low. < marks an upper limit where there were no errors, which "
+        "counts channels and not bits, as the next channel may be worse. EVM "
         "includes the noise, and the next column leaves it out."
     ),
     tally="Of {trials:,} rows, {limit:,} stopped at a limit and {failed:,} failed.",

@@ -148,5 +148,6 @@ STUDY = replace(
     plot=plot,
     table=_table,
     notes=block.STUDY.notes
-    + " gap ≤: the mean of objective/bound − 1, against the ℓ∞ certificate.",
+    + " gap ≤: the mean of objective/bound − 1, against the ℓ∞ certificate. A linear precoder is"
+    + " scored at its own ρ, which is far from the best at low SNR.",
 )

@@ -178,5 +178,8 @@ STUDY = Study(
     summarize=summarize,
     plot=plot,
     table=_table,
-    notes="Each value is a mean over repeats, with its 95% interval. µs is for one instance.",
+    notes=(
+        "Each value is a mean over repeats, with its 95% interval. µs is for one instance. A block "
+        "has 1000 vectors, and an OFDM symbol 600 of 1024 bins."
+    ),
 )

@@ -178,7 +178,10 @@ def _assemble(
         if kept == "path":
             H = _from_paths(stored, names, find_delays(beside, stored, name), hertz, name, place)
         elif hertz is not None:
-            raise InputError(f"{place} has a {kept} axis, and no paths: leave out frequencies.")
+            raise InputError(
+                f"{place} has a {kept} axis, and no paths: leave out frequencies, or a study's "
+                "subcarrier_spacing."
+            )
         else:
             array = _read_finite(stored, name, place)
             H = arrange_wide(array, names, kept) if kept else arrange(array, names)

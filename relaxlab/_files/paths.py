@@ -45,11 +45,12 @@ def find_delays(variables: Sequence[Variable], gains: Variable, file_name: str) 
 
 def paths_refusal(place: str, delays: Variable | None) -> InputError:
     cure = (
-        "pass frequencies (in Hz from the carrier) to load_channels, with wideband=True, to "
-        f"convert them with {delays.name}"
+        f"to convert them with {delays.name}, give a study subcarrier_spacing "
+        "(--subcarrier-spacing), or pass frequencies in Hz to load_channels with wideband=True"
         if delays
-        else "save their delays in seconds beside them, as delay or tau, and pass frequencies to "
-        "load_channels; or save the frequency response instead"
+        else "save their delays in seconds beside them, as delay or tau, and give a study "
+        "subcarrier_spacing or pass frequencies to load_channels; or save the frequency response "
+        "instead"
     )
     return InputError(
         f"{place} holds paths, whose delays are not a sample apart as those of taps are: {cure}. "

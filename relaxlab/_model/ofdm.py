@@ -80,6 +80,7 @@ class OFDM(Wide):
         """From taps Tₗ of shape (L, U, R): Hₖ = Σₗ Tₗ·exp(−2πjkl/N). `settings` are OFDM's own."""
         taps = read_only(_matrices("taps", taps, "tap").copy())
         size, bins = _band(dft_size, subcarriers, *taps.shape[1:])
+        checked_symbols(S, taps.shape, "taps.transpose(0, 2, 1)")
         _check_taps(len(taps), size)
         mean_power("taps", taps[None], taps)
         problem = cls(response(taps, bins, size), S, snr_db, size, bins, **settings)

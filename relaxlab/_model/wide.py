@@ -150,7 +150,9 @@ def checked_symbols(S: ArrayLike, channel: tuple[int, ...], transposed: str) -> 
         )
     if S.shape[1] != users:
         cure = "give a symbol for each user"
-        if users == len(S) or antennas == S.shape[1]:
+        if channel[0] == S.shape[1] and len(channel) == 3:
+            cure = "if its axes are (users, antennas, …), as in MATLAB, move the last one first"
+        elif users == len(S) or antennas == S.shape[1]:
             cure = "pass S.T" if users == len(S) else f"pass {transposed}"
         raise InputError(
             f"H has {users} users and {antennas} antennas, but S has shape {S.shape}. S must be "

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
@@ -259,13 +260,22 @@ class Configured(NamedTuple):
 
 def _refusal(solver: Solver, case: Case) -> str:
     info = solver.info
-    able = [name for name, other in solvers().items() if other.quantized and other.takes(case)]
+    able = [name for name, other in solvers().items() if other.quantized and _can_do(name, case)]
     cure = f"use one of {', '.join(able)}"
     if not solver.builtin and case.kind not in info.kinds:
         cure += f", or register it with kinds={(*info.kinds, case.kind)}"
     elif not solver.builtin and case.phase_bits not in (None, 2):
         cure += ", or register it with phase_bits="
     return f"{info.name} cannot do {case}: {cure}."
+
+
+def _can_do(name: str, case: Case) -> bool:
+    solver = Configured(name, _SOLVERS[name], {})
+    with suppress(InputError):
+        if solver.solver.info.takes(case):
+            solver.require(case)
+            return True
+    return False
 
 
 def _with_builtin(label: str, name: str, options: dict[str, Any]) -> Configured:

@@ -60,21 +60,25 @@ def _picked(stack: Array, index: Array) -> Array:
     return stack if np.array_equal(index, np.arange(len(stack))) else stack[index]
 
 
-def regularized_inverse(channels: Array, index: Array, shift: Array) -> Array:
-    """(HHᴴ + shift·I)⁻¹H for H = channels[index], by the SVD if it is ill-conditioned."""
+def regularized_inverse(channels: Array, index: Array, shift: Array, name: str = "H") -> Array:
+    """(HHᴴ + shift·I)⁻¹H for H = channels[index], by the SVD if it is ill-conditioned.
+
+    `name` is what a message calls a matrix, with {} for its place.
+    """
     H, gram = _picked(channels, index), (channels @ channels.conj().mT)[index]
     trace = np.trace(gram, axis1=1, axis2=2).real
     # The floor keeps a singular matrix invertible. It is at the level of the rounding.
-    gram += (shift + 1e-15 * trace)[:, None, None] * np.eye(H.shape[1])
+    gram += (shift + 1e-15 * trace + (trace == 0))[:, None, None] * np.eye(H.shape[1])
     inverse = np.linalg.inv(gram)
     T = inverse @ H
-    for i in np.flatnonzero(~(trace * abs(inverse).max(axis=(1, 2)) < _WELL_CONDITIONED)):
+    condition = trace * abs(inverse).max(axis=(1, 2))
+    for i in np.flatnonzero(~((condition > 0) & (condition < _WELL_CONDITIONED))):
         left, singular, right = np.linalg.svd(H[i], full_matrices=False)
         rank = int((singular > _RANK_TOLERANCE * singular[0]).sum())
         if shift[i] == 0 and rank < H.shape[1]:
             raise InputError(
-                f"ZF needs independent users, but H has rank {rank} for {H.shape[1]} users: "
-                "use wf, or drop the dependent users."
+                f"ZF needs independent users, but {name.format(i)} has rank {rank} for "
+                f"{H.shape[1]} users: use wf, or drop the dependent users."
             )
         T[i] = left * (singular / (singular**2 + shift[i])) @ right
     return T

@@ -124,7 +124,11 @@ def experiment_differences(stored: Manifest, wanted: Manifest) -> Iterator[str]:
         yield f"it is a {stored['study']} study"
         return
     if stored["row_keys"] != wanted["row_keys"]:
-        yield f"it varies {', '.join(keys_of(stored))}"
+        old, new = keys_of(stored), keys_of(wanted)
+        yield from (f"its rows have no {key}" for key in new if key not in old)
+        yield from (f"its rows also have {key}" for key in old if key not in new)
+        if set(old) == set(new):
+            yield f"its rows are named by {', '.join(stored['row_keys'])}"
     yield from _changes(stored["identity"]["constants"], wanted["identity"]["constants"])
     for label, source in wanted["sources"].items():
         if stored["sources"].get(label, source).get("code") != source.get("code"):

@@ -37,6 +37,10 @@ def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
 
     shared = [key for key in (*keys, "trials") if key != "solver" and table[key].nunique() == 1]
     heading = {key: table[key].iloc[0] for key in shared}
+    # Phase DACs take the place of 1-bit ones, and a file of subcarriers has no taps.
+    for key, void in (("bits", "phase_bits" in summary), ("taps", heading.get("taps") == 0)):
+        if void:
+            heading.pop(key, None)
     if str(heading.get("channel_model")).startswith("file["):
         heading["channel_model"] = summary.attrs["channel_name"]
     print(f"\n{study.name}: {', '.join(phrase(*item) for item in heading.items())}\n")

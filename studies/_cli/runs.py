@@ -17,6 +17,8 @@ from .. import _sweep, load, summarize, to_latex, to_mat, to_pgfplots
 from .._catalog import find_study
 from .report import print_run
 
+_HEADLINES = ("aclr_db", "ber", "gap", "converged", "value", "runtime")
+
 
 def study(study: Any, **settings: Any) -> None:
     if not inspect.getfullargspec(study.run).varkw:
@@ -62,14 +64,7 @@ def export(folders: list[str], path: str, x: str | None = None, y: str | None = 
         if suffix == ".tex":
             write_text(target, to_latex(table))
         else:
-            headlines = (
-                *table.attrs.get("metrics", []),
-                "ber",
-                "gap",
-                "converged",
-                "value",
-                "runtime",
-            )
+            headlines = (*table.attrs.get("metrics", []), *_HEADLINES)
             y = y or next((name for name in headlines if name in table), "objective")
             write_text(target, to_pgfplots(table, y, x))
     print(f"Wrote {target}")

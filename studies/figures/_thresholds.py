@@ -34,7 +34,7 @@ _LINES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _ALL = "#f8f4e0"  # apart from the scale, since one failure is what matters
 _CONVERGE = "Converged (% of runs)"
-_EACH = "A curve for each size, SNR and start"
+_EACH = "A curve for each SNR, and each case mapped below"
 
 
 def thresholds(

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from relaxlab._base.errors import InputError, SolverError
+from relaxlab._sweep.notes import warn
 
 from .._arranging import arrange, split_panels, varying
 from ._axes import plain_log_ticks
@@ -134,8 +135,9 @@ def _signals(
         except (InputError, SolverError) as error:  # such as a user's solver not at hand
             trouble = str(error)
     if not found:
-        return [(f"No spectra, as these trials could not be solved again: {trouble}", [gap])]
-    where = "" if x == "solver" else f" at {phrase(x, end[x].iloc[0])}"
+        warn(f"The figure has no spectra, as its trials could not be solved again. {trouble}")
+        return [("No spectra, as these trials could not be solved again", [gap])]
+    where = "" if x == "solver" else f" ({phrase(x, end[x].iloc[0])})"
     spectra = [partial(_spectrum, sheet, found, y) for y in ("transmitted", "received")]
     clouds = [partial(_constellation, sheet, name, own[1]) for name, own in found.items()]
     return [
@@ -148,7 +150,8 @@ def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> None:
     top = -np.inf
     for solver, (spectrum, _) in found.items():
         level = 10 * np.log10(spectrum[y].clip(lower=1e-30))
-        ax.plot(spectrum["frequency"], level, color=sheet.styles[solver]["color"], linewidth=0.8)
+        line: Any = sheet.styles[solver] | {"marker": "", "linewidth": 0.8}
+        ax.plot(spectrum["frequency"], level, **line)
         top = np.fmax(top, level.max())
     ax.set_ylim(top - _SPECTRUM_DEPTH, top + 2)
     whose = "an antenna" if y == "transmitted" else "a user"

@@ -163,7 +163,8 @@ def test_figures_say_which_ber_and_evm_they_show():
 def test_the_ofdm_figure_does_without_a_solver_that_is_gone():
     rows = ofdm.run(**OFDM | {"solvers": "homotopy[max_iterations=5],homotopy[max_iterations=9]"})
     assert "Transmitted" in texts(ofdm.plot(rows))
-    assert "could not be solved again" in texts(ofdm.plot(rows.assign(solver="gone")[::2]))
+    with pytest.warns(studies.StudyWarning, match="no spectra.*gone"):
+        assert "could not be solved again" in texts(ofdm.plot(rows.assign(solver="gone")[::2]))
 
 
 @pytest.mark.parametrize(
@@ -187,6 +188,11 @@ def test_commands(command, tmp_path, capsys):
     assert "EVM" in printed
     assert " 0 failed" in printed
     assert (tmp_path / "r" / f"{words[0]}.png").exists()
+    assert ("1-bit DACs" in printed) != ("--phase-bits" in words)
+    assert "0 taps" not in printed
+    for table in (tmp_path / "t.tex", tmp_path / "t.dat"):
+        assert main(["export", str(tmp_path / "r"), str(table)]) == 0
+        assert ("aclr" in table.read_text(encoding="utf-8")) == (words[0] == "emission")
 
 
 @pytest.mark.parametrize("study", [block, ofdm, emission])

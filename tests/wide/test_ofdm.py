@@ -56,3 +56,22 @@ def test_memory_is_a_few_times_that_of_the_channel_and_the_samples():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * problem.H.nbytes + 15 * z.nbytes
+
+
+def test_a_dead_subcarrier_is_named_by_zf_and_harmless_to_wf():
+    whole = rl.OFDM.random(6, 2, snr_db=10, dft_size=8, subcarriers=4)
+    problem = rl.OFDM(whole.H * [[[1]], [[1]], [[0]], [[1]]], whole.S, 10, 8, 4)
+    with pytest.raises(rl.InputError, match=r"H\[2\] has rank 0"):
+        rl.solve(problem, "zf")
+    spectrum = np.fft.fft(rl.solve(problem, "wf-ideal").z, axis=0)[problem.subcarriers]
+    assert list(abs(spectrum).max(axis=1) > 1e-12) == [True, True, False, True]
+
+
+def test_matlabs_order_of_axes_is_recognised_and_no_cure_is_itself_refused():
+    problem = rl.OFDM.random(16, 4, taps=4)
+    for make, H in ((rl.OFDM, problem.H), (rl.OFDM.from_taps, problem.taps)):
+        with pytest.raises(rl.InputError, match="move the last one first"):
+            make(H.transpose(1, 2, 0), problem.S, 10, 128, 72)
+    with pytest.raises(rl.InputError, match="homotopy") as refusal:
+        rl.solve(problem, "admm-tabu")
+    assert "exact" not in str(refusal.value)

@@ -21,7 +21,8 @@ def _precoder(problem: AnyProblem, shift: float | None) -> tuple[Array, float]:
     """Each Tₖᴴ/ρ, and ρ, for T = Hᴴ(HHᴴ + shift·I)⁻¹, or T = Hᴴ with no shift."""
     T = H = operator_of(problem).H
     if shift is not None:
-        T = regularized_inverse(H, np.arange(len(H)), np.full(len(H), shift))
+        name = "the subcarrier's matrix H[{}]" if problem.kind == "ofdm" else "H"
+        T = regularized_inverse(H, np.arange(len(H)), np.full(len(H), shift), name)
     rho = math.sqrt(inner(T, T) / (len(T) * problem.power))
     return T * (1 / rho), rho
 
