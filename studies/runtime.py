@@ -10,16 +10,18 @@ from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
-_COLD = 5e-4  # seconds: a shorter solve is timed again, once the processor's caches hold its code
+# Seconds. A shorter solve counts with the better of two timings, since cold caches or one
+# interruption would multiply it.
+_COLD = 5e-4
 
 
 def _solve(instances: Instances) -> rl.Batch:
     limited = instances.builtin and "time_limit" in instances.solver.options
     options = {"time_limit": instances.settings["time_budget"]} if limited else {}
     batch = instances.solve(**options)
-    return (
-        instances.solve(**options) if instances.builtin and batch.runtime.min() < _COLD else batch
-    )
+    if instances.builtin and batch.runtime.min() < _COLD:
+        return min(batch, instances.solve(**options), key=lambda each: each.runtime.sum())
+    return batch
 
 
 def run(
