@@ -18,7 +18,7 @@ _DISTANCE = "Mean distance from the convex bound to the answer (% of the best ob
 _TRENDS = {
     "hit_rate": "Optimum found (% of trials)",
     "runtime": "Mean runtime (s)",
-    "improving_flips": "Single flips that would improve",
+    "improving_flips": "Flips that would improve",
     "fixed_point_residual": "Fixed-point residual",
     "critical_over_bound": "λ* / paper's bound",
 }
