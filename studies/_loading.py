@@ -150,8 +150,8 @@ def _pool(
         pool = _RECENT.get("array")
     if pool is None or pool.label != label:
         raise InputError(
-            f"{record.get('path', 'The array of channels')} is gone or has changed since that run: "
-            "put it back, or pass it to studies.instance as channels=, with its axes=."
+            f"The channels of that run, from {record.get('path', 'an array')}, are not at hand or "
+            "have changed: put them back, or pass the same to studies.instance as channels=."
         )
     return pool  # type: ignore[no-any-return]
 
