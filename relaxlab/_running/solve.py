@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array, count, numbers, scalar
-from .._base.errors import InputError
+from .._base.errors import InputError, raise_if_interrupted
 from .._link.phases import check_phase_bits
 from .._model.batch import Problems, mean_power
 from .._model.kinds import AnyProblem, dac_output, is_plain
@@ -125,6 +125,14 @@ def _prepare_default(solver: Solver, case: Case) -> None:
     warm_up(configured, case)
 
 
+def _called(solver: Solver, given: Any, options: dict[str, Any]) -> Any:
+    try:
+        return solver.function(given, **options)
+    except SystemError as error:
+        raise_if_interrupted(error)
+        raise
+
+
 def run_one(configured: Configured, problem: AnyProblem) -> Solution:
     (label, _, options), plain = configured, is_plain(problem)
     if not plain:
@@ -132,7 +140,7 @@ def run_one(configured: Configured, problem: AnyProblem) -> Solution:
     solver = configured.form(plain)
     given: Any = as_batch(problem) if solver.batched else problem
     started = warm_clock()
-    outcome = solver.function(given, **options)
+    outcome = _called(solver, given, options)
     runtime = warm_clock() - started
 
     if not solver.builtin:
@@ -170,7 +178,7 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
         return stacked(solutions)
 
     started = warm_clock()
-    outcome = solver.function(problems, **options, **({} if seeds is None else {"seed": seeds}))
+    outcome = _called(solver, problems, options if seeds is None else options | {"seed": seeds})
     runtime = (warm_clock() - started) / len(problems)
 
     def column(values: Array | None, default: Any, dtype: type = float) -> Array:

@@ -117,8 +117,9 @@ def solve_model(
         try:
             model.unpack_results(raw, chain, inverse)
         except (cp.SolverError, ValueError) as error:
-            # SCS also gives up in this way when a limit stops it before it has any point.
-            if backend != "scs" or "reached" not in raw["info"]["status"]:
+            # SCS, and OSQP under an older CVXPY, also end so when a limit stops them early.
+            said = raw["info"]["status"] if backend == "scs" else ""
+            if "reached" not in (raw.info.status if backend == "osqp" else said):
                 raise SolverError(f"{backend} failed here: try backend={other}.") from error
     # The models are feasible and bounded, so any other status means that the run ended too soon.
     status = Status.CONVERGED if model.status == cp.OPTIMAL else Status.LIMIT

@@ -15,7 +15,7 @@ import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 from .._base.checks import Array
-from .._base.errors import InputError
+from .._base.errors import InputError, raise_if_interrupted
 from .._model.solution import Batch
 from .._running.registry import Configured
 from .._running.warmup import warm_up
@@ -106,6 +106,7 @@ class Task:
             try:
                 return self._solved(instances, cells)
             except (Exception, SystemExit) as error:
+                raise_if_interrupted(error)
                 if len(instances) == 1:
                     return [failed_rows(grid(instances.trial, cells[0]), _message(error))]
         ones = (slice(i, i + 1) for i in range(len(instances)))

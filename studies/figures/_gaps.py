@@ -90,7 +90,8 @@ def _bars(sheet: Page, ax: Axes, point: pd.DataFrame, x: str) -> None:
     places, left = range(len(point)), pd.Series(0.0, point.index)
     for column, (_, style) in _parts().items():
         if column == "gap_at_least":
-            style["facecolor"] = [each["color"] for each in sheet.styles.values()]
+            del style["facecolor"]
+            style["color"] = [each["color"] for each in sheet.styles.values()]
         ax.barh(places, widths[column].fillna(0), 0.7, left=left, **style)
         left = left + widths[column].fillna(0)
     named = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]

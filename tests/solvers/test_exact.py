@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from reference import FLAWS, awkward_problem, every_case, load_case, optimum
-from runs import ctrl_c_after
+from runs import ctrl_c_after, small_run
 
 import relaxlab as rl
 from relaxlab._kernels import branch
@@ -69,3 +69,12 @@ def test_a_time_limit_and_ctrl_c_both_stop_it():
     assert rl.solve(hard, "exact", time_limit=0.05).status == "limit"
     with ctrl_c_after(0.2):
         rl.solve(hard, "exact", time_limit=600)
+
+
+def test_ctrl_c_inside_a_kernel_is_no_failed_row():
+    hard, long = rl.Problem.random(128, 16, snr_db=20), "admm-tabu[effort=3000000]"
+    small_run(solvers="admm-tabu", trials=1)
+    with ctrl_c_after(0.1):
+        rl.solve(hard, long)
+    with ctrl_c_after(0.3):
+        small_run(solvers=long, antennas=128, users=16, snr_db=20, trials=20)
