@@ -1,26 +1,40 @@
-"""A program written against a release keeps working, and its seeds give the same instances."""
+"""A program written against a release keeps working, and what a release stored still opens."""
 
 import json
+import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import released
 from reference import DATA
 
-RELEASE = json.loads((DATA / "interface-0.1.json").read_text(encoding="utf-8"))
+from relaxlab import studies
+from relaxlab.studies._cli import main
+
+RELEASES = {
+    version: json.loads((DATA / f"interface-{version}.json").read_text(encoding="utf-8"))
+    for version in ("0.1", "0.2")
+}
+ANSWERS = RELEASES["0.2"]["answers"]
+FOLDERS = sorted(path.parent.name for path in (DATA / "format-2").glob("*/run.json"))
+# Folders that hold the run of another name, as it was left in some other way.
+SAME_RUN = {"interrupted": "gap", "redone": "own", "own-python-3.14": "own"}
+
+every_release = pytest.mark.parametrize("version", RELEASES)
 
 
+@every_release
 @pytest.mark.parametrize("part", ["attributes", "flags", "options"])
-def test_no_name_has_gone(part):
-    now = getattr(released, part)()
-    assert {
-        key: gone for key, old in RELEASE[part].items() if (gone := set(old) - set(now[key]))
-    } == {}
+def test_no_name_has_gone(version, part):
+    now, then = getattr(released, part)(), RELEASES[version][part]
+    assert {key: gone for key, old in then.items() if (gone := set(old) - set(now[key]))} == {}
 
 
-def test_every_call_still_binds():
+@every_release
+def test_every_call_still_binds(version):
     now = released.functions()
-    for function, old in RELEASE["functions"].items():
+    for function, old in RELEASES[version]["functions"].items():
         new = {name: (kind, required) for name, kind, required in now[function]}
         for position, (name, kind, required) in enumerate(old):
             assert name in new, (function, name)
@@ -34,7 +48,53 @@ def test_every_call_still_binds():
 @pytest.mark.parametrize("study", released.STUDIES)
 def test_a_study_keeps_its_columns_and_its_instances(study):
     tables = released.tables(study)
-    for name, columns in RELEASE["columns"][study].items():
-        assert set(columns) <= set(tables[name].columns), name
-    for column, values in RELEASE["values"].get(study, {}).items():
-        np.testing.assert_allclose(tables["rows"][column], values, rtol=1e-7)
+    for release in RELEASES.values():
+        for name, columns in release["columns"].get(study, {}).items():
+            assert set(columns) <= set(tables[name].columns), name
+        for column, values in release["values"].get(study, {}).items():
+            np.testing.assert_allclose(tables["rows"][column], values, rtol=1e-7)
+
+
+@pytest.mark.parametrize("case", ANSWERS)
+def test_a_solver_keeps_its_seeded_answers(case):
+    solver, kind = case.split(" | ")
+    for seed, old in enumerate(ANSWERS[case]):
+        new = released.answer(kind, solver, seed)
+        np.testing.assert_allclose(new["z"], old["z"], rtol=0, atol=2e-6)
+        assert new["status"] == old["status"]
+        assert new["rho"] == pytest.approx(old["rho"], rel=1e-6)
+        assert new["objective"] == pytest.approx(old["objective"], rel=1e-6)
+        # A bound depends on where a conic solver stops, which differs between its versions.
+        assert new["lower_bound"] == pytest.approx(old["lower_bound"], rel=1e-3)
+
+
+def stored_rows(folder):
+    """The rows as pandas alone reads them, and the columns that name one."""
+    keys = json.loads((folder / "run.json").read_bytes())["row_keys"]
+    return pd.concat(map(pd.read_parquet, folder.rglob("*.parquet"))).set_index(keys), keys
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_format_2_opens_whole_and_redraws(name, tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / name, tmp_path / name)
+    manifest, (old, keys) = (folder / "run.json").read_bytes(), stored_rows(folder)
+    rows = studies.load(folder)
+    assert len(rows) == len(old)
+    pd.testing.assert_frame_equal(rows.set_index(keys).loc[old.index, old.columns], old)
+    assert main(["plot", str(folder)]) == 0
+    assert (folder / "run.json").read_bytes() == manifest
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_format_2_grows(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("relaxlab._results.publishing.FIGURE_FORMATS", ())
+    folder = shutil.copytree(DATA / "format-2" / name, tmp_path / name)
+    old, keys = stored_rows(folder)
+    run, settings = released.stored_runs()[SAME_RUN.get(name, name)]
+    settings |= {"trials": 5, "snr_db": [0, 5, 10]}
+    grown, fresh = run(**settings, out=folder), run(**settings)
+    timed = ["runtime", "build_time"]
+    pd.testing.assert_frame_equal(
+        *(rows.drop(columns=timed, errors="ignore") for rows in (grown, fresh))
+    )
+    assert list(grown.set_index(keys).loc[old.index, "runtime"]) == list(old["runtime"])
