@@ -13,7 +13,6 @@ from relaxlab._files.wording import counted
 Axes = str | Sequence[str] | None
 Names = tuple[str, ...]
 
-PRESETS = ("sionna", "deepmimo", "quadriga")
 _SYNONYMS = {
     "realization": ("realisation", "sample", "batch", "batches", "trial", "drop"),
     "user": ("ue", "ut", "receiver", "rx"),
@@ -40,17 +39,17 @@ _MAY_BE_DROPPED = (*_MERGED[0], *DELAY_AXES)
 UNNAMED = "1"
 
 
-def parse_axes(axes: Axes) -> Names | str | None:
+def parse_axes(axes: Axes, presets: Sequence[str]) -> Names | str | None:
     """The names in their usual spelling, or the name of a preset."""
     if axes is None:
         return None
     if not isinstance(axes, Sequence) or not all(isinstance(word, str) for word in axes):
         raise InputError("axes must be names with commas between, such as user and antenna.")
     text = (axes if isinstance(axes, str) else ",".join(axes)).lower().strip(" ()[]")
-    if text in PRESETS:
-        return text
+    if (preset := re.sub(r"[\s_]+", "-", text)) in presets:
+        return preset
     words = text.split(",") if "," in text else text.split()
-    names = tuple(_canonical(word) for word in words)
+    names = tuple(_canonical(word, presets) for word in words)
     for name in names:
         if name != "realization" and names.count(name) > 1:
             raise InputError(
@@ -67,12 +66,12 @@ def axis_named(word: str) -> str | None:
     return _CANONICAL.get(key) or _CANONICAL.get(key.removesuffix("s"))
 
 
-def _canonical(word: str) -> str:
+def _canonical(word: str, presets: Sequence[str]) -> str:
     name = axis_named(word)
     if name is None:
         raise InputError(
             f"{word.strip()!r} is not the name of an axis: use {', '.join(_SYNONYMS)}, "
-            f"or one of the presets {', '.join(PRESETS)} alone."
+            f"or one of the presets {', '.join(presets)} alone."
         )
     return name
 

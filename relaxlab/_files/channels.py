@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,16 @@ from numpy.typing import ArrayLike
 from relaxlab._base import checks
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.axes import DELAY_AXES, UNNAMED, Axes, Names, arrange, parse_axes, sizes_text
+from relaxlab._files.axes import DELAY_AXES, UNNAMED, Axes, Names, arrange, sizes_text
 from relaxlab._files.formats import PathLike, as_path, list_variables
-from relaxlab._files.paths import checked_frequencies, find_delays, paths_refusal, response_of_paths
-from relaxlab._files.readings import name_axes
+from relaxlab._files.paths import (
+    Delays,
+    checked_frequencies,
+    given_delays,
+    paths_refusal,
+    response_of_paths,
+)
+from relaxlab._files.readings import Source, name_axes, parse_axes
 from relaxlab._files.sampling import (
     NORMALIZATIONS,
     check_normalization,
@@ -26,7 +33,8 @@ from relaxlab._files.sampling import (
 from relaxlab._files.selection import choose, find
 from relaxlab._files.variable import Variable, check_readable, read_values
 from relaxlab._files.wideband import ROW_NOTES, arrange_wide, wide_axis
-from relaxlab._files.wording import shape_text
+from relaxlab._files.wording import listed, shape_text
+from relaxlab._sweep.notes import warn
 
 __all__ = [
     "NORMALIZATIONS",
@@ -50,6 +58,20 @@ class ChannelSet:
     digest: str  # SHA-256 of H's shape and values
     kind: str = "flat"  # or what the rows are: "subcarriers", from the lowest, or "taps"
     axes: Names = ()  # what each stored axis was taken for
+    warning: str | None = None  # if the reading may well be wrong
+
+    @cached_property
+    def live_rows(self) -> np.ndarray:
+        """Which subcarriers or taps of a wideband channel are not all zero."""
+        return np.asarray(self.H.any(axis=(0, 2, 3)))
+
+
+@dataclass(frozen=True)
+class Wideband:
+    """The request to keep subcarriers or taps, with what is needed to convert paths."""
+
+    hertz: np.ndarray | None = None
+    delays: Delays = None
 
 
 def load_channels(
@@ -63,35 +85,66 @@ def load_channels(
     realizations: int | None = None,
     wideband: bool = False,
     frequencies: ArrayLike | None = None,
+    delays: Delays = None,
 ) -> np.ndarray:
     """Read a channel file as a complex array of realizations × users × antennas.
 
-    Args:
-        path: a .mat, .h5, .hdf5, .npy, .npz, .csv, .tsv or .txt file.
-        axes: the stored axes in order, such as "antenna,user,realization", or one of "sionna",
-            "deepmimo" and "quadriga". A 2-D array is users × antennas unless this says otherwise.
-        variable: the variable to read, such as "H", "H{2}" or "user.H", or "real,imaginary" for
-            two. Needed only where several could be the channel.
-        users: how many distinct users to draw at random for each realization. Users that are
-            all zero are never drawn. By default every user is kept, in order.
-        normalize: after the draw, make mean |H|² = 1 for each "realization", for each "user",
-            or leave the scale alone with "none".
-        seed: fixes the draw of users.
-        realizations: how many to return, going round the file's with new draws of users.
-        wideband: keep the subcarrier or tap axis, as the second of four. Subcarriers run from the
-            lowest frequency and suit `OFDM`; taps suit `OFDM.from_taps`. Presets give subcarriers.
-        frequencies: for a wideband file of paths and their delays, the subcarriers at which to
-            compute the channel, in Hz from the carrier.
+    Parameters
+    ----------
+    path : str or path
+        A .mat, .h5, .hdf5, .npy, .npz, .csv, .tsv or .txt file.
+    axes : str or sequence of str, optional
+        The stored axes in order, such as "antenna,user,realization", or a preset such as
+        "sionna-rt", "deepmimo-v1", "matlab-5g" or "quadriga". A 2-D array is users × antennas
+        unless this says otherwise.
+    variable : str, optional
+        The variable to read, such as "H", "H{2}" or "user.H", or "real,imaginary" for two.
+        It is needed only where several could be the channel.
+    users : int, optional
+        How many distinct users to draw at random for each realization. Users that are all zero
+        are never drawn. By default every user is kept, in order.
+    normalize : {"realization", "user", "none"}
+        After the draw, make mean |H|² = 1 for each realization or for each user, or leave the
+        scale alone.
+    seed : int
+        Fixes the draw of users.
+    realizations : int, optional
+        How many to return, going round the file's with new draws of users.
+    wideband : bool
+        Keep the subcarrier or tap axis, as the second of four. Subcarriers run from the lowest
+        frequency and suit `OFDM`; taps suit `OFDM.from_taps`. Presets give subcarriers.
+    frequencies : array_like, optional
+        For a wideband file of paths, the subcarriers at which to compute the channel, in Hz from
+        the carrier.
+    delays : str, path or array_like, optional
+        The paths' delays in seconds: the name of a variable in the same file, the path of another
+        file, or an array. By default they are the variable beside the gains that is called
+        delay, tau, ToA or pathDelays.
 
-    Raises:
-        ValueError: if the file is damaged or can be read in more than one way.
+    Returns
+    -------
+    numpy.ndarray
+        Complex, of shape (realizations, users, antennas). With `wideband`, subcarriers or taps
+        are a further axis after the first.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or nothing says how to read it.
+
+    Warns
+    -----
+    StudyWarning
+        If another reading is likely too. The message names the option that selects it.
     """
     mode = check_normalization(normalize)
     if not (isinstance(seed, int | np.integer) and seed >= 2**63):  # NumPy takes any size
         seed = checks.whole("seed", seed)
     users = None if users is None else checks.count("users", users)
     realizations = None if realizations is None else checks.count("realizations", realizations)
-    channels = read_channels(path, axes, variable, wideband=wideband, frequencies=frequencies)
+    channels = read_channels(
+        path, axes, variable, wideband=wideband, frequencies=frequencies, delays=delays
+    )
     H = channels.H
     if users is not None or realizations is not None:
         H = _draw(channels, users, realizations or len(H), np.random.default_rng(seed))
@@ -105,23 +158,30 @@ def read_channels(
     *,
     wideband: bool = False,
     frequencies: ArrayLike | None = None,
+    delays: Delays = None,
 ) -> ChannelSet:
     """Read a file, or take an array, which without `axes` is (U, R) or (N, U, R)."""
     if not isinstance(wideband, bool | np.bool_):
         raise InputError(f"wideband is {wideband!r}: pass True, and name what is kept in axes.")
-    if frequencies is not None and not wideband:
-        raise InputError("frequencies is for wideband channels: pass wideband=True too.")
+    for name, value in (("frequencies", frequencies), ("delays", delays)):
+        if value is not None and not wideband:
+            raise InputError(f"{name} is for wideband channels: pass wideband=True too.")
     hertz = None if frequencies is None else checked_frequencies(frequencies)
+    wide = Wideband(hertz, delays) if wideband else None
     if isinstance(source, str | os.PathLike):
         path = as_path(source)
-        return channels_among(list_variables(path), path.name, axes, variable, wideband, hertz)
-    if variable is not None:
+        channels = channels_among(list_variables(path), path.name, axes, variable, wide)
+    elif variable is not None:
         raise InputError("variable names an array inside a file: leave it out for an array.")
-    stored = _in_memory(source)
-    given = parse_axes(axes)
-    if given is None and len(stored.shape) == 3:
-        given = ("realization", "user", "antenna")
-    return _assemble(stored, given, "array", "The array", (), wideband, hertz)
+    else:
+        stored = _in_memory(source)
+        given = parse_axes(axes)
+        if given is None and len(stored.shape) in (2, 3):
+            given = ("realization", "user", "antenna")[-len(stored.shape) :]
+        channels = _assemble(Source(stored, "array", "The array"), given, wide)
+    if channels.warning:
+        warn(channels.warning)
+    return channels
 
 
 def channels_among(
@@ -129,14 +189,13 @@ def channels_among(
     file_name: str,
     axes: Axes,
     variable: str | None,
-    wideband: bool = False,
-    hertz: np.ndarray | None = None,
+    wide: Wideband | None = None,
 ) -> ChannelSet:
-    """`read_channels` for a file whose variables are listed already."""
+    """`read_channels` for a file whose variables are listed already, but without warning."""
     given = parse_axes(axes)
     stored = choose(variables, variable, file_name, isinstance(given, tuple) and "reim" in given)
     place = f"{stored.name} in {file_name}"
-    return _assemble(stored, given, file_name, place, variables, wideband, hertz)
+    return _assemble(Source(stored, file_name, place, variables), given, wide)
 
 
 def variable_names(path: PathLike) -> list[str]:
@@ -162,25 +221,20 @@ def _in_memory(source: object) -> Variable:
     return Variable("array", array.shape, array.dtype.name, array.copy, array.dtype.kind == "c")
 
 
-def _assemble(
-    stored: Variable,
-    given: Names | str | None,
-    name: str,
-    place: str,
-    beside: Sequence[Variable],
-    wideband: bool,
-    hertz: np.ndarray | None,
-) -> ChannelSet:
+def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) -> ChannelSet:
+    stored, name, place = source.stored, source.file_name, source.place
     check_readable(stored, name)  # what the headers can refuse comes before gigabytes are read
-    names, axis_notes = name_axes(stored, given, place)
-    kept = wide_axis(stored, names, place, isinstance(given, str)) if wideband else None
+    reading = name_axes(source, given, wide is not None)
+    names = reading.names
+    notes, doubts = [*stored.notes, *reading.notes], [*stored.doubts, *reading.doubts]
+    kept = wide_axis(stored, names, place) if wide else None
     with np.errstate(over="ignore", invalid="ignore"):
-        if kept == "path":
-            H = _from_paths(stored, names, find_delays(beside, stored, name), hertz, name, place)
-        elif hertz is not None:
+        if wide and kept == "path":
+            H = _from_paths(source, names, wide, notes, doubts)
+        elif wide and (wide.hertz is not None or wide.delays is not None):
             raise InputError(
-                f"{place} has a {kept} axis, and no paths: leave out frequencies, or a study's "
-                "subcarrier_spacing."
+                f"{place} has a {kept} axis, and no paths: leave out frequencies and delays, and "
+                "a study's subcarrier_spacing."
             )
         else:
             array = _read_finite(stored, name, place)
@@ -192,7 +246,6 @@ def _assemble(
     if blocked.all():
         raise InputError(f"{place} is all zero: check that the channel was saved after it was set.")
 
-    notes = [*stored.notes, *(axis_notes if given or name != "array" else ())]
     if kept:
         notes.append(ROW_NOTES[kept])
     else:
@@ -208,24 +261,34 @@ def _assemble(
         f"{place} is {shape_text(stored.shape)} ({', '.join(names)}), read as "
         f"{sizes_text(H.shape, row)} with rms entry {rms_entry(powers_db):.3g}"
     )
-    return ChannelSet(
-        H, name, "; ".join([description, *notes]) + ".", _digest(H, kind), kind, names
-    )
+    description = "; ".join([description, *doubts, *notes]) + "."
+    warning = None
+    if doubts:
+        warning = f"{place} was read as {sizes_text(H.shape, row)}; {'; '.join(doubts)}."
+    return ChannelSet(H, name, description, _digest(H, kind), kind, names, warning)
 
 
 def _from_paths(
-    gains: Variable,
-    names: Names,
-    delays: Variable | None,
-    hertz: np.ndarray | None,
-    name: str,
-    place: str,
+    source: Source, names: Names, wide: Wideband, notes: list[str], doubts: list[str]
 ) -> np.ndarray:
-    if delays is None or hertz is None:
-        raise paths_refusal(place, delays)
+    """The frequency response. What was assumed about the delays is added to the two lists."""
+    gains, name, place = source.stored, source.file_name, source.place
+    if wide.delays is None:
+        found = source.delays
+    else:
+        found = [given_delays(wide.delays, source.variables, name)]
+    if not found or wide.hertz is None:
+        raise paths_refusal(place, found[0] if found else None)
+    delays = found[0]
+    notes.append(f"delays in seconds taken from {delays.name}")
+    if others := [other.name for other in found[1:]]:
+        doubts.append(f"{delays.name} preferred to {listed(others)}: choose with delays (--delays)")
+
     links = gains.size // gains.shape[names.index("path")]
-    limits.check_entries((links, len(hertz)), f"The frequency response of {place}")
-    response = response_of_paths(_read_finite(gains, name, place), names, delays, hertz, name)
+    limits.check_entries((links, len(wide.hertz)), f"The frequency response of {place}")
+    values = _read_finite(gains, name, place)
+    response, doubts_about_unit = response_of_paths(values, names, delays, wide.hertz, name)
+    doubts += doubts_about_unit
     return arrange_wide(response, tuple(UNNAMED if n == "reim" else n for n in names), "path")
 
 

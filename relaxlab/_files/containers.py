@@ -39,18 +39,36 @@ def opened(variables: Iterable[Variable], file_name: str) -> list[Variable]:
 
 def look_up(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable | None:
     """The variable that HDF5 users call /par/H, and MATLAB users par.H, H{2} or user(3).H."""
+    variables, name = _follow_indices(variables, wanted, file_name)
+    holders = [v for v in variables if v.name == wanted or name.startswith(v.name)]
+    found = {variable.name: variable for variable in opened(holders, file_name)}
+    return found.get(wanted) or found.get(name)
+
+
+def siblings(variables: Sequence[Variable], member: Variable, file_name: str) -> list[Variable]:
+    """The variables in the same struct or group as `member`, itself included."""
+    name = member.first_part or member.name
+    folder = name[: name.rfind("/") + 1]
+    variables, _ = _follow_indices(variables, folder, file_name)
+    parents = [v for v in variables if v.elements and folder.startswith(f"{v.name}/")]
+    found = [*variables, *opened(parents, file_name)]
+    return [v for v in found if v.name[: v.name.rfind("/") + 1] == folder]
+
+
+def _follow_indices(
+    variables: Sequence[Variable], wanted: str, file_name: str
+) -> tuple[Sequence[Variable], str]:
+    """The variables in the innermost element that a name picks, and the name's usual spelling."""
     name = re.sub(r"[{(]:[})]", "", wanted.strip("/").replace(".", "/"))
     while True:
-        holders = [v for v in variables if v.name == wanted or name.startswith(v.name)]
-        indexed = ((v, _INDEX.match(name, len(v.name))) for v in holders if v.elements)
+        holders = (v for v in variables if v.elements and name.startswith(v.name))
+        indexed = ((v, _INDEX.match(name, len(v.name))) for v in holders)
         holder, index = next(((v, index) for v, index in indexed if index), (None, None))
         if holder is None or index is None:
-            break
+            return variables, name
         element = _element(holder, [int(at) for at in index[1].split(",")], file_name)
         name = element.name + name[index.end() :]
         variables = list(flattened([element]))
-    found = {variable.name: variable for variable in opened(holders, file_name)}
-    return found.get(wanted) or found.get(name)
 
 
 def _element(holder: Variable, index: list[int], file_name: str) -> Variable:
@@ -119,11 +137,18 @@ def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
     )
 
 
-def _role(holder: Variable, member: Variable) -> str:
-    """What the elements count, by the holder's name or else by custom."""
-    for word in reversed(re.split(r"[/_]", holder.name)):
+def role_in_name(name: str) -> str | None:
+    """What a cell's elements count, if its name says so, as H_users and trial do."""
+    for word in reversed(re.split(r"[/_]", name)):
         if (named := axis_named(word)) in ("user", "realization", "subcarrier", "time"):
             return named
+    return None
+
+
+def _role(holder: Variable, member: Variable) -> str:
+    """What the elements count, by the holder's name or else by custom."""
+    if named := role_in_name(holder.name):
+        return named
     if member.outer:
         return ""
     is_vector = member.size == max(member.shape, default=1)

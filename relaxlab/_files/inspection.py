@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.axes import Axes, parse_axes, sizes_text
-from relaxlab._files.channels import channels_among
+from relaxlab._files.axes import Axes, sizes_text
+from relaxlab._files.channels import Wideband, channels_among
 from relaxlab._files.containers import opened
 from relaxlab._files.formats import PathLike, as_path, list_variables
+from relaxlab._files.readings import parse_axes
 from relaxlab._files.sampling import rms_entry, user_powers_db
 from relaxlab._files.variable import Variable
-from relaxlab._files.wideband import ROW_NOTES
+from relaxlab._files.wideband import ROW_NOTES, live_bins_advice
 from relaxlab._files.wording import counted, option, shape_text
 
 _MOST_LISTED = 50
@@ -54,11 +55,14 @@ def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = N
 
 def _wideband(variables: Sequence[Variable], name: str, axes: Axes, variable: str | None) -> str:
     try:
-        wide = channels_among(variables, name, axes, variable, wideband=True)
+        wide = channels_among(variables, name, axes, variable, Wideband())
     except InputError as error:
         return f"not as it stands. {error}"
     sizes = sizes_text(wide.H.shape, wide.kind.removesuffix("s"))
-    return f"{sizes}, for OFDM: pass wideband=True to load_channels"
+    report = f"{sizes}, for OFDM: pass wideband=True to load_channels"
+    if wide.kind == "subcarriers" and not wide.live_rows.all():
+        report += f", or {live_bins_advice(wide.live_rows)}"
+    return report
 
 
 def _listing(variables: Sequence[Variable]) -> list[str]:

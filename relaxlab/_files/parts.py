@@ -12,6 +12,8 @@ from relaxlab._files.wording import option
 
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs", "modulus")
 _PHASES = ("phase", "pha", "angle", "ang", "arg", "phi", "theta")
+# The in-phase and quadrature components are the real and imaginary parts, and are not angles.
+_CARTESIAN_PHASE = re.compile(r"(?:(?<![A-Za-z])(?i:in|quad(?:rature)?)|In|Quad)[_ -]?(?i:phase)")
 
 
 def imaginary_names(real_name: str) -> set[str]:
@@ -33,7 +35,8 @@ def _stands_apart(name: str, start: int, end: int) -> bool:
 
 def _words(variable: Variable) -> list[str]:
     """H_mag_dB, magH and Hmag all have the words h and mag."""
-    name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", variable.name)
+    name = _CARTESIAN_PHASE.sub("_", variable.name)
+    name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", name)
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
     return [word.lower().removesuffix("s") if len(word) > 3 else word.lower() for word in words]
 
@@ -67,12 +70,13 @@ def pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
 
 def is_weak_pair(first: Variable, second: Variable) -> bool:
     """Whether the names have other common uses: I an identity, Q a covariance, phase a plot."""
-    return _is_polar(first, second) or second.name.lower().count("q") > first.name.lower().count(
-        "q"
-    )
+    is_iq = second.name.lower().count("q") > first.name.lower().count("q")
+    return is_iq or is_polar(first, second)
 
 
-def _is_polar(first: Variable, second: Variable) -> bool:
+def is_polar(first: Variable, second: Variable) -> bool:
+    if second.name.lower() in imaginary_names(first.name):
+        return False
     return _stem(first, _MAGNITUDES) is not None and _stem(second, _PHASES) is not None
 
 
@@ -81,10 +85,13 @@ def joined(first: Variable, second: Variable, file_name: str) -> Variable:
     read_first, read_second = (check_readable(part, file_name) for part in (first, second))
     if fault := _fault(first, second):
         raise InputError(f"{first} and {second} in {file_name} {fault}.")
-    if not _is_polar(first, second):
-        name = f"{first.name} + j·{second.name}"
+    whole = replace(first, is_complex=True, first_part=first.name)
+    if not is_polar(first, second):
         return replace(
-            first, name=name, is_complex=True, read=lambda: join_parts(read_first(), read_second())
+            whole,
+            name=f"{first.name} + j·{second.name}",
+            read=lambda: join_parts(read_first(), read_second()),
+            doubts=_doubts_about_cartesian(first, second),
         )
 
     in_db = "db" in _words(first)
@@ -108,7 +115,7 @@ def joined(first: Variable, second: Variable, file_name: str) -> Variable:
 
     note = f"magnitude taken as {'dB' if in_db else 'linear'}, and phase as {unit or 'rad'}"
     name = f"{first.name}·exp(j·{second.name})"
-    return replace(first, name=name, is_complex=True, read=read, notes=(*first.notes, note))
+    return replace(whole, name=name, read=read, notes=(*first.notes, note))
 
 
 def _fault(first: Variable, second: Variable) -> str | None:
@@ -116,10 +123,19 @@ def _fault(first: Variable, second: Variable) -> str | None:
         return "must be two different real arrays to form one complex array"
     if first.shape != second.shape:
         return "must have the same shape to form one complex array"
-    if second.name.lower() in imaginary_names(first.name) or _is_polar(first, second):
+    if second.name.lower() in imaginary_names(first.name) or is_polar(first, second):
         return None
-    if first.name.lower() in imaginary_names(second.name) or _is_polar(second, first):
+    if first.name.lower() in imaginary_names(second.name) or is_polar(second, first):
         return f"are in the wrong order: pass {option('variable', f'{second.name},{first.name}')}"
-    if any(_stem(part, (*_MAGNITUDES, *_PHASES)) is not None for part in (first, second)):
-        return "may be polar parts: name them magnitude and phase, or save the complex channel"
     return None
+
+
+def _doubts_about_cartesian(first: Variable, second: Variable) -> tuple[str, ...]:
+    if second.name.lower() in imaginary_names(first.name):
+        return ()
+    if all(_stem(part, (*_MAGNITUDES, *_PHASES)) is None for part in (first, second)):
+        return ()
+    return (
+        "taken as real and imaginary parts, though they may be polar: if so, save the complex "
+        "channel, or a linear magnitude and a phase under those names",
+    )

@@ -1,6 +1,11 @@
-"""The arrays that channel simulators return, and the ways in which a stored array fits them."""
+"""The arrays that channel simulators return, and the ways in which a stored array fits them.
 
-from collections.abc import Iterator
+A preset such as "sionna-rt" stands for one array of one program. A tool's bare name, such as
+"sionna", stands for several, and the stored array's shape chooses among them.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from relaxlab._files.axes import Names, match, meaning, merged_shape
@@ -9,83 +14,191 @@ from relaxlab._files.variable import Variable
 
 @dataclass(frozen=True)
 class Layout:
+    """The axes of an array that a simulator returns."""
+
+    preset: str
     source: str
     names: Names
-    only_in_matlab: bool = False
+    per_user: bool = False  # the program runs in MATLAB, and keeps each user's array in a cell
 
 
-_SIONNA = ("user", "rx_antenna", "transmitter", "antenna", "time", "subcarrier")
-_DEEPMIMO = ("rx_antenna", "antenna", "subcarrier")
-_LAYOUTS = {
-    "sionna": (
-        Layout("Sionna PHY's frequency response", ("realization", *_SIONNA)),
-        Layout("Sionna RT's frequency response", _SIONNA),
-        Layout("Sionna RT's frequency response in two parts", ("reim", *_SIONNA)),
+@dataclass(frozen=True)
+class Fit:
+    """A layout with the name that it gives to each axis of a stored array."""
+
+    layout: Layout
+    names: Names
+
+
+_LINK = ("user", "rx_antenna", "transmitter", "antenna")
+_CFR = (*_LINK, "time", "subcarrier")
+_CIR = (*_LINK, "path", "time")
+_PAIR = ("rx_antenna", "antenna")
+_SIONNA = (
+    Layout("sionna-phy", "Sionna PHY's frequency response", ("realization", *_CFR)),
+    Layout("sionna-rt", "Sionna RT's frequency response", _CFR),
+    Layout("sionna-rt", "Sionna RT's frequency response in two parts", ("reim", *_CFR)),
+)
+_DEEPMIMO = (
+    Layout("deepmimo-python", "DeepMIMO's OFDM channels", ("user", *_PAIR, "subcarrier")),
+    Layout(
+        "deepmimo-python",
+        "DeepMIMO's OFDM channels over time",
+        ("user", *_PAIR, "subcarrier", "time"),
     ),
-    "deepmimo": (
-        Layout("DeepMIMO's OFDM channels", ("user", *_DEEPMIMO)),
-        Layout("DeepMIMO's OFDM channels over time", ("user", *_DEEPMIMO, "time")),
-        Layout("the OFDM channel of DeepMIMO for MATLAB", _DEEPMIMO, only_in_matlab=True),
+    Layout("deepmimo-matlab", "DeepMIMO v2 or v3 for MATLAB", (*_PAIR, "subcarrier"), True),
+)
+_DEEPMIMO_V1 = Layout("deepmimo-v1", "DeepMIMO v1", ("antenna", "subcarrier"), True)
+_DEEPMIMO_NR = Layout("deepmimo-5g-nr", "DeepMIMO 5G NR", ("time", *_PAIR, "subcarrier"), True)
+_QUADRIGA = Layout("quadriga", "QuaDRiGa's coeff", ("user", "antenna", "path", "time"))
+LAYOUTS = (
+    *_SIONNA,
+    Layout("sionna-phy-cir", "Sionna PHY's impulse response", ("realization", *_CIR)),
+    Layout("sionna-rt-cir", "Sionna RT's impulse response", _CIR),
+    Layout("sionna-rt-cir", "Sionna RT's impulse response in two parts", ("reim", *_CIR)),
+    *_DEEPMIMO,
+    _DEEPMIMO_V1,
+    _DEEPMIMO_NR,
+    Layout("deepmimo-python-cir", "DeepMIMO's impulse responses", ("user", *_PAIR, "path")),
+    Layout(
+        "deepmimo-python-cir",
+        "DeepMIMO's impulse responses over time",
+        ("user", *_PAIR, "path", "time"),
     ),
-    "quadriga": (Layout("QuaDRiGa's coeff", ("user", "antenna", "path", "time")),),
-}
-_BASE_STATION_ANTENNAS = 8  # more than a user has
+    Layout(
+        "matlab-5g", "the 5G Toolbox's OFDM response", ("subcarrier", "time", "user", "antenna")
+    ),
+    Layout("matlab-5g-cir", "the 5G Toolbox's path gains", ("time", "path", "antenna", "user")),
+    _QUADRIGA,
+)
+PRESETS = tuple(dict.fromkeys(layout.preset for layout in LAYOUTS))
+# The first layout is the tool's usual one. Users' scripts rely on how these are chosen among.
+TOOLS = {"sionna": _SIONNA, "deepmimo": _DEEPMIMO, "quadriga": (_QUADRIGA,)}
+
+_BASE_STATION_ANTENNAS = 8  # more than a user usually has
+_SYMBOLS_IN_A_SLOT = 12  # at least; DeepMIMO 5G NR computes whole slots
 _OTHER_END = {
     "user": "transmitter", "transmitter": "user", "rx_antenna": "antenna", "antenna": "rx_antenna",
 }  # fmt: skip
 
 
-def preset_readings(stored: Variable, preset: str) -> list[Layout]:
-    """Each different channel that the preset can make of the array, with a name for each axis."""
-    shape = stored.shape
-    fits = [
-        (layout, names)
-        for layout in _layouts(stored, preset)
-        if _allows_parts(stored, layout.names)
-        and (names := match(shape, layout.names, stored.from_matlab))
-    ]
-    # Python keeps every axis, so their number tells the layouts apart. MATLAB drops the last
-    # ones if they have length 1, and then a longer layout may be meant.
-    exact = [fit for fit in fits if len(fit[0].names) == len(shape) and not fit[0].only_in_matlab]
-    exact = exact[-1:]  # these tools give complex numbers, so two parts win over a batch
-    keeps_axes = stored.by_scipy and exact and not _lacks_an_array(shape, *exact[0])
-    is_usual = exact and exact[0][0] == _LAYOUTS[preset][0]  # the same if axes were dropped
-    if exact and (is_usual or keeps_axes or not stored.from_matlab) and not stored.outer:
-        fits = exact
-    usual = [fit for fit in fits if fit[0] == _LAYOUTS[preset][0]]
-    fits = [fit for fit in fits if not _lacks_an_array(shape, *fit)] or usual
-    readings: dict[Names, Layout] = {}
-    for layout, names in fits:
-        readings.setdefault(meaning(shape, names), Layout(layout.source, names))
-    return list(readings.values())
+def preset_fits(stored: Variable, preset: str) -> list[Fit]:
+    """The array as that preset's. There are two fits only if it is unclear what cells count."""
+    # A preset's later layouts are the more specific, such as a real array in two parts.
+    for layout in reversed(LAYOUTS):
+        if layout.preset == preset and (fits := _whole_fits(stored, layout)):
+            return distinct(stored, fits)
+    return []
 
 
-def _lacks_an_array(shape: tuple[int, ...], layout: Layout, names: Names) -> bool:
-    """Whether neither end could be a base station. One antenna is nothing to precode with."""
-    receiving = dict(zip(names, shape, strict=True)).get("rx_antenna", 1)
-    may_be_uplink = receiving >= _BASE_STATION_ANTENNAS and not layout.only_in_matlab
-    return merged_shape(shape, names)[2] == 1 and not may_be_uplink
+def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit | None, list[Fit]]:
+    """The reading to take for a tool's bare name, if there is one, and the others in question.
+
+    `fields` are the names of the variables in the struct that holds the array.
+    """
+    fits = [fit for layout in TOOLS[tool] for fit in _loose_fits(stored, layout)]
+    usual = [fit for fit in fits if fit.layout == TOOLS[tool][0] and not stored.outer]
+    exact = _by_number_of_axes(stored, fits, usual)
+    likely = [fit for fit in exact or fits if _has_base_station(stored, fit)]
+    likely = distinct(stored, likely or usual)
+    taken = None
+    if len(likely) == 1 and _may_be_downlink(stored.shape, likely[0].names):
+        taken = likely[0]
+    others = [*likely, *exact]
+    is_in_cell = bool(stored.outer) or re.search(r"[{(]\d+[})]", stored.name) is not None
+    if usual and not is_in_cell:  # a plain array is never refused if it fits the usual layout
+        taken = taken or usual[0]
+        others += usual
+
+    may_be_one_users = is_in_cell or taken is None or taken.layout.per_user
+    if tool == "deepmimo" and stored.from_matlab and may_be_one_users:
+        for fit in _other_deepmimo_versions(stored):
+            others.append(fit)
+            if _shows_its_version(stored, fit, fields):
+                taken = fit
+    if taken is None:
+        return None, distinct(stored, others)
+    return taken, distinct(stored, [taken, *others])[1:]
 
 
-def _allows_parts(stored: Variable, names: Names) -> bool:
-    return "reim" not in names or (
-        not stored.is_complex and stored.shape[0] == 2 and len(names) == len(stored.shape)
-    )
+def distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
+    """The first of each group of fits that give the same channel."""
+    by_meaning: dict[Names, Fit] = {}
+    for fit in fits:
+        by_meaning.setdefault(meaning(stored.shape, fit.names), fit)
+    return list(by_meaning.values())
 
 
-def _layouts(stored: Variable, preset: str) -> Iterator[Layout]:
-    for layout in _LAYOUTS[preset]:
-        names = layout.names
-        if layout.only_in_matlab and not stored.from_matlab:
+def _by_number_of_axes(stored: Variable, fits: list[Fit], usual: list[Fit]) -> list[Fit]:
+    """The layout with as many axes as the array, unless MATLAB may have dropped some."""
+    exact = [fit for fit in fits if len(fit.layout.names) == len(stored.shape)]
+    exact = [fit for fit in exact if not fit.layout.per_user]
+    if stored.outer or not exact:
+        return []
+    fit = exact[-1]  # these tools give complex numbers, so two parts win over a batch
+    keeps_axes = not stored.from_matlab or (stored.by_scipy and _has_base_station(stored, fit))
+    return [fit] if keeps_axes or fit in usual else []
+
+
+def _other_deepmimo_versions(stored: Variable) -> Iterator[Fit]:
+    for fit in _whole_fits(stored, _DEEPMIMO_V1) + _whole_fits(stored, _DEEPMIMO_NR):
+        length = dict(zip(fit.names, stored.shape, strict=True))
+        lost_its_subcarriers = fit.layout == _DEEPMIMO_NR and "subcarrier" not in length
+        if lost_its_subcarriers and length["time"] < _SYMBOLS_IN_A_SLOT:
             continue
-        if not stored.outer:
-            yield layout
-        elif len(stored.outer) == 1 and "reim" not in names:
-            if stored.outer != ("user",):
-                yield Layout(layout.source, ("realization", *names))
-            if not {"user", "rx_antenna"} <= set(names):  # the array is one user's
-                own = ("rx_antenna" if name == "user" else name for name in names)
-                yield Layout(layout.source, ("user", *own))
+        if _has_base_station(stored, fit):
+            yield fit
+
+
+def _shows_its_version(stored: Variable, fit: Fit, fields: Collection[str]) -> bool:
+    """Whether a cell of users holds what only DeepMIMO v1, or only DeepMIMO 5G NR, writes."""
+    if stored.outer != ("user",):
+        return False
+    if fit.layout == _DEEPMIMO_NR:
+        return "subcarrier" in fit.names and stored.shape[1] >= _SYMBOLS_IN_A_SLOT
+    # Later versions add fields, such as pathloss.
+    return set(fields) == {"channel", "loc"} and stored.shape[1] >= _BASE_STATION_ANTENNAS
+
+
+def _whole_fits(stored: Variable, layout: Layout) -> list[Fit]:
+    """The fits in which the array has all the layout's axes, but for any that MATLAB dropped."""
+    count, fits = len(stored.shape), []
+    for names in _stacked(stored, layout.names):
+        was_cut = stored.from_matlab and "antenna" in names[:count]
+        if len(names) == count or (len(names) > count and was_cut):
+            fits.append(Fit(layout, names[:count]))
+    return fits
+
+
+def _loose_fits(stored: Variable, layout: Layout) -> Iterator[Fit]:
+    """The fits in which the array may also have further axes of length 1."""
+    if layout.per_user and not stored.from_matlab:
+        return
+    if "reim" in layout.names and len(layout.names) != len(stored.shape):
+        return
+    for names in _stacked(stored, layout.names):
+        if matched := match(stored.shape, names, stored.from_matlab):
+            yield Fit(layout, matched)
+
+
+def _stacked(stored: Variable, names: Names) -> Iterator[Names]:
+    """A layout's axes, after the one that counts cells if the array was stacked from any."""
+    if "reim" in names and (stored.outer or stored.is_complex or stored.shape[0] != 2):
+        return
+    if not stored.outer:
+        yield names
+    elif len(stored.outer) == 1:
+        if stored.outer != ("user",):
+            yield ("realization", *names)
+        if not {"user", "rx_antenna"} <= set(names):  # the array is one user's
+            yield ("user", *("rx_antenna" if name == "user" else name for name in names))
+
+
+def _has_base_station(stored: Variable, fit: Fit) -> bool:
+    """Whether either end could be a base station. One antenna is nothing to precode with."""
+    receiving = dict(zip(fit.names, stored.shape, strict=True)).get("rx_antenna", 1)
+    may_be_uplink = receiving >= _BASE_STATION_ANTENNAS and not fit.layout.per_user
+    return merged_shape(stored.shape, fit.names)[2] > 1 or may_be_uplink
 
 
 def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
@@ -101,8 +214,10 @@ def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
     return tuple(_OTHER_END.get(name, name) for name in names)
 
 
-def may_be_downlink(shape: tuple[int, ...], names: Names) -> bool:
+def _may_be_downlink(shape: tuple[int, ...], names: Names) -> bool:
     """Whether receivers could be users: small, or several and none larger than all that sends."""
     length = dict(zip(names, shape, strict=True))
     receiving, in_all = length.get("rx_antenna", 1), merged_shape(shape, names)[2]
-    return receiving < _BASE_STATION_ANTENNAS or (length.get("user", 1) > 1 and receiving <= in_all)
+    if as_uplink(shape, names) is None or receiving < _BASE_STATION_ANTENNAS:
+        return True
+    return length.get("user", 1) > 1 and receiving <= in_all

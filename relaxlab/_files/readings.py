@@ -1,10 +1,16 @@
 """Deciding which stored axis is which, and what to tell the user when that is in doubt."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.axes import PRESETS, UNNAMED, Names, match, merged_shape, sizes_text
-from relaxlab._files.presets import as_uplink, may_be_downlink, preset_readings
+from relaxlab._files import axes
+from relaxlab._files.axes import UNNAMED, Axes, Names, match, meaning, merged_shape, sizes_text
+from relaxlab._files.containers import role_in_name, siblings
+from relaxlab._files.paths import broadcast_shape, delays_beside
+from relaxlab._files.presets import PRESETS, TOOLS, Fit, as_uplink, preset_fits, tool_fits
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import option, shape_text
 
@@ -12,76 +18,170 @@ _HOW = (
     "name each axis in order, as axes (--axes), from realization, user, rx_antenna, antenna, "
     "transmitter, subcarrier, time, path, tap and reim"
 )
+# What users call the time-domain arrays that have as many axes as a tool's frequency response.
+_TIME_DOMAIN_NAME = re.compile(r"(?:^|/)(?:a|h_time|(?:\w*_)?(?:cir|taps))$", re.I)
 
 
-def name_axes(stored: Variable, given: Names | str | None, place: str) -> tuple[Names, list[str]]:
-    """A name for each stored axis, and notes on what was assumed."""
-    shape = stored.shape
-    found = f"{place} is {shape_text(shape)}"
+@dataclass(frozen=True)
+class Reading:
+    """A name for each stored axis, with what was assumed."""
+
+    names: Names
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()  # assumptions that may well be wrong
+
+
+@dataclass(frozen=True)
+class Source:
+    """An array, and the file whose other variables may show what it is."""
+
+    stored: Variable
+    file_name: str
+    place: str  # how messages call the array
+    variables: Sequence[Variable] = ()
+
+    def __str__(self) -> str:
+        found = f"{self.place} is {shape_text(self.stored.shape)}"
+        if self.stored.outer:
+            found += f" ({self.stored.type_name}, whose elements come first)"
+        return found
+
+    @cached_property
+    def delays(self) -> list[Variable]:
+        return delays_beside(self.variables, self.stored, self.file_name)
+
+    def fields(self) -> list[str]:
+        beside = siblings(self.variables, self.stored, self.file_name)
+        return [variable.name.rpartition("/")[2] for variable in beside]
+
+
+def parse_axes(given: Axes) -> Names | str | None:
+    """The names in their usual spelling, or the name of a preset or a tool."""
+    return axes.parse_axes(given, list(dict.fromkeys([*PRESETS, *TOOLS])))
+
+
+def name_axes(source: Source, given: Names | str | None, wideband: bool) -> Reading:
+    stored, shape = source.stored, source.stored.shape
     if not shape or 0 in shape:
-        raise InputError(f"{found}, which holds no channel: save a users × antennas array.")
-    if stored.outer:
-        found += f" ({stored.type_name}, whose elements come first)"
+        raise InputError(f"{source}, which holds no channel: save a users × antennas array.")
     if given is None:
-        return _by_default(stored, found)
+        return _by_default(source)
     if isinstance(given, str):
-        return _by_preset(stored, given, found)
+        return _by_preset(source, given, wideband)
 
-    names = _of_stack(stored, given, found) if stored.outer else None
-    names = names or match(shape, given, stored.from_matlab)
+    of_element = _of_stack(stored, given, str(source)) if stored.outer else None
+    names = of_element or match(shape, given, stored.from_matlab)
     if names is None or "antenna" in names[: len(stored.outer)]:
         raise InputError(
-            f"{found}, which does not fit in exactly one way the axes that were named "
-            f"({', '.join(given)}): {_advice(stored)}."
+            f"{source}, which does not fit in exactly one way the axes that were named "
+            f"({', '.join(given)}): {_advice(source)}."
         )
     if "reim" in names and (stored.is_complex or shape[names.index("reim")] != 2):
         fault = "is complex already" if stored.is_complex else "that axis does not have length 2"
-        raise InputError(f"{found} and axes names reim, but {fault}: {_advice(stored)}.")
-    return names, []
+        raise InputError(f"{source} and axes names reim, but {fault}: {_advice(source)}.")
+    return Reading(names, [_about_elements(shape, names)] if of_element else [])
 
 
-def _by_default(stored: Variable, found: str) -> tuple[Names, list[str]]:
-    shape, outer = stored.shape, stored.outer
+def _by_default(source: Source) -> Reading:
+    shape, outer = source.stored.shape, source.stored.outer
     if len(shape) == 2:
         note = f"rows taken as users: if not, pass {option('axes', 'antenna,user')}"
-        return ("user", "antenna"), [note]
-    if len(outer) == 1 and outer[0] and len(shape) == 3:
-        if outer[0] != "user":
-            names = (outer[0], "user", "antenna")
-        else:
-            names = (
-                ("user", "antenna", UNNAMED) if shape[2] == 1 else ("user", "rx_antenna", "antenna")
-            )
-        return names, [f"each element taken as a {outer[0]}"]
-    raise InputError(f"{found}, and nothing says which axis is which: {_advice(stored)}.")
+        return Reading(("user", "antenna"), [note])
+    if len(shape) != 3 or len(outer) != 1 or not outer[0]:
+        raise InputError(f"{source}, and nothing says which axis is which: {_advice(source)}.")
+
+    names: Names
+    if outer[0] != "user":
+        names = (outer[0], "user", "antenna")
+        remark = _about_elements(shape, names)
+        is_doubtful = shape[0] > 1 and role_in_name(source.stored.name) != outer[0]
+    elif 1 in shape[1:]:
+        names = ("user", "antenna", UNNAMED) if shape[2] == 1 else ("user", "rx_antenna", "antenna")
+        remark, is_doubtful = _about_elements(shape, names), False
+    else:
+        names = ("user", "rx_antenna", "antenna")
+        other = _offer(shape, ("user", "antenna", "subcarrier"))
+        remark = f"each element taken as a user, with a row for each of its antennas: pass {other}"
+        is_doubtful = True
+    return Reading(names, doubts=[remark]) if is_doubtful else Reading(names, notes=[remark])
 
 
-def _by_preset(stored: Variable, preset: str, found: str) -> tuple[Names, list[str]]:
-    shape, readings = stored.shape, preset_readings(stored, preset)
-    if not readings:
-        raise InputError(f"{found}, which does not fit the {preset} preset: {_advice(stored)}.")
-    if len(readings) > 1:
-        offers = (f"{_offer(shape, each.names)}, as {each.source}" for each in readings)
-        raise InputError(
-            f"{found}, which fits the {preset} preset in more than one way: "
-            f"pass {'; or '.join(offers)}."
+def _about_elements(shape: tuple[int, ...], names: Names) -> str:
+    """What a cell's elements were taken for, and how to take them for users instead."""
+    remark = f"each element taken as a {names[0]}"
+    if names[0] != "realization" or shape[0] == 1 or "rx_antenna" in names:
+        return remark
+    as_users = ("user", *("rx_antenna" if name == "user" else name for name in names[1:]))
+    return f"{remark}: if each is a user, pass {_offer(shape, as_users)}"
+
+
+def _by_preset(source: Source, preset: str, wideband: bool) -> Reading:
+    stored, shape = source.stored, source.stored.shape
+    if preset in TOOLS:
+        taken, others = tool_fits(stored, preset, source.fields())
+    else:
+        fits = preset_fits(stored, preset)
+        taken, others = (fits[0], []) if len(fits) == 1 else (None, fits)
+    if taken is None and others:
+        offers = "; or ".join(offer for fit in others for offer in _both_ways(stored, fit))
+        raise InputError(f"{source}, which the {preset} preset leaves in doubt: pass {offers}.")
+    if taken is None:
+        raise InputError(f"{source}, which does not fit the {preset} preset: {_advice(source)}.")
+
+    names, notes, doubts = taken.names, [], []
+    if others:
+        offers = "; or ".join(_offer_fit(stored, fit) for fit in others)
+        doubts.append(
+            f"taken as {taken.layout.source}, which {option('axes', _selecting(stored, taken))} "
+            f"confirms: otherwise pass {offers}"
         )
-    names, notes = readings[0].names, [f"taken as {readings[0].source}"]
+    else:
+        notes.append(f"taken as {taken.layout.source}")
+    if preset in TOOLS and "path" not in taken.layout.names:
+        domain = _about_domain(source, preset, taken, wideband)
+        notes += domain.notes
+        doubts += domain.doubts
     if uplink := as_uplink(shape, names):
-        doubt = (
-            "looks like an uplink, as a receiver has more antennas than a transmitter: "
-            f"pass {_offer(shape, uplink)}"
+        doubts.append(
+            "read as a downlink, though it looks like an uplink, as a receiver has more antennas "
+            f"than a transmitter: pass {_offer(shape, uplink)}. To confirm a downlink, name its "
+            f"axes as they stand ({_listed(names)})"
         )
-        if not may_be_downlink(shape, names):
-            raise InputError(
-                f"{found}, which {doubt}. If it is a downlink, name its axes as they stand "
-                f"({', '.join(name for name in names if name != UNNAMED)})."
-            )
-        notes.append(f"read as a downlink, though it {doubt}")
     _, users, antennas = merged_shape(shape, names)
-    if preset == "quadriga" and users > antennas and not stored.outer:
-        notes.append("more users than antennas: for an uplink, name the axes with antenna first")
-    return names, notes
+    if "rx_antenna" not in taken.layout.names and users > antennas and not stored.outer:
+        notes.append("more users than antennas: for an uplink, name the axes with the two swapped")
+    return Reading(names, notes, doubts)
+
+
+def _about_domain(source: Source, tool: str, taken: Fit, wideband: bool) -> Reading:
+    """A tool's bare name means its frequency response. Its impulse response has as many axes."""
+    stored, names = source.stored, taken.names
+    fits = [fit for fit in _path_fits(stored) if fit.layout.preset == f"{taken.layout.preset}-cir"]
+    cure = "name its axes, with path or tap among them"
+    if fits:
+        cure = f"pass {_offer_fit(stored, fits[0])}, or for taps name its axes"
+    is_named_so = _TIME_DOMAIN_NAME.search(stored.name)
+    if wideband and is_named_so:
+        raise InputError(
+            f"{source.place} is named like an impulse response, but {tool} stands for a frequency "
+            f"response: {cure}. If it is a frequency response, name its axes ({_listed(names)})."
+        )
+    remark = f"if it is an impulse response, and not a frequency response, {cure}"
+    if is_named_so or any(_has_delays(source, fit) for fit in fits):
+        return Reading(names, doubts=[remark])
+    return Reading(names, notes=[remark] if fits else [])
+
+
+def _path_fits(stored: Variable) -> list[Fit]:
+    """The ways in which the array could be some tool's impulse response, with several paths."""
+    fits = [fit for preset in PRESETS for fit in preset_fits(stored, preset)]
+    return [fit for fit in fits if "path" in meaning(stored.shape, fit.names)]
+
+
+def _has_delays(source: Source, fit: Fit) -> bool:
+    """Whether delays beside the array agree with this choice of its path axis."""
+    gains = source.stored.shape
+    return any(broadcast_shape(delays.shape, gains, fit.names) for delays in source.delays)
 
 
 def _of_stack(stored: Variable, given: Names, found: str) -> Names | None:
@@ -105,11 +205,39 @@ def _of_stack(stored: Variable, given: Names, found: str) -> Names | None:
     return None
 
 
-def _offer(shape: tuple[int, ...], names: Sequence[str], preset: str | None = None) -> str:
+def _listed(names: Sequence[str]) -> str:
+    return ",".join(name for name in names if name != UNNAMED)
+
+
+def _selecting(stored: Variable, fit: Fit) -> str:
+    """The value of `axes` that gives this reading and no other."""
+    by_preset = [meaning(stored.shape, own.names) for own in preset_fits(stored, fit.layout.preset)]
+    if by_preset == [meaning(stored.shape, fit.names)]:
+        return fit.layout.preset
+    return _listed(fit.names)
+
+
+def _offer_fit(stored: Variable, fit: Fit) -> str:
+    return f"{_offer(stored.shape, fit.names, _selecting(stored, fit))}, as {fit.layout.source}"
+
+
+def _both_ways(stored: Variable, fit: Fit) -> list[str]:
+    """Offers to read the array as a downlink and as an uplink, as far as its sizes suit each."""
+    uplink = as_uplink(stored.shape, fit.names)
+    if uplink is None:
+        return [_offer_fit(stored, fit)]
+    swapped = f"{_offer(stored.shape, uplink)}, as {fit.layout.source} of an uplink"
+    length = dict(zip(fit.names, stored.shape, strict=True))
+    _, _, antennas = merged_shape(stored.shape, fit.names)
+    if length.get("user", 1) == 1 and length["rx_antenna"] >= antennas:
+        return [swapped]  # one receiver outnumbers all that sends
+    return [_offer_fit(stored, fit), swapped]
+
+
+def _offer(shape: tuple[int, ...], names: Sequence[str], value: str | None = None) -> str:
     """An option to paste, with what it would mean, since only the user can know if it is right."""
-    axes = preset or ",".join(name for name in names if name != UNNAMED)
     sizes = merged_shape(shape, names)
-    text = f"{option('axes', axes)} if it holds {sizes_text(sizes)}"
+    text = f"{option('axes', value or _listed(names))} if it holds {sizes_text(sizes)}"
     if "user" in names and sizes[1] == sizes[2]:  # the sizes cannot show the order
         text += (
             f" with {'users' if names.index('user') < names.index('antenna') else 'antennas'} first"
@@ -117,67 +245,70 @@ def _offer(shape: tuple[int, ...], names: Sequence[str], preset: str | None = No
     return text
 
 
-def _advice(stored: Variable) -> str:
-    offers = _tool_offers(stored) or [_offer(stored.shape, names) for names in _guesses(stored)]
+def _advice(source: Source) -> str:
+    stored = source.stored
+    offers = [_offer_fit(stored, fit) for fit in _path_fits(stored) if _has_delays(source, fit)]
+    # The remaining offers would turn paths or taps into realizations.
+    if not offers and not _TIME_DOMAIN_NAME.search(stored.name):
+        offers = _tool_offers(source)
+        if not offers and not source.delays:
+            offers = [_offer(stored.shape, names) for names in _customary_orders(stored)]
     pick = ", or pick one element by its index in the variable's name" if stored.outer else ""
     if not offers:
-        return f"{_HOW}, or name the tool that wrote it ({', '.join(PRESETS)}){pick}"
+        return f"{_HOW}, or name the preset of the tool that wrote it ({', '.join(PRESETS)}){pick}"
     return f"pass {'; or '.join(offers)}. Otherwise {_HOW}{pick}"
 
 
-def _tool_offers(stored: Variable) -> list[str]:
+def _tool_offers(source: Source) -> list[str]:
     """Presets for which the array shows a sign. Four axes alone are none: anything has those."""
-    shape, offers = stored.shape, []
+    stored, shape, offers = source.stored, source.stored.shape, []
     signs = {
         "sionna": len(shape) - len(stored.outer) > 5,
         "deepmimo": "deepmimo" in stored.name.lower()
         or (stored.is_complex and len(shape) in (4, 5) and shape[1] == 1 < shape[0]),
         "quadriga": stored.name.endswith("coeff"),
     }
-    for preset in (preset for preset in PRESETS if signs[preset]):
-        readings = preset_readings(stored, preset)
-        for reading in readings:
-            uplink = as_uplink(shape, reading.names)
-            name = preset if len(readings) == 1 and not uplink else None
-            source = f"{reading.source}{' of an uplink' if uplink else ''}"
-            offers.append(f"{_offer(shape, uplink or reading.names, name)}, as {source}")
+    for tool in (tool for tool in TOOLS if signs[tool]):
+        taken, others = tool_fits(stored, tool, source.fields())
+        if taken:  # a reading with a single user is too unlikely to offer beside it
+            others = [taken, *(fit for fit in others if merged_shape(shape, fit.names)[1] > 1)]
+        for fit in others:
+            if UNNAMED not in fit.names:
+                offers += _both_ways(stored, fit)
     return offers
 
 
-def _guesses(stored: Variable) -> list[Names]:
-    """The customary orders that suit the lengths. There is no custom for more than three axes."""
+def _customary_orders(stored: Variable) -> list[Names]:
+    """The usual orders that suit the lengths. There is no custom for more than three axes."""
     shape = stored.shape
-    long = [axis for axis, length in enumerate(shape) if length > 1] or [0]
-    fixed = {}
-    if not stored.is_complex and len(long) > 2:
-        halves = [axis for axis in long if shape[axis] == 2 and axis >= len(stored.outer)]
-        if len(halves) > 1:
-            return []
-        fixed = dict.fromkeys(halves, "reim")
-    free = [axis for axis in long if axis not in fixed]
-    lengths = [shape[axis] for axis in free]
-    orders: list[Names] = []
     if stored.outer:
-        if len(stored.outer) == 1 and free[0] == 0 and len(free) in (2, 3):
-            by_user = ("user", "rx_antenna")[: len(free) - 1]
-            by_realization = ("realization", "user")[: len(free) - 1]
-            orders = [(*by_user, "antenna")]
-            orders += [(*by_realization, "antenna")] if stored.outer != ("user",) else []
-    elif len(free) == 1:
-        orders = [("antenna",)]
-    elif len(free) == 2:
+        inner = [length for length in shape[1:] if length > 1]
+        if len(stored.outer) > 1 or shape[0] == 1 or len(inner) not in (1, 2):
+            return []
+        by_user = (*("user", "rx_antenna")[: len(inner)], "antenna")
+        by_realization = (*("realization", "user")[: len(inner)], "antenna")
+        orders = [by_user] if stored.outer == ("user",) else [by_user, by_realization]
+        return [names for order in orders if (names := match(shape, order, from_matlab=True))]
+    if len(shape) == 1:
+        return [("antenna",)]
+    if 1 in shape:  # it may stand for one user as well as for one realization
+        return []
+
+    halves = []
+    if not stored.is_complex and len(shape) > 2:
+        halves = [axis for axis, length in enumerate(shape) if length == 2]
+    lengths = [length for axis, length in enumerate(shape) if axis not in halves]
+    if len(halves) > 1 or len(lengths) > 3:
+        return []
+    if len(lengths) == 2:
         orders = _matrix_orders(*lengths)
-    elif len(free) == 3:
-        first = [("realization", *order) for order in _matrix_orders(*lengths[1:])]
-        last = [(*order, "realization") for order in _matrix_orders(*lengths[:2])]
-        if lengths[0] == max(lengths):
-            orders = first
-        elif lengths[2] == max(lengths) and stored.from_matlab:
-            orders = last + first
-        else:
-            orders = first + last
-    named = [fixed | dict(zip(free, order, strict=True)) for order in orders]
-    return [tuple(names.get(axis, UNNAMED) for axis in range(len(shape))) for names in named]
+    else:
+        orders = [("realization", *order) for order in _matrix_orders(*lengths[1:])]
+        if lengths[0] < max(lengths):
+            orders += [(*order, "realization") for order in _matrix_orders(*lengths[:2])]
+    if halves:
+        return [(*order[: halves[0]], "reim", *order[halves[0] :]) for order in orders]
+    return orders
 
 
 def _matrix_orders(rows: int, columns: int) -> list[Names]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.containers import look_up, opened
-from relaxlab._files.parts import is_weak_pair, joined, pairs
+from relaxlab._files.parts import is_polar, is_weak_pair, joined, pairs
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import listed, option
 
@@ -18,7 +18,7 @@ _CHANNEL_NAME = re.compile(
     r"(?:^|/)(?:H(?![a-z]{3})|h(?![a-z])|(?i:chan|csi|coeff))[^/]*(/value)?$"
 )
 _SURELY_CHANNEL = re.compile(r"(?:^|/)(?:H|[Cc]hannels?)$")
-_PRECODER_NAME = re.compile(r"(?:^|/)(?:[WFPV](?![a-z]{3})|(?i:precod|beam))[^/]*$")
+_PRECODER_NAME = re.compile(r"(?:^|/)(?:W|(?i:precoders?))$")
 
 
 def choose(
@@ -39,8 +39,10 @@ def choose(
         )
     first = joined(best[0], best[1], file_name) if len(best) == 2 else best[0]
     if others := [choice[0].name for choice in candidates if choice is not best]:
-        note = f"preferred to {listed(others)}: if that is the channel, name it as the variable"
-        return replace(first, notes=(*first.notes, note))
+        remark = f"preferred to {listed(others)}: if that is the channel, name it as the variable"
+        if _name_rank(best) == max(map(_name_rank, candidates)) > 0:
+            return replace(first, notes=(*first.notes, remark))
+        return replace(first, doubts=(*first.doubts, remark))
     if first.read and not first.is_complex and not has_reim_axis and _HALF_NAME.search(first.name):
         raise InputError(
             f"{first} in {file_name} is named like one half of a complex channel, and the other "
@@ -68,18 +70,26 @@ def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable
             advice = _advice(_candidates(variables, file_name, has_reim_axis=False))
             raise InputError(f"{file_name} has no variable {name!r}; it holds {found}: {advice}.")
         choice.append(variable)
-    return choice[0] if len(choice) == 1 else joined(choice[0], choice[1], file_name)
+    if len(choice) == 1:
+        return choice[0]
+    whole = joined(choice[0], choice[1], file_name)
+    if is_polar(choice[0], choice[1]):  # any other two names mean the real and imaginary parts
+        doubt = "taken as magnitude and phase: rename them if they are real and imaginary parts"
+        return replace(whole, doubts=(doubt,))
+    return whole
 
 
 def _preferred(candidates: list[Choice], has_reim_axis: bool) -> Choice | None:
-    """The only one, or the only complex matrix outside cells if no name speaks against it."""
+    """The only one, or the only complex matrix outside cells."""
     if len(candidates) == 1:
         return candidates[0]
     plain = [c for c in candidates if c[0].read and not c[0].outer]
-    plain = [c for c in plain if len(c) == 2 or c[0].is_complex or has_reim_axis]
-    if len(plain) != 1 or _is_vector(plain[0][0]) or _PRECODER_NAME.search(plain[0][0].name):
+    plain = [c for c in plain if _is_complex(c, has_reim_axis)]
+    plain = [c for c in plain if not c[0].has_iq_fields] or plain
+    if len(plain) != 1 or _is_vector(plain[0][0]):
         return None
-    return plain[0] if _name_rank(plain[0]) == max(map(_name_rank, candidates)) else None
+    has_channel = any(_SURELY_CHANNEL.search(choice[0].name) for choice in candidates)
+    return None if has_channel and _PRECODER_NAME.search(plain[0][0].name) else plain[0]
 
 
 def _name_rank(choice: Choice) -> int:
@@ -110,13 +120,17 @@ def _is_named_as_channel(variable: Variable) -> bool:
 def _candidates(variables: Sequence[Variable], file_name: str, has_reim_axis: bool) -> list[Choice]:
     holders = [v for v in variables if v.elements]
     plain = _among([v for v in variables if not v.elements], has_reim_axis)
+    matrices = [c[0] for c in plain if _is_complex(c, has_reim_axis) and not _is_vector(c[0])]
     # Cells are left shut beside a complex matrix that alone has a channel's name.
-    if len(plain) == 1 and not any(map(_is_named_as_channel, holders)):
-        first = plain[0][0]
-        is_complex = first.is_complex or len(plain[0]) == 2 or has_reim_axis
-        if is_complex and _is_named_as_channel(first) and not _is_vector(first):
-            return plain
-    variables = opened(variables, file_name)
+    is_named = len(plain) == 1 and any(map(_is_named_as_channel, matrices))
+    if is_named and not any(map(_is_named_as_channel, holders)):
+        return plain
+    try:
+        variables = opened(variables, file_name)
+    except InputError:
+        if not matrices:
+            raise
+        return plain + [(holder,) for holder in holders]  # such a cell spoils no matrix beside it
     return _among(variables, has_reim_axis) or ([(variables[0],)] if len(variables) == 1 else [])
 
 
@@ -144,6 +158,10 @@ def _among(variables: Sequence[Variable], has_reim_axis: bool) -> list[Choice]:
         is_named = any(_is_named_as_channel(choice[0]) for choice in complexes)
         others = [v for v in others if not is_named and _SURELY_CHANNEL.search(v.name)]
     return complexes + [(v,) for v in others]
+
+
+def _is_complex(choice: Choice, has_reim_axis: bool) -> bool:
+    return choice[0].is_complex or len(choice) == 2 or has_reim_axis
 
 
 def _is_vector(variable: Variable) -> bool:

@@ -26,6 +26,9 @@ class Variable:
     may_hide_arrays: bool = False  # an object or a link: the channel could be inside
     cure: str = "save the channel as a plain numeric array"  # when it cannot be read
     notes: tuple[str, ...] = ()  # what the reader decided, for the user to check
+    doubts: tuple[str, ...] = ()  # decisions that may well be wrong, of which the user is warned
+    first_part: str | None = None  # the name in the file, if two arrays were joined into this one
+    has_iq_fields: bool = False  # as raw samples have more often than channels do
     fields: Sequence["Variable"] | None = None  # of a struct
     # Of a cell or struct array, in MATLAB's order. Finding them may take a pass over the file.
     elements: Callable[[], Sequence["Variable"]] | None = None
@@ -94,6 +97,10 @@ def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
             if set(names) == {real, imaginary}:
                 return names[real], names[imaginary]
     return None
+
+
+def has_iq_fields(dtype: np.dtype) -> bool:
+    return {name.lower() for name in dtype.names or ()} == {"i", "q"}
 
 
 def holds_complex(dtype: np.dtype) -> bool:

@@ -76,7 +76,9 @@ def solve_file(
             "s": S[0] if len(S) == 1 else S,
         }
         _write(Path(out), values | used | numbers)
-    print(f"\n{result}" + f"\n\nWrote {out}" * bool(out))
+    print(f"\n{result}")
+    if out:
+        print(f"\nWrote {out}")
 
 
 def _instances(

@@ -11,6 +11,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.channels import read_channels, read_variable, variable_names
 from relaxlab._files.inspection import inspect_channels
+from relaxlab.studies import StudyWarning
 
 OCTAVE = Path(__file__).parents[1] / "data" / "octave"
 OCTAVE_FILES = ["text.mat", "binary.mat", "v6.mat", "v7.mat"]
@@ -143,7 +144,9 @@ def test_cells_that_hold_themselves_end(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "h.mat", "r+") as file:
         file["C"][0, 0] = file["C"][1, 0] = file["C"].ref
     with pytest.raises(InputError, match="limit of 200"):
-        read_channels(tmp_path / "h.mat")
+        read_channels(tmp_path / "h.mat", variable="C")
+    with pytest.warns(StudyWarning, match="preferred to C"):
+        np.testing.assert_array_equal(read_channels(tmp_path / "h.mat").H, [H])
     assert "read as 1 realization" in inspect_channels(tmp_path / "h.mat", variable="G")
 
 

@@ -12,6 +12,7 @@ import relaxlab as rl
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import sizes_text
 from relaxlab._files.channels import read_channels
+from relaxlab.studies import StudyWarning
 from relaxlab.studies._cli import main
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -27,6 +28,14 @@ def refusal(path, **options):
     with pytest.raises(InputError) as raised:
         rl.load_channels(path, **options)
     return str(raised.value)
+
+
+def warned(source, *args, **options):
+    """The channel, and the one warning that comes with it."""
+    with pytest.warns(StudyWarning) as caught:
+        channels = read_channels(source, *args, **options)
+    (warning,) = caught
+    return channels.H, str(warning.message)
 
 
 def hints(message):
@@ -75,6 +84,7 @@ def assert_right(name, options, inspect):
         ("total_row.csv", {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_read_rightly(name, options, inspect):
     assert_right(name, options, inspect)
 
@@ -82,7 +92,6 @@ def test_read_rightly(name, options, inspect):
 @pytest.mark.parametrize(
     ("name", "options", "cause"),
     [
-        ("uplink.npy", {"axes": "sionna"}, "looks like an uplink"),
         ("uplink.npy", {}, "uplink"),
         ("sionna_rt.mat", {}, "Sionna RT"),
         ("sionna_rt.mat", {"axes": "quadriga"}, "Sionna RT"),
@@ -96,6 +105,7 @@ def test_read_rightly(name, options, inspect):
         ("struct_array.mat", {"variable": "user"}, "no variable"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_refused_with_hints_that_are_all_right(name, options, cause, inspect):
     message = refusal(FAULTS / name, **options)
     assert cause in message
@@ -105,8 +115,25 @@ def test_refused_with_hints_that_are_all_right(name, options, cause, inspect):
         assert_right(name, options | hint, inspect)
 
 
+def test_an_uplink_is_read_as_it_stands_with_a_hint_that_is_right(inspect):
+    read, message = warned(FAULTS / "uplink.npy", "sionna")
+    right = np.load(FAULTS / "right.npz")["uplink.npy"]
+    np.testing.assert_allclose(read, right.swapaxes(1, 2), rtol=1e-6)
+    assert "looks like an uplink" in message
+    (hint,) = hints(message)
+    assert_right("uplink.npy", hint, inspect)
+
+
+def test_parts_that_may_be_polar_are_joined_with_a_warning(tmp_path):
+    np.savez(tmp_path / "h.npz", power=H.real, phase=H.imag)
+    read, message = warned(tmp_path / "h.npz", variable="power,phase")
+    np.testing.assert_array_equal(read, [H])
+    assert "may be polar" in message
+
+
 @pytest.mark.parametrize("kind", ["npy", "real", "mat", "cell"])
 @pytest.mark.parametrize("axes", [None, "sionna", "deepmimo", "quadriga", "reim,user,antenna"])
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_every_offer_of_axes_gives_the_sizes_that_it_states(tmp_path, kind, axes):
     rng, pasted = np.random.default_rng(0), 0
     path = tmp_path / ("h.mat" if kind in ("mat", "cell") else "h.npy")
@@ -119,13 +146,12 @@ def test_every_offer_of_axes_gives_the_sizes_that_it_states(tmp_path, kind, axes
             cell[:] = [stored] * 3
             io.savemat(path, {"H": cell if kind == "cell" else stored})
         try:
-            read_channels(path, axes, "h" if path.suffix == ".npy" else "H")
+            message = read_channels(path, axes, "h" if path.suffix == ".npy" else "H").description
         except InputError as error:
-            for offer, sizes in re.findall(
-                r'axes="(\S*)" \S+ \S+ if it holds (.*?antennas?)', str(error)
-            ):
-                assert sizes_text(read_channels(path, offer).H.shape) == sizes
-                pasted += 1
+            message = str(error)
+        for offer, sizes in re.findall(r'axes="(\S*)" \S+ \S+ if it holds (.*?antennas?)', message):
+            assert sizes_text(read_channels(path, offer).H.shape) == sizes
+            pasted += 1
     assert pasted
 
 
@@ -166,7 +192,6 @@ def test_parts_are_joined_as_their_names_say(tmp_path, arrays):
     [
         ({"mag": abs(H), "phase": np.angle(H, deg=True)}, "may be in degrees"),
         ({"mag": 20 * np.log10(abs(H)), "phase": np.angle(H)}, "may be in dB"),
-        ({"power": abs(H) ** 2, "phase": np.angle(H)}, "may be polar"),
     ],
 )
 def test_polar_parts_in_doubtful_units_are_refused(tmp_path, arrays, message):
@@ -179,6 +204,7 @@ def save_as_matlab(path, **variables):
     path.write_bytes(b"MATLAB 5.0 MAT-file, Platform: GLNXA64".ljust(116) + path.read_bytes()[116:])
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_sionna_rt_whole_and_in_two_parts(tmp_path):
     stored = channel(3, 1, 2, 4, 2, 5)
     right = np.einsum("uxbatf->tfuxba", stored).reshape(10, 3, 8)
@@ -191,15 +217,19 @@ def test_sionna_rt_whole_and_in_two_parts(tmp_path):
 @pytest.mark.parametrize(
     ("preset", "shape", "readings"),
     [
-        ("sionna", (3, 1, 2, 4, 2, 5), {(15, 2, 8), (10, 3, 8)}),
-        ("deepmimo", (1, 8, 16), {(1, 8, 16), (16, 1, 8)}),
+        ("sionna", (3, 1, 2, 4, 2, 5), [(15, 2, 8), (10, 3, 8)]),
+        ("deepmimo", (1, 8, 16), [(1, 8, 16), (16, 1, 8)]),
     ],
 )
-def test_a_preset_never_picks_one_of_two_readings(tmp_path, preset, shape, readings):
+def test_a_tool_with_two_readings_takes_the_usual_and_offers_both(
+    tmp_path, preset, shape, readings
+):
     path = tmp_path / "h.mat"
     save_as_matlab(path, H=channel(*shape))
-    offers = hints(refusal(path, axes=preset))
-    assert {read_channels(path, **hint).H.shape for hint in offers} == readings
+    read, message = warned(path, preset)
+    offered = [read_channels(path, **hint).H for hint in hints(message)]
+    assert [each.shape for each in offered] == readings
+    np.testing.assert_array_equal(read, offered[0])
 
 
 def test_dropped_axes_are_restored_where_there_is_one_reading(tmp_path):
@@ -210,14 +240,16 @@ def test_dropped_axes_are_restored_where_there_is_one_reading(tmp_path):
 
 def test_many_small_transmitters_are_no_uplink():
     assert read_channels(channel(1, 4, 2, 32, 1, 1, 1), "sionna").H.shape == (1, 8, 32)
-    with pytest.raises(InputError, match="uplink"):
-        read_channels(channel(1, 1, 16, 16, 1, 1, 1), "sionna")
+    stored = channel(1, 1, 16, 16, 1, 1, 1)
+    read, message = warned(stored, "sionna")
+    np.testing.assert_array_equal(read, stored.reshape(1, 16, 16))
+    assert "uplink" in message
 
 
 def test_one_antenna_is_believed_only_in_a_presets_usual_array(tmp_path):
     assert read_channels(channel(1, 1, 6, 5), "quadriga").H.shape == (5, 1, 1)
     stored = channel(9, 4, 1, 1, 16, 3)  # Sionna PHY's array, on one subcarrier
-    with pytest.raises(InputError, match="does not fit"):
+    with pytest.raises(InputError, match="leaves in doubt"):
         read_channels(stored, "sionna")
     io.savemat(tmp_path / "h.mat", {"h": stored})
     assert read_channels(tmp_path / "h.mat", "sionna").H.shape == (27, 4, 16)

@@ -6,6 +6,7 @@ from scipy.io import savemat
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
+from relaxlab.studies import StudyWarning
 
 
 def gains(*shape):
@@ -32,6 +33,7 @@ H = gains(4, 8)
         ({"G": H}, "precoders"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_a_matrix_is_preferred_to_a_cell(tmp_path, plain, cell, rows):
     channels = beside(tmp_path, plain, cell, rows)
     assert np.array_equal(channels.H, [H])
@@ -39,25 +41,54 @@ def test_a_matrix_is_preferred_to_a_cell(tmp_path, plain, cell, rows):
 
 
 @pytest.mark.parametrize(("plain", "cell"), [("H_est", "H"), ("G", "H_all"), ("W", "data")])
-def test_unless_a_name_speaks_against_it(tmp_path, plain, cell):
+def test_with_a_warning_if_a_name_speaks_against_it(tmp_path, plain, cell):
+    with pytest.warns(StudyWarning, match=f"preferred to {cell}"):
+        assert np.array_equal(beside(tmp_path, {plain: H}, cell).H, [H])
+
+
+def test_but_a_precoder_is_never_taken_for_the_channel(tmp_path):
     with pytest.raises(InputError, match="several"):
-        beside(tmp_path, {plain: H}, cell)
+        beside(tmp_path, {"W": H}, "H")
+
+
+@pytest.mark.parametrize(
+    "other", [{"H": np.ones((5, 5))}, {"samples": np.ones((5, 4), [("i", "i2"), ("q", "i2")])}]
+)
+def test_a_complex_matrix_is_preferred_to_a_real_one_and_to_raw_samples(tmp_path, other):
+    np.savez(tmp_path / "h.npz", G=H, **other)
+    with pytest.warns(StudyWarning, match="preferred to"):
+        assert np.array_equal(read_channels(tmp_path / "h.npz").H, [H])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "names", ["InPhase,Quadrature", "H_in_phase,H_quadrature_phase", "abs_phi_re,abs_phi_im"]
+)
+def test_cartesian_parts_whose_names_hold_polar_words(tmp_path, names):
+    np.savez(tmp_path / "h.npz", **dict(zip(names.split(","), (H.real, H.imag), strict=True)))
+    assert np.array_equal(read_channels(tmp_path / "h.npz", variable=names).H, [H])
 
 
 @pytest.mark.parametrize("links", [(3, 4, 1, 2), (1, 4, 1, 2), (3, 8, 6, 2), (3, 4, 1, 1)])
-def test_a_downlink_to_larger_receivers_is_read_with_a_note(tmp_path, links):
+def test_a_downlink_to_larger_receivers_is_read_with_a_warning(tmp_path, links):
     h = gains(2, *links, 1, 5)
     savemat(tmp_path / "h.mat", {"h": h})
     right = np.einsum("nuxbatf->ntfuxba", h).reshape(10, links[0] * links[1], -1)
     for source in (h, tmp_path / "h.mat"):
-        channels = read_channels(source, "sionna")
+        with pytest.warns(StudyWarning, match="looks like an uplink"):
+            channels = read_channels(source, "sionna")
         assert np.array_equal(channels.H, right)
         assert "looks like an uplink" in channels.description
 
 
-def test_base_stations_that_receive_are_still_refused():
+def test_base_stations_that_receive_are_warned_of_or_refused():
+    h = gains(1, 3, 64, 30, 1, 1, 2)
+    with pytest.warns(StudyWarning, match="uplink"):
+        assert np.array_equal(
+            read_channels(h, "sionna").H, h.reshape(192, 30, 2).transpose(2, 0, 1)
+        )
     with pytest.raises(InputError, match="uplink"):
-        read_channels(gains(1, 3, 64, 30, 1, 1, 2), "sionna")
+        read_channels(h[0], "sionna")  # not Sionna's usual array
 
 
 def test_a_matrix_with_an_axis_of_parts_is_preferred_too(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
+from relaxlab.studies import StudyWarning
 
 H = np.array(
     [
@@ -110,6 +111,7 @@ FORMS = {
     "parts and a label": parts_frame("h{}_re", "h{}_im").assign(user=NAMED.index).to_csv(),
     "total and mean": pd.concat([NAMED, NAMED.agg(["sum", "mean"])]).to_csv(),
     "total on the right": table(row="{0},UE{1}\n") + "1+2i,1+2i,1+2i,1+2i,Total\n",
+    "a name and a type above": "# name: campus\n# type: measured\n" + CLEAN,
     "decomposed accents": table(row="Ruc\u0327re\u0301mo {1},{0}\n"),
     "total column": NAMED.assign(Total=H.sum(axis=1)).to_csv(),
     "typographic minus": CLEAN.replace("-", "\u2212"),
@@ -127,6 +129,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_each_form_gives_the_clean_channel(read, form):
     channels = read(FORMS[form])
     np.testing.assert_array_equal(channels.H, H[None])
@@ -180,11 +183,39 @@ def test_small_tables(read, text, expected):
     np.testing.assert_array_equal(read(text).H[0], expected)
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_description_says_what_was_skipped(read):
     description = read("Title\n" + FRAME.to_csv()).description
     assert "numbers start on line 3" in description
     assert "index column skipped" in description
     assert "line 4 is the sum" in read(savetxt(np.vstack([H, H.sum(axis=0)]))).description
+
+
+def with_row(label, row):
+    return pd.concat([NAMED, pd.DataFrame([row], [label], NAMED.columns)]).to_csv()
+
+
+USER = np.array([1.5 + 2j, -3.5 + 0.5j, 0.25 - 1j, 2.5 + 2.5j])
+
+
+@pytest.mark.parametrize(
+    ("text", "right", "message"),
+    [
+        *((with_row(name, USER), [*H, USER], "kept as a user") for name in ("mean", "Std", "avg")),
+        (with_row("median", np.median(H, axis=0)), H, "skipped as a summary"),
+        (with_row("mean", H.mean(axis=0).round(2)), H, "skipped as a summary"),
+        (with_row("std", H.std(axis=0)), H, "skipped as a summary"),
+        (with_row("Summe", H.sum(axis=0)), [*H, H.sum(axis=0)], "line 5 is the sum or mean"),
+        (NAMED.set_axis(["u1", "Total", "u2"]).to_csv(), H, "line 3.*kept as a user"),
+        (NAMED.rename(columns={"a4": "median"}).to_csv(), H, "kept as an antenna"),
+        (NAMED.assign(mean=H.mean(axis=1)).to_csv(), H, "skipped as a summary"),
+        (pd.DataFrame(H.real, ["angle 1", "angle 2", "angle 3"]).to_csv(), H.real, "one part"),
+        (parts_frame("HI{}", "HQ{}").to_csv(), H, "I and Q"),
+    ],
+)
+def test_doubtful_labels_are_warned_of(read, text, right, message):
+    with pytest.warns(StudyWarning, match=message):
+        np.testing.assert_array_equal(read(text).H[0], right)
 
 
 @pytest.mark.parametrize(
@@ -236,8 +267,7 @@ def test_description_says_what_was_skipped(read):
         ("[1+2j 3+4j\n 5+6j 7+8j]", "do not mark the rows"),
         (str(np.ones((2, 2, 2)).tolist()), "do not mark the rows"),
         (np.array2string(np.full((9, 9), 0.5j), threshold=5), "do not mark the rows"),
-        ("u1,1+2i,2+i\nTotal,1+2i,2+i\nu2,1+2i,3+i\n", "Line 2 .*sum up other rows"),
-        ("u1,1+2i,2+i\nu2,1+2i,3+i\nSumme,2+4i,5+2i\n", "Line 3 .*sum or mean"),
+        ("h1_re,0.5,0.7\nh1_im,0.1,0.2\n", "Line 1 .*one part"),
         ("real,0.5,0.7\nimag,0.1,0.2\n", "Line 1 .*one part"),
         ("0.5,0.7,dB\n0.1,0.2,dB\n", "Line 1 .*one part"),
         ("1+2i,3+4i,u1\n1+2i,3+4i,5+6i\n", "Line 1, column 3"),

@@ -11,6 +11,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._files.channels import read_channels
 from relaxlab._files.inspection import inspect_channels
 from relaxlab._files.wideband import rows_on_bins
+from relaxlab.studies import StudyWarning
 
 ROWS = "realization,{},user,antenna"
 HERTZ = 1e6 * np.arange(-3, 3)
@@ -42,6 +43,7 @@ def load(tmp_path):
     return load
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_presets_keep_subcarriers_and_merge_the_rest(load):
     h = gains(2, 3, 2, 1, 8, 4, 5)
     right = built((8, 5, 6, 8), lambda n, k, u, r: h[n // 4, u // 2, u % 2, 0, r, n % 4, k])
@@ -124,6 +126,74 @@ def test_sionnas_paths_are_converted(load):
 
 
 COEFF = gains(2, 4, 3, 5)
+
+
+def coeff_response(tau):
+    each = np.broadcast_to(tau, COEFF.shape)
+    return built((5, 6, 2, 4), lambda n, k, u, r: response(COEFF[u, r, :, n], each[u, r, :, n], k))
+
+
+@pytest.mark.parametrize("name", ["Delay", "TAU", "path_delays", "PathDelays"])
+@pytest.mark.parametrize("shape", [(1, 1, 3, 1), (2, 1, 3, 5)])
+def test_delays_are_found_in_any_spelling_and_shared_along_any_axes(load, name, shape):
+    tau = delays(*shape)
+    link = {"mag": abs(COEFF), "phase": np.angle(COEFF), name: tau}
+    H = load({"link": link}, "quadriga", "mat", frequencies=HERTZ)
+    assert np.allclose(H, coeff_response(tau))
+
+
+@pytest.mark.filterwarnings("error")
+def test_delays_may_be_given_as_a_variable_a_file_or_an_array(load, tmp_path):
+    tau = delays(3)
+    np.save(tmp_path / "t.npy", tau)
+    np.savetxt(tmp_path / "t.csv", tau)
+    savemat(tmp_path / "t.mat", {"ToA": tau, "power": np.ones(3)})
+    arrays = {"h": COEFF, "delay": 2 * tau, "info": {"lags": tau}}
+    files = [tmp_path / "t.npy", str(tmp_path / "t.csv"), tmp_path / "t.mat"]
+    right = coeff_response(tau[:, None])
+    for given in ("info.lags", *files, tau, tau.tolist()):
+        assert np.allclose(load(arrays, "quadriga", "mat", frequencies=HERTZ, delays=given), right)
+    in_memory = read_channels(COEFF, "quadriga", wideband=True, frequencies=HERTZ, delays=tau)
+    assert np.allclose(in_memory.H, right)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"delays": "lags"}, "not a file, nor a variable"),
+        ({"delays": "h"}, "complex"),
+        ({"delays": [0, 1e-7]}, "does not fit"),
+        ({"delays": [0, np.nan, 1e-7]}, "NaN"),
+        ({"delays": [0, 0.02, 0.05]}, "cannot be in seconds"),
+        ({"frequencies": None}, "pass frequencies"),
+        (
+            {"frequencies": None, "axes": "user,antenna,tap,time"},
+            "leave out frequencies and delays",
+        ),
+        ({"frequencies": None, "wideband": False}, "delays is for wideband"),
+    ],
+)
+def test_delays_that_cannot_be_used(tmp_path, options, message):
+    np.savez(tmp_path / "h.npz", h=COEFF)
+    call = {"axes": "quadriga", "wideband": True, "frequencies": HERTZ, "delays": delays(3)}
+    with pytest.raises(InputError, match=message):
+        rl.load_channels(tmp_path / "h.npz", **call | options)
+
+
+def test_long_delays_that_may_be_meant_are_kept(load):
+    tau = delays(3, 1)
+    with pytest.warns(StudyWarning, match="taken as seconds"):  # from a geostationary satellite
+        H = load({"h": COEFF, "tau": 0.12 + tau}, "quadriga", frequencies=HERTZ)
+    assert np.allclose(H, coeff_response(0.12 + tau))
+    H = load({"h": COEFF, "tau": 1e6 * tau}, "quadriga", frequencies=HERTZ / 1e6)  # µs and MHz
+    assert np.allclose(H, coeff_response(tau))
+
+
+def test_two_sets_of_delays_are_warned_of(load):
+    tau = delays(3, 1)
+    with pytest.warns(StudyWarning, match="tau preferred to ToA"):
+        H = load({"h": COEFF, "ToA": 2 * tau, "tau": tau}, "quadriga", frequencies=HERTZ)
+    assert np.allclose(H, coeff_response(tau))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from relaxlab._files.binary.mat5 import NUMERIC_CLASSES
 from relaxlab._files.containers import flattened
 from relaxlab._files.variable import (
     Variable,
+    has_iq_fields,
     holds_complex,
     holds_numbers,
     matlab_other,
@@ -116,7 +117,8 @@ def _dataset(dataset: Any, name: str, path: Path, kind: str, from_matlab: bool) 
     if is_complex and not type_name.startswith("complex"):
         type_name = f"complex {type_name}"
     read = partial(_read, path, dataset.ref, from_matlab)
-    return Variable(name, shape, type_name, read, is_complex, from_matlab)
+    is_iq = has_iq_fields(dtype)
+    return Variable(name, shape, type_name, read, is_complex, from_matlab, has_iq_fields=is_iq)
 
 
 def _elsewhere(name: str, kind: str, is_complex: bool) -> Variable:

@@ -12,7 +12,13 @@ from numpy.lib import format as npy_format
 
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.variable import Variable, holds_complex, holds_numbers, without_fields
+from relaxlab._files.variable import (
+    Variable,
+    has_iq_fields,
+    holds_complex,
+    holds_numbers,
+    without_fields,
+)
 from relaxlab._files.wording import damaged
 
 
@@ -74,7 +80,8 @@ def _describe(
             "called twice on one open file: stack the arrays and save them once."
         )
     type_name = "complex" if dtype.names else dtype.name
-    return Variable(name, shape, type_name, read, holds_complex(dtype))
+    is_complex, is_iq = holds_complex(dtype), has_iq_fields(dtype)
+    return Variable(name, shape, type_name, read, is_complex, has_iq_fields=is_iq)
 
 
 def _read_npy(path: Path) -> np.ndarray:

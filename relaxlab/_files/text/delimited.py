@@ -1,5 +1,6 @@
 """Text files: one matrix, as MATLAB, NumPy, pandas or a spreadsheet writes it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from relaxlab._base.errors import InputError
@@ -15,11 +16,12 @@ def text_variables(path: Path) -> list[Variable]:
 
 
 def parse_text(data: bytes, file_name: str) -> Variable:
-    matrix, notes = channel_matrix(_table(read_lines(data, file_name), file_name))
+    matrix, notes, doubts = channel_matrix(_table(read_lines(data, file_name), file_name))
     is_complex = matrix.dtype.kind == "c"
     type_name = "complex text" if is_complex else "real text"
     name = Path(file_name).stem
-    return Variable(name, matrix.shape, type_name, matrix.copy, is_complex, notes=tuple(notes))
+    variable = Variable(name, matrix.shape, type_name, matrix.copy, is_complex)
+    return replace(variable, notes=tuple(notes), doubts=tuple(doubts))
 
 
 def _table(lines: list[Line], file_name: str) -> Table:

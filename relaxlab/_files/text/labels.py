@@ -21,16 +21,20 @@ _OTHER_AXIS_NAME = re.compile(r"reali[sz]ation|subcarrier|time|snapshot|sample|t
 _PART_NAME = re.compile(r"(?<![a-z])(?:real|imag|imaginary|re|im)(?![a-z])", re.I)
 _POLAR_NAME = re.compile(r"(?<![a-z])(?:phase|angle|arg|magnitude|mag|abs)(?![a-z])", re.I)
 _SUMMARY_NAME = re.compile(
-    r"(?:grand |sub|column |row )?(?:totals?|sum|mean|average|avg|median|std)\W*", re.I
+    r"(?:grand |sub|column |row )?(?:(?P<sum>totals?|sum)|mean|average|avg|median|std)\W*", re.I
 )
+_PLAIN_IQ_NAME = re.compile(r"^[iq](?![a-z])|_[iq]$", re.I)
 _UNIT_NAME = re.compile(r"db[mw]?|deg(?:rees?)?|°|rad(?:ians?)?", re.I)
 _CURE = "remove it, or if it is part of the channel save the channel as .npy or .mat"
 
 
-def channel_matrix(table: Table) -> tuple[np.ndarray, list[str]]:
-    """The table without its labels, and a note on each thing that was left out or joined."""
-    table, notes = _without_summaries(table)
-    table = _without_last_column(table, notes)
+def channel_matrix(table: Table) -> tuple[np.ndarray, list[str], list[str]]:
+    """The table without its labels, notes on what was left out or joined, and doubts about it."""
+    notes: list[str] = []
+    doubts: list[str] = []
+    table = _without_summary_rows(table, doubts)
+    table = _without_last_columns(table, notes, doubts)
+    _check_row_labels(table, doubts)
     headings = list(table.headings)
     top = int(_has_numbered_header(table))
     values, forms = table.values[top:], table.forms[top:]
@@ -53,44 +57,91 @@ def channel_matrix(table: Table) -> tuple[np.ndarray, list[str]]:
     if table.labels and len(table.labels[0]) > table.has_labels:
         notes.append("label column skipped")
     if (forms > Form.REAL).any():
-        return values, notes
+        return values, notes, doubts
     for cells in reversed(names):
         if pairs := _paired_columns(cells, table.file_name):
             real, imaginary = (values.real[:, columns] for columns in zip(*pairs, strict=True))
-            return join_parts(real, imaginary), [*notes, "real and imaginary columns joined"]
+            notes.append("real and imaginary columns joined")
+            first, second = (cells[column] for column in pairs[0])
+            is_iq = second.lower().count("q") > first.lower().count("q")
+            if is_iq and not _PLAIN_IQ_NAME.search(second):
+                doubts.append(
+                    f"columns such as {first!r} and {second!r} taken as I and Q parts: remove the "
+                    "header if they are antennas, or name them like h1_re and h1_im if not"
+                )
+            return join_parts(real, imaginary), notes, doubts
     above = " ".join(cell for cells in headings for cell in cells)
-    if len({word.lower()[0] for word in _PART_NAME.findall(above)}) == 2:
+    if _names_both_parts(above):
         raise InputError(
             f"The header of {table.file_name} speaks of real and imaginary parts but does not say "
             "which column is which: name every column, like h1_re, h1_im, h2_re, h2_im."
         )
-    return values.real, notes
+    return values.real, notes, doubts
 
 
-def _without_summaries(table: Table) -> tuple[Table, list[str]]:
-    """Drop the totals and means below the rows, and refuse labels that change what a row means."""
-    rows = len(table.labels)
-    while rows > 1 and any(map(_SUMMARY_NAME.fullmatch, table.labels[rows - 1])):
-        rows -= 1
-    for number, words in zip(table.line_numbers, table.labels[:rows], strict=False):
-        for word in words:
-            if _SUMMARY_NAME.fullmatch(word) and rows > 1:
-                raise _row_refusal(table, number, word, "may sum up other rows: remove the line")
-            if _UNIT_NAME.fullmatch(word) or any(map(_names_part, re.split(r"[\s\d_.()]", word))):
-                cure = "may hold one part of complex numbers: write each entry like 0.5-1.2i"
-                raise _row_refusal(table, number, word, cure)
-    notes = []
-    if rows < len(table.labels):
-        notes.append(f"totals skipped from line {table.line_numbers[rows]}")
-        table = replace(table, values=table.values[:rows], forms=table.forms[:rows])
-    # A total in any language shows in its values, under a label that numbers no user.
+def _without_summary_rows(table: Table, doubts: list[str]) -> Table:
+    """Drop the totals and means below the rows."""
+    names = [_summary_label(labels) for labels in table.labels]
+    end = len(names)
+    while end > 1 and names[end - 1]:
+        end -= 1
+    kept = list(range(len(table.values)))
+    if end < len(names):
+        above = replace(table, values=table.values[:end], forms=table.forms[:end])
+        top = int(_has_numbered_header(above))
+        for row in range(end, len(names)):
+            users = table.values[[other for other in kept[top:] if other < row]]
+            if _is_summary(names[row], table.values[row], users):
+                kept.remove(row)
+    for row, name in enumerate(names):
+        line = f"line {table.line_numbers[row]}, labelled {name!r},"
+        if name and row in kept:
+            doubts.append(f"{line} kept as a user: remove the line if it sums up others")
+        elif name:
+            doubts.append(f"{line} skipped as a summary: change the label if it is a user")
+    table = replace(
+        table,
+        values=table.values[kept],
+        forms=table.forms[kept],
+        line_numbers=[table.line_numbers[row] for row in kept],
+        labels=[table.labels[row] for row in kept] if table.labels else [],
+    )
+    # A total in any language, or with no label, shows in its values.
     if _ends_in_total(table.values):
-        number = table.line_numbers[len(table.values) - 1]
-        if rows and not re.search(r"\d|^.$", label := table.labels[rows - 1][0]):
-            cure = "is the sum or mean of the rows above: remove the line, or number its label"
-            raise _row_refusal(table, number, label, cure)
-        notes.append(f"line {number} is the sum or mean of the rows above: remove it if a total")
-    return table, notes
+        doubts.append(
+            f"line {table.line_numbers[-1]} is the sum or mean of the rows above, but was kept as "
+            "a user: remove it if it is a total"
+        )
+    return table
+
+
+def _summary_label(labels: list[str]) -> str:
+    return next((label for label in labels if _SUMMARY_NAME.fullmatch(label)), "")
+
+
+def _is_summary(name: str, line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a line with a summary's name is one. "Median" may as well describe a user."""
+    named = _SUMMARY_NAME.fullmatch(name)
+    if named is None:
+        return False
+    sums_up_magnitudes = others.imag.any() and line.any() and not line.imag.any()
+    if named["sum"] or sums_up_magnitudes:
+        return True
+    count = len(others)
+    # Programs order complex numbers by their real parts or by magnitude, or treat the parts apart.
+    by_magnitude = np.take_along_axis(others, np.argsort(abs(others), axis=0), axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        statistics = [
+            others.mean(axis=0),
+            abs(others).mean(axis=0),
+            np.median(others, axis=0),
+            np.median(others.real, axis=0) + 1j * np.median(others.imag, axis=0),
+            by_magnitude[[(count - 1) // 2, count // 2]].mean(axis=0),
+            others.std(axis=0),
+            others.std(axis=0, ddof=min(1, count - 1)),
+        ]
+        # The tolerance allows for numbers that were rounded when they were written.
+        return any(abs(line - each).max() <= 0.05 * abs(each).max() for each in statistics)
 
 
 def _ends_in_total(values: np.ndarray) -> bool:
@@ -98,32 +149,70 @@ def _ends_in_total(values: np.ndarray) -> bool:
     if len(above) < 2 or not last.any() or (above == last).all():
         return False
     with np.errstate(over="ignore", invalid="ignore"):
-        return any(np.allclose(last * n, above.sum(axis=0), 1e-3, 0) for n in (1, len(above)))
+        summaries = (above.sum(axis=0), above.mean(axis=0))
+        return any(abs(last - each).max() <= 2e-3 * abs(each).max() for each in summaries)
+
+
+def _check_row_labels(table: Table, doubts: list[str]) -> None:
+    """Refuse or doubt real rows whose labels say that they are parts of complex numbers."""
+    if table.richest_form > Form.REAL:
+        return
+    suspects = [
+        (number, label)
+        for number, labels in zip(table.line_numbers, table.labels, strict=False)
+        for label in labels
+        if _UNIT_NAME.fullmatch(label) or any(map(_names_part, re.split(r"[\s\d_.()]", label)))
+    ]
+    if not suspects:
+        return
+    number, label = suspects[0]
+    fault = "may hold one part of complex numbers: write each entry like 0.5-1.2i"
+    bare = {at for at, label in suspects if _UNIT_NAME.fullmatch(label) or _names_part(label)}
+    names_no_user = len(bare) == len(table.labels) > 1
+    if names_no_user or _names_both_parts(" ".join(label for _, label in suspects)):
+        raise InputError(f"Line {number} of {table.file_name}, labelled {label!r}, {fault}.")
+    doubts.append(f"line {number}, labelled {label!r}, taken as a real channel, though it {fault}")
 
 
 def _names_part(word: str) -> bool:
     return bool(_PART_NAME.fullmatch(word) or _POLAR_NAME.fullmatch(word))
 
 
-def _row_refusal(table: Table, number: int, label: str, fault: str) -> InputError:
-    return InputError(f"Line {number} of {table.file_name}, labelled {label!r}, {fault}.")
+def _names_both_parts(text: str) -> bool:
+    return len({word.lower()[0] for word in _PART_NAME.findall(text)}) == 2
 
 
-def _without_last_column(table: Table, notes: list[str]) -> Table:
-    """Drop the columns on the right that the header calls a total or an index."""
+def _without_last_columns(table: Table, notes: list[str], doubts: list[str]) -> Table:
+    """Drop the columns on the right that are a summary or an index, and are headed so."""
     while table.headings and 1 < table.values.shape[1] <= len(table.headings[-1]):
         *others, name = table.headings[-1]
-        is_index = name and _INDEX_NAME.fullmatch(name)
-        if len(others) > table.values.shape[1] or not (
-            _SUMMARY_NAME.fullmatch(name)
-            or (is_index and _has_index(table.values[:, ::-1], table.forms[:, ::-1], name))
-        ):
+        if len(others) > table.values.shape[1]:
             break
-        notes.append(f"column {name!r} skipped")
+        if _SUMMARY_NAME.fullmatch(name):
+            if not _is_summary(name, table.values[:, -1], _antenna_columns(table).T):
+                doubts.append(f"column {name!r} kept as an antenna: remove it if it is a summary")
+                break
+            doubts.append(f"column {name!r} skipped as a summary: rename it if it is an antenna")
+        elif name and _INDEX_NAME.fullmatch(name):
+            if not _has_index(table.values[:, ::-1], table.forms[:, ::-1], name):
+                break
+            notes.append(f"column {name!r} skipped")
+        else:
+            break
         headings = [*table.headings[:-1], others]
         values, forms = table.values[:, :-1], table.forms[:, :-1]
         table = replace(table, values=values, forms=forms, headings=headings)
     return table
+
+
+def _antenna_columns(table: Table) -> np.ndarray:
+    """The values between an index column, if there is one, and the summaries on the right."""
+    names = table.headings[-1][-table.values.shape[1] :]
+    end = len(names) - 1
+    while end > 1 and _SUMMARY_NAME.fullmatch(names[end - 1]):
+        end -= 1
+    values, forms = table.values[:, :end], table.forms[:, :end]
+    return values[:, int(not table.has_labels and _has_index(values, forms, names[0])) :]
 
 
 def _fits(cells: list[str], values: np.ndarray, skipped: int) -> bool:

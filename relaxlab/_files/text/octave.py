@@ -14,7 +14,12 @@ from relaxlab._files import limits
 from relaxlab._files.text.lines import Line, decode
 from relaxlab._files.variable import Variable, matlab_array, matlab_other, struct, struct_of_cells
 
-_START = re.compile(rb"[#%] *name: .*[\r\n]+\s*[#%] *type: |\A\W*Created by Octave")
+# A table's own comments may give a name and a type too, but not in Octave's words.
+_START = re.compile(
+    rb"[#%] *name: .*[\r\n]+\s*[#%] *type: "
+    rb"(?:.*(?:scalar|bool)\s|.*[\r\n]+\s*[#%] *(?:rows:|ndims:|elements:|nnz:|base,))"
+    rb"|\A\W*Created by Octave"
+)
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):\s*(.*?)\s*")
 _NUMERIC = re.compile(r"(?:(float )?(complex )?|(u?int(?:8|16|32|64)) )(scalar|matrix)")
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|Inf|NaN|NA)"
