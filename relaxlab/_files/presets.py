@@ -87,7 +87,7 @@ def preset_fits(stored: Variable, preset: str) -> list[Fit]:
     # A preset's later layouts are the more specific, such as a real array in two parts.
     for layout in reversed(LAYOUTS):
         if layout.preset == preset and (fits := _whole_fits(stored, layout)):
-            return distinct(stored, fits)
+            return _distinct(stored, fits)
     return []
 
 
@@ -100,7 +100,7 @@ def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit
     usual = [fit for fit in fits if fit.layout == TOOLS[tool][0] and not stored.outer]
     exact = _by_number_of_axes(stored, fits, usual)
     likely = [fit for fit in exact or fits if _has_base_station(stored, fit)]
-    likely = distinct(stored, likely or usual)
+    likely = _distinct(stored, likely or usual)
     taken = None
     if len(likely) == 1 and _may_be_downlink(stored.shape, likely[0].names):
         taken = likely[0]
@@ -110,18 +110,18 @@ def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit
         taken = taken or usual[0]
         others += usual
 
-    may_be_one_users = is_in_cell or taken is None or taken.layout.per_user
-    if tool == "deepmimo" and stored.from_matlab and may_be_one_users:
+    may_be_per_user = is_in_cell or taken is None or taken.layout.per_user
+    if tool == "deepmimo" and stored.from_matlab and may_be_per_user:
         for fit in _other_deepmimo_versions(stored):
             others.append(fit)
             if _shows_its_version(stored, fit, fields):
                 taken = fit
     if taken is None:
-        return None, distinct(stored, others)
-    return taken, distinct(stored, [taken, *others])[1:]
+        return None, _distinct(stored, others)
+    return taken, _distinct(stored, [taken, *others])[1:]
 
 
-def distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
+def _distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
     """The first of each group of fits that give the same channel."""
     by_meaning: dict[Names, Fit] = {}
     for fit in fits:

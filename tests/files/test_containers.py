@@ -86,6 +86,7 @@ def mat(tmp_path):
     return save
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_stacks_and_indices(path):
     for variable, axes, right in [
         ("C", None, [H, 2 * H]),
@@ -124,6 +125,7 @@ def test_doubtful_stacks_are_refused(mat, variable, axes, message):
         read_channels(mat(**VARIABLES), axes, variable)
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_a_name_says_what_the_elements_count(mat):
     assert read_channels(mat(trial=structs("H", [H, H]))).H.shape == (2, 2, 3)
     assert read_channels(mat(ue=structs("H", [H, H]))).H.shape == (1, 4, 3)
@@ -162,6 +164,7 @@ def test_every_kind_of_variable_that_octave_writes(name):
 
 
 @pytest.mark.parametrize("name", OCTAVE_FILES)
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_a_cut_file_is_never_misread(tmp_path, name):
     data = (OCTAVE / name).read_bytes()
     for length in range(1, len(data), len(data) // 60):

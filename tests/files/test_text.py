@@ -206,6 +206,11 @@ USER = np.array([1.5 + 2j, -3.5 + 0.5j, 0.25 - 1j, 2.5 + 2.5j])
         (with_row("mean", H.mean(axis=0).round(2)), H, "skipped as a summary"),
         (with_row("std", H.std(axis=0)), H, "skipped as a summary"),
         (with_row("Summe", H.sum(axis=0)), [*H, H.sum(axis=0)], "line 5 is the sum or mean"),
+        (
+            pd.DataFrame([*H, H.sum(axis=0)], [*NAMED.index, "Summe"]).to_csv(),
+            [*H, H.sum(axis=0)],
+            "line 5 is the sum or mean",
+        ),
         (NAMED.set_axis(["u1", "Total", "u2"]).to_csv(), H, "line 3.*kept as a user"),
         (NAMED.rename(columns={"a4": "median"}).to_csv(), H, "kept as an antenna"),
         (NAMED.assign(mean=H.mean(axis=1)).to_csv(), H, "skipped as a summary"),

@@ -50,6 +50,11 @@ def channel_matrix(table: Table) -> tuple[np.ndarray, list[str], list[str]]:
     skipped = table.has_labels + left
     names = [cells[-values.shape[1] :] for cells in headings if _fits(cells, values, skipped)]
     _check_no_labels_remain(table, top, left, names)
+    if _ends_in_total(values):  # in any language, or with no label
+        doubts.append(
+            f"line {table.line_numbers[-1]} is the sum or mean of the rows above, but was kept as "
+            "a user: remove it if it is a total"
+        )
     if headings or top:
         notes.append(f"header skipped, numbers start on line {table.line_numbers[top]}")
     if skipped:
@@ -99,20 +104,13 @@ def _without_summary_rows(table: Table, doubts: list[str]) -> Table:
             doubts.append(f"{line} kept as a user: remove the line if it sums up others")
         elif name:
             doubts.append(f"{line} skipped as a summary: change the label if it is a user")
-    table = replace(
+    return replace(
         table,
         values=table.values[kept],
         forms=table.forms[kept],
         line_numbers=[table.line_numbers[row] for row in kept],
         labels=[table.labels[row] for row in kept] if table.labels else [],
     )
-    # A total in any language, or with no label, shows in its values.
-    if _ends_in_total(table.values):
-        doubts.append(
-            f"line {table.line_numbers[-1]} is the sum or mean of the rows above, but was kept as "
-            "a user: remove it if it is a total"
-        )
-    return table
 
 
 def _summary_label(labels: list[str]) -> str:
