@@ -12,8 +12,6 @@ from relaxlab._files.wording import option
 
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs", "modulus")
 _PHASES = ("phase", "pha", "angle", "ang", "arg", "phi", "theta")
-# The in-phase and quadrature components are the real and imaginary parts, and are not angles.
-_CARTESIAN_PHASE = re.compile(r"(?:(?<![A-Za-z])(?i:in|quad(?:rature)?)|In|Quad)[_ -]?(?i:phase)")
 
 
 def imaginary_names(real_name: str) -> set[str]:
@@ -35,8 +33,7 @@ def _stands_apart(name: str, start: int, end: int) -> bool:
 
 def _words(variable: Variable) -> list[str]:
     """H_mag_dB, magH and Hmag all have the words h and mag."""
-    name = _CARTESIAN_PHASE.sub("_", variable.name)
-    name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", name)
+    name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", variable.name)
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
     return [word.lower().removesuffix("s") if len(word) > 3 else word.lower() for word in words]
 
@@ -74,8 +71,15 @@ def is_weak_pair(first: Variable, second: Variable) -> bool:
     return is_iq or is_polar(first, second)
 
 
+def _is_cartesian(first: Variable, second: Variable) -> bool:
+    """Whether the names say real and imaginary, or in-phase and quadrature, in that order."""
+    if re.search(r"in[_ -]?phase", first.name, re.I) and "quad" in second.name.lower():
+        return True
+    return second.name.lower() in imaginary_names(first.name)
+
+
 def is_polar(first: Variable, second: Variable) -> bool:
-    if second.name.lower() in imaginary_names(first.name):
+    if _is_cartesian(first, second):
         return False
     return _stem(first, _MAGNITUDES) is not None and _stem(second, _PHASES) is not None
 
@@ -123,15 +127,15 @@ def _fault(first: Variable, second: Variable) -> str | None:
         return "must be two different real arrays to form one complex array"
     if first.shape != second.shape:
         return "must have the same shape to form one complex array"
-    if second.name.lower() in imaginary_names(first.name) or is_polar(first, second):
+    if _is_cartesian(first, second) or is_polar(first, second):
         return None
-    if first.name.lower() in imaginary_names(second.name) or is_polar(second, first):
+    if _is_cartesian(second, first) or is_polar(second, first):
         return f"are in the wrong order: pass {option('variable', f'{second.name},{first.name}')}"
     return None
 
 
 def _doubts_about_cartesian(first: Variable, second: Variable) -> tuple[str, ...]:
-    if second.name.lower() in imaginary_names(first.name):
+    if _is_cartesian(first, second):
         return ()
     if all(_stem(part, (*_MAGNITUDES, *_PHASES)) is None for part in (first, second)):
         return ()

@@ -174,6 +174,7 @@ def test_the_hint_is_never_the_precoder(tmp_path, stored, other):
     [
         {"H_I": H.real, "H_Q": H.imag},
         {"H_abs": abs(H), "H_angle": np.angle(H)},
+        {"H_in_mag": abs(H), "H_in_phase": np.angle(H)},
         {"Hmag": abs(H), "Hphase": np.angle(H)},
         {"amplitudes": abs(H), "phases": np.angle(H) % (2 * np.pi)},
         {"mag_dB": 20 * np.log10(abs(H)), "phaseDeg": np.angle(H, deg=True)},

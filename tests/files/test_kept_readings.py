@@ -62,7 +62,7 @@ def test_a_complex_matrix_is_preferred_to_a_real_one_and_to_raw_samples(tmp_path
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "names", ["InPhase,Quadrature", "H_in_phase,H_quadrature_phase", "abs_phi_re,abs_phi_im"]
+    "names", ["InPhase,Quadrature", "amp_in_phase,amp_quadrature_phase", "abs_phi_re,abs_phi_im"]
 )
 def test_cartesian_parts_whose_names_hold_polar_words(tmp_path, names):
     np.savez(tmp_path / "h.npz", **dict(zip(names.split(","), (H.real, H.imag), strict=True)))
