@@ -11,6 +11,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.channels import read_channels, read_variable, variable_names
 from relaxlab._files.inspection import inspect_channels
+from relaxlab.studies import StudyWarning
 
 OCTAVE = Path(__file__).parents[1] / "data" / "octave"
 OCTAVE_FILES = ["text.mat", "binary.mat", "v6.mat", "v7.mat"]
@@ -85,6 +86,7 @@ def mat(tmp_path):
     return save
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_stacks_and_indices(path):
     for variable, axes, right in [
         ("C", None, [H, 2 * H]),
@@ -123,6 +125,7 @@ def test_doubtful_stacks_are_refused(mat, variable, axes, message):
         read_channels(mat(**VARIABLES), axes, variable)
 
 
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_a_name_says_what_the_elements_count(mat):
     assert read_channels(mat(trial=structs("H", [H, H]))).H.shape == (2, 2, 3)
     assert read_channels(mat(ue=structs("H", [H, H]))).H.shape == (1, 4, 3)
@@ -143,7 +146,9 @@ def test_cells_that_hold_themselves_end(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "h.mat", "r+") as file:
         file["C"][0, 0] = file["C"][1, 0] = file["C"].ref
     with pytest.raises(InputError, match="limit of 200"):
-        read_channels(tmp_path / "h.mat")
+        read_channels(tmp_path / "h.mat", variable="C")
+    with pytest.warns(StudyWarning, match="preferred to C"):
+        np.testing.assert_array_equal(read_channels(tmp_path / "h.mat").H, [H])
     assert "read as 1 realization" in inspect_channels(tmp_path / "h.mat", variable="G")
 
 
@@ -159,6 +164,7 @@ def test_every_kind_of_variable_that_octave_writes(name):
 
 
 @pytest.mark.parametrize("name", OCTAVE_FILES)
+@pytest.mark.filterwarnings("ignore::relaxlab.studies.StudyWarning")
 def test_a_cut_file_is_never_misread(tmp_path, name):
     data = (OCTAVE / name).read_bytes()
     for length in range(1, len(data), len(data) // 60):
