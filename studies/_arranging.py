@@ -139,3 +139,23 @@ def _paired(table: pd.DataFrame, key: str, free: list[str]) -> bool:
         return False
     pairs = table[[key, partner]].drop_duplicates()
     return bool(pairs[key].is_unique and pairs[partner].is_unique)
+
+
+def unproved_gaps(summary: pd.DataFrame, column: str) -> pd.Series:
+    """The rows in which that column is a gap that is only an upper limit."""
+    if column != "gap" or not {"gap", "gap_at_least", "proved"} <= set(summary.columns):
+        return pd.Series(False, summary.index)
+    return (summary["proved"] < 1) & summary["gap"].notna()
+
+
+def with_index(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """The table with its index as its first columns, unless the index only numbers the rows."""
+    table = table.to_frame() if isinstance(table, pd.Series) else table
+    index = table.index
+    for level in reversed(range(index.nlevels)):
+        name, values = index.names[level], index.get_level_values(level)
+        only_numbers = name is None and index.nlevels == 1 and values.dtype.kind in "iu"
+        if not only_numbers and name not in table.columns:
+            table = table.copy()
+            table.insert(0, "" if name is None else name, values, allow_duplicates=True)
+    return table.reset_index(drop=True)

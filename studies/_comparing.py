@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from relaxlab._base.checks import Array, positive, suggest
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 from relaxlab._results.columns import group_codes
 
 from . import _tallies, statistics
@@ -38,6 +38,11 @@ def compare(
     def pairs() -> Iterator[pd.DataFrame]:
         for rows in chunks:
             rows = last_iterations(rows, keys).reset_index(drop=True)
+            if column == "gap" and "proved" in rows and not rows["proved"].all():
+                warn(
+                    "Some of these gaps are not proved, so this compares upper limits: compare "
+                    "objective, or gap_at_least."
+                )
             labels.update(dict.fromkeys(rows["solver"].unique()))
             rows.index = group_codes(rows, ["seed", "trial", *keys[:-1]])
             a, b = (rows[rows["solver"] == label] for label in (first, second))

@@ -12,7 +12,7 @@ from relaxlab._results.columns import group_codes
 from relaxlab._results.files import as_path, write_atomically
 
 from . import statistics
-from ._arranging import PARTNERS, arrange
+from ._arranging import PARTNERS, arrange, unproved_gaps, with_index
 from ._latex import to_latex
 
 __all__ = ["to_latex", "to_mat", "to_pgfplots"]
@@ -23,7 +23,9 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
 
     Comments at the top say which curve each column is. pgfplots skips the missing values, nan.
     An error rate also has `-resolved`, which is 1 or 0. With no errors it has only its interval.
+    A gap that is not always proved is an upper limit, and its lower limit is `-at-least`.
     """
+    summary = with_index(summary)
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: use {', '.join(summary.columns)}.")
     if statistics.settings(summary).columns.empty:
@@ -43,7 +45,10 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
     numeric = table[x].dtype.kind in "iuf"
     places, values = pd.factorize(table[x], sort=numeric, use_na_sentinel=False)
     wide = {_word(x, ()): pd.Series(values if numeric else [_word(_plain(v), ()) for v in values])}
-    notes = []
+    notes, ends = [], ["", "_low", "_high", "_resolved"]
+    if unproved_gaps(table, y).any():
+        ends.append("_at_least")
+        notes.append("% Not all gaps are proved: each lies between -at-least and its own column.")
     for _, curve in table.set_axis(places).groupby(group_codes(table, keys)):
         point = {key: _plain(curve[key].iloc[0]) for key in keys if curve[key].notna().all()}
         name, failed = _word("-".join(point.values()) or y, wide), np.sum(curve.get("failed", 0))
@@ -51,7 +56,7 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
         notes.append(
             ", ".join([f"% {name}: {_plain(y)}", *words, *[f"{failed} failed"] * bool(failed)])
         )
-        for end in ("", "_low", "_high", "_resolved"):
+        for end in ends:
             if y + end in curve:
                 column = curve[y + end]
                 wide[name + end.replace("_", "-")] = column * 1 if column.dtype == bool else column
@@ -80,7 +85,7 @@ def to_mat(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         return column.astype(object).where(column.notna(), "").astype(str).to_numpy(dtype=object)
 
     variables: dict[str, Any] = {}
-    for name, column in table.items():
+    for name, column in with_index(table).items():
         valid = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", str(name), flags=re.ASCII))[:60]
         variables[valid + f"_{len(variables)}" * (valid in variables)] = vector(column)
     write_atomically(

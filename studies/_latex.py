@@ -10,6 +10,7 @@ import pandas as pd
 from relaxlab._base.errors import InputError
 
 from . import statistics
+from ._arranging import unproved_gaps, with_index
 
 LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -71,17 +72,35 @@ def to_latex(
     """A table for the booktabs package. `labels` gives LaTeX to write for a column or a solver.
 
     Without `columns`, a summary is made to fit a page: it keeps the settings that vary and its main
-    results, notes the rest below, and goes on in another tabular when a page is full.
+    results, notes the rest below, and goes on in another tabular when a page is full. An index
+    is kept unless it only numbers the rows. A gap that is not proved is written as its bracket.
     """
-    for name in set(columns or []) - set(summary.columns):
-        raise InputError(f"The summary has no column {name!r}: use {', '.join(summary.columns)}.")
-    if columns is not None or statistics.settings(summary).columns.empty:
-        table = summary if columns is None else summary[columns]
-        rows = [table.columns, *table.itertuples(index=False)]
-        return _tabular(
-            ([_cell(v, digits, labels) for v in row] for row in rows), _alignment(table)
-        )
-    return _fitted(summary.reset_index(drop=True), digits, labels or {})
+    table = with_index(summary)
+    if columns is None and not statistics.settings(table).columns.empty:
+        return _fitted(table, digits, labels or {})
+    for name in columns or []:
+        if name not in table.columns:
+            known = ", ".join(map(str, table.columns))
+            raise InputError(f"The summary has no column {name!r}: use {known}.")
+    if columns is not None:
+        index = table.columns[: table.shape[1] - pd.DataFrame(summary).shape[1]]
+        shown = table[
+            [name for name in dict.fromkeys(index) if name not in columns] + list(columns)
+        ]
+    else:
+        shown = table
+    cells = [[_cell(v, digits, labels) for v in row] for row in shown.itertuples(index=False)]
+    if "gap" in shown and "gap_at_least" not in shown:
+        for k in np.flatnonzero(unproved_gaps(table, "gap")):
+            bracket = _result(table.iloc[k], "gap", digits, labels or {}, interval=False)
+            cells[k][shown.columns.get_loc("gap")] = bracket
+    return _tabular([[_head(name, digits, labels) for name in shown], *cells], _alignment(shown))
+
+
+def _head(name: Any, digits: int, labels: _Labels | None) -> str:
+    """A pivot table's column may have several names."""
+    names = name if isinstance(name, tuple) else [name]
+    return ", ".join(_cell(each, digits, labels) for each in names if each != "")
 
 
 def _cell(value: Any, digits: int = 3, labels: _Labels | None = None) -> str:

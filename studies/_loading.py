@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 from relaxlab._model.kinds import AnyProblem
 from relaxlab._results.columns import OPTIONAL
 from relaxlab._results.files import as_path
-from relaxlab._results.manifest import Manifest, read_manifest
+from relaxlab._results.manifest import read_manifest
 from relaxlab._results.shelves import Folder
 from relaxlab._running.options import parse
 from relaxlab._sweep.draws import Draw
+from relaxlab._sweep.edits import compare_folders, warn_of_edited_models
+from relaxlab._sweep.errata import warn_of_errors
+from relaxlab._sweep.fingerprint import Fingerprint
 from relaxlab._sweep.imports import imported_function
 from relaxlab._sweep.instances import drawn
-from relaxlab._sweep.notes import warn
 from relaxlab._sweep.opening import opened
-from relaxlab._sweep.record import experiment_differences
+from relaxlab._sweep.record import experiment_differences, shared_code
 from relaxlab._sweep.shapes import Shape
 from relaxlab._sweep.sources import Model, Pool, Source, channel_models, read_pool
 
@@ -45,6 +47,8 @@ def load(folder: PathLike | Iterable[PathLike], *more: PathLike, on_disk: bool =
     for other in folders[1:]:
         for earlier in folders[: folders.index(other)]:
             _check_poolable(earlier, other)
+    for each in folders:
+        warn_of_errors(each)
     first = folders[0].manifest
     study = find_study(first["study"], first.get("own_study", False))
     run = opened(folders, [each.manifest for each in folders], study)
@@ -56,21 +60,28 @@ def load(folder: PathLike | Iterable[PathLike], *more: PathLike, on_disk: bool =
 
 
 def _check_poolable(first: Folder, second: Folder) -> None:
-    differences, doubtful = [*experiment_differences(second.manifest, first.manifest)], []
-    records: list[Manifest] = [folder.manifest["solvers"] for folder in (first, second)]
-    for label in records[0].keys() & records[1].keys():
-        old, new = (each[label] for each in records)
-        differences += [f"its solver {label} is another"] * (
-            old["solver_code"] != new["solver_code"]
-        )
-        codes = old["measure_code"], new["measure_code"]
-        differences += ["its measure is another"] * (all(codes) and codes[0] != codes[1])
-        doubtful += [label] * (old["relaxlab_code"] != new["relaxlab_code"])
+    differences = [*experiment_differences(second.manifest, first.manifest)]
+    code = [*compare_folders(first, second)]
+    differences += [f"its {what} is another" for what, same in code if same is False]
     if differences:
         raise InputError(
             f"{second.path} cannot be pooled with {first.path} "
             f"({'; '.join(dict.fromkeys(differences))}): open them apart."
         )
+    warn_of_edited_models(first.manifest, second.manifest)
+    unsure = [f"the {what}" for what, same in code if same is None]
+    shared = shared_code(first.manifest, second.manifest)
+    unsure += [what for what, same in shared.items() if same is None]
+    if unsure:
+        warn(
+            f"{first.path} and {second.path} have digests of {', '.join(dict.fromkeys(unsure))} "
+            "that cannot be compared, so an edit would go unseen. To check and renew them, run "
+            "each folder's study again here."
+        )
+    old, new = first.manifest["solvers"], second.manifest["solvers"]
+    doubtful = [
+        s for s in old.keys() & new.keys() if old[s]["relaxlab_code"] != new[s]["relaxlab_code"]
+    ]
     if doubtful:
         warn(
             f"Two versions of relaxlab solved {', '.join(sorted(doubtful))} in {first.path} and "
@@ -118,7 +129,7 @@ def instance(
     if label.startswith("file[data="):
         source: Source = _pool(label, record or {}, channels, axes, variable, shape.kind == "ofdm")
     else:
-        source = _model(label, record, channel_model)
+        source = _model(label, record, channel_model, trials.attrs.get("python", ""))
 
     draw = Draw(row["seed"], np.array([row["trial"]]))
     H, failures = source.channels(draw, shape)
@@ -140,6 +151,8 @@ def _pool(
 ) -> Pool:
     normalize = parse(label)[1]["normalize"]
     wide: dict[str, Any] = {"wideband": wideband, "frequencies": record.get("frequencies")}
+    if "delays" in record:
+        wide["delays"] = record["delays"]
     if given is not None:
         reading = (record.get("axes"), record.get("variable"))
         is_file = isinstance(given, str | os.PathLike) and axes is variable is None
@@ -156,7 +169,7 @@ def _pool(
     return pool  # type: ignore[no-any-return]
 
 
-def _model(label: str, record: Mapping[str, Any] | None, given: Any) -> Model:
+def _model(label: str, record: Mapping[str, Any] | None, given: Any, python: str) -> Model:
     """A function of the user's is taken only if its code is that of the run."""
     candidates: list[Any] = []
     if given is not None:
@@ -165,7 +178,7 @@ def _model(label: str, record: Mapping[str, Any] | None, given: Any) -> Model:
         if record is None:
             return candidates[0]  # type: ignore[no-any-return]
     elif record:
-        candidates = [_RECENT.get((label, record["code"]))]
+        candidates = [model for key, model in _RECENT.items() if key[0] == label][::-1]
         module = sys.modules.get(record["module"])
         for function in (getattr(module, record["name"], None), imported_function(record["name"])):
             candidates += [Model(label, function, parse(label)[1])] if callable(function) else []
@@ -175,9 +188,16 @@ def _model(label: str, record: Mapping[str, Any] | None, given: Any) -> Model:
             return model
         except InputError:
             pass
-    for model in filter(None, candidates):
-        if record is not None and model.record().get("code") == record.get("code"):
-            return model
+    stored = Fingerprint.read((record or {}).get("code", ""), python)
+    verdicts = [stored.matches(Fingerprint.read(m.record().get("code", ""))) for m in candidates]
+    if True in verdicts:
+        return candidates[verdicts.index(True)]  # type: ignore[no-any-return]
+    if None in verdicts:
+        warn(
+            f"That run's digest of the channel model {label} cannot be compared here, so an edit "
+            "would go unseen. To check and renew it, run the study again with its folder."
+        )
+        return candidates[verdicts.index(None)]  # type: ignore[no-any-return]
     state = "differs from that run's" if any(candidates) else "is not at hand"
     raise InputError(
         f"The channel model {label} {state}: pass the run's function as channel_model=."

@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from relaxlab._base.checks import count, suggest, whole
+from relaxlab._base.checks import count, whole
 from relaxlab._base.errors import InputError
-from relaxlab._results.columns import POINT
 from relaxlab._running.registry import configure
-from relaxlab._sweep import settings
+from relaxlab._sweep import settings, varied
 from relaxlab._sweep.conduct import conduct
 from relaxlab._sweep.plan import Plan, Stopping
-from relaxlab._sweep.record import is_own_study
 from relaxlab._sweep.rows import Cell
 from relaxlab._sweep.settings import Common, Counts, Numbers, Words
 from relaxlab._sweep.sources import Source
-from relaxlab._sweep.study import Study
+from relaxlab._sweep.study import Study, is_own_study
 from relaxlab._sweep.systems import Systems
 
 from . import _catalog, _loading
@@ -62,7 +60,8 @@ def sweep(
         dft_size=128, subcarriers=72
                               N and K, which pair up
         bins=None             the occupied bins, in place of the usual band of K
-        taps=4                each is a draw from the channel model. A file has its own.
+        taps=4                each is a draw from the channel model. A file has its own, and so
+                              has a model whose label sets them.
         emission=0            the weight on the adjacent channels
         subcarrier_spacing=   in Hz, for a file that holds paths and their delays
 
@@ -72,8 +71,10 @@ def sweep(
         channel_model=None    "rayleigh", "rician[k_factor=3]", "correlated[correlation=0.7]",
                               "los", your own f(rng, users, antennas), or a list of these
         channels=None         a file or an array, in place of a model
-        axes=, variable=      how to read that file, as in `load_channels`
+        axes=, variable=, delays=
+                              how to read that file, as in `load_channels`
         normalize="realization"
+                              how that file's channels are scaled
         seed=0                with the trial's number, it fixes every random draw
         jobs=None             worker processes: by default, one for each core
         scheduler=None        a Dask scheduler's address, or a client
@@ -87,7 +88,8 @@ def sweep(
     A study of your own passes these:
 
         study=None            its `Study`
-        vary=None             more settings, which become columns: lists by name, or a list of cases
+        vary=None             more settings, which become columns: lists by name, or a list of
+                              cases. A solver with an option of that name gets it.
         constants=None        settings that are the same for all rows, by name
         only=None             f(settings), which says whether a point is run with its solver
         stopping=None         a `Stopping`, to end points early
@@ -100,6 +102,7 @@ def sweep(
     sources, sizes = settings.sources_and_sizes(antennas, users, study.sizes, common, **wide)
     link = modulation, bits, snr_db
     points = settings.points(sizes, sources, *link, vary or {}, systems.cases(sources))
+    points = systems.with_models_taps(points, sources)
     labels = settings.chosen_solvers(solvers, study, points, how)
     for label in labels:
         settings.require(label, points, study.traced)
@@ -119,35 +122,27 @@ def sweep_cells(
     stopping: Stopping | None = None,
 ) -> Any:
     """For cells that need not be every combination of the settings."""
-    for name in filter(POINT.__contains__, constants or ()):
-        raise InputError(f"constants cannot set {name}, which is a name in use: choose another.")
     how, labels = settings.execution(common), list(dict.fromkeys(cell["solver"] for cell in cells))
+    solvers = {label: configure(label) for label in labels}
+    measure = settings.chosen_measure(common)
+    varied.check_constants(study, constants or {}, cells[0], measure)
     plan = Plan(
-        completed(study),
-        cells,
-        count("trials", trials),
-        whole("seed", common.get("seed", 0)),
-        {label: configure(label) for label in labels},
-        sources,
-        constants or {},
-        settings.chosen_measure(common),
-        stopping,
+        study=completed(study),
+        cells=cells,
+        trials=count("trials", trials),
+        seed=whole("seed", common.get("seed", 0)),
+        solvers=solvers,
+        sources=sources,
+        constants=constants or {},
+        measure=measure,
+        stopping=stopping,
+        solver_settings=varied.solver_settings(study, cells, solvers, measure),
     )
     if is_own_study(study):
         _catalog.remember(plan.study)
     _loading.remember(sources)
-    redo = [label for name in how.redo for label in _meant(name, labels)]
-    return conduct(plan, replace(how, redo=redo))
-
-
-def _meant(name: str, labels: Sequence[str]) -> list[str]:
-    """The label itself, or else every variant of a solver of that name."""
-    found = [name] if name in labels else [s for s in labels if s.partition("[")[0] == name]
-    if not found:
-        raise InputError(
-            f"redo names {name!r}, which is not among the solvers: {suggest(str(name), labels)}"
-        )
-    return found
+    settings.warn_of_unused(how)
+    return conduct(plan, how)
 
 
 def plot(

@@ -10,6 +10,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._results.columns import POINT, group_codes
 from relaxlab._results.pooling import once
 from relaxlab._results.stored import StoredRun
+from relaxlab._sweep.study import Study
 
 from ._catalog import study_of
 
@@ -35,7 +36,7 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
             )
     joined = isinstance(trials, pd.DataFrame) and "keys" not in trials.attrs
     study = study_of(trials) if joined else None
-    known = trials.attrs.get("keys") or [*POINT, *(study.varies if study else ())]
+    known = _joined_settings(trials, study) if joined else trials.attrs["keys"]
     keys = [
         key for key in dict.fromkeys([*known, *more]) if key in trials.columns and key != "solver"
     ]
@@ -52,6 +53,20 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     if study and study.derive:
         rows = study.derive(rows.reset_index(drop=True))
     return Reading(keys, iter([rows]), attrs)
+
+
+def _joined_settings(rows: Any, study: Study | None) -> list[str]:
+    """The settings of a table that has lost its `attrs`, as one from `pd.concat` has.
+
+    A run puts them all between `snr_db` and `solver`. One that has a single value is left out if
+    the study does not vary it, as it is in a summary of each run alone.
+    """
+    names, others = list(rows.columns), list(study.constants if study else ())
+    solver = names.index("solver")
+    if "snr_db" in names and names[solver + 1 : solver + 2] == ["objective"]:
+        others += names[names.index("snr_db") + 1 : solver]
+    differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
+    return [*POINT, *(study.varies if study else ()), *differing]
 
 
 def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:

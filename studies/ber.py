@@ -13,6 +13,8 @@ from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed
 __all__ = ["STUDY", "plot", "run", "stopping", "summarize"]
 
 _RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
+# Cochran's rule for a fixed sample has 25, with which early stops cover as little as 90%.
+_TRIALS_PER_SQUARED_SKEWNESS = 100
 _PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-ideal")
 
 
@@ -23,7 +25,7 @@ def _solve(instances: Instances) -> rl.Batch:
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
-    return instances.true.error_rates(batch.z, batch.rho)
+    return instances.true.error_rates(batch.z, batch.receiver_rho)
 
 
 def run(
@@ -42,8 +44,8 @@ def run(
 ) -> pd.DataFrame:
     """A row for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
 
-    With `precision`, a point stops once its 95% interval is within that share of its BER, or lies
-    wholly below `ber_floor`. `trials` is then the most that it gets.
+    With `precision`, a point stops once its 95% interval is within that share of its BER and rests
+    on enough trials, or lies wholly below `ber_floor`. `trials` is then the most that it gets.
     """
     study = STUDY if phase_bits is None else replace(STUDY, solvers=_PHASE_SOLVERS)
     return sweep(
@@ -69,13 +71,30 @@ def stopping(precision: float | None, ber_floor: float | None = None) -> Stoppin
             raise rl.InputError(f"{name} is {value}, but it must be positive.")
 
     def finished(trials: Any) -> pd.DataFrame:
-        summary = statistics.summarize(trials, "ber")
-        precise = summary["ber_resolved"] & (
-            summary["ber_high"] <= (1 + precision) * summary["ber"]
+        summary = statistics.summarize(
+            trials,
+            "ber",
+            square=statistics.mean(lambda rows: rows["ber"] ** 2, interval=False),
+            cube=statistics.mean(lambda rows: rows["ber"] ** 3, interval=False),
         )
+        narrow = summary["ber_high"] <= (1 + precision) * summary["ber"]
+        precise = narrow & summary["ber_resolved"] & ~_too_skewed(summary)
         return summary[precise | (summary["ber_high"] < (ber_floor or 0))]
 
     return Stopping(finished)
+
+
+def _too_skewed(summary: pd.DataFrame) -> pd.Series:
+    """Whether a point has too few trials for the skewness of its error rates.
+
+    A sample that has missed the rare bad instances has both a low mean and a narrow interval, so
+    stopping on the width alone favours such samples.
+    """
+    mean = summary["ber"]
+    variance = summary["square"] - mean**2
+    third_moment = summary["cube"] - 3 * mean * variance - mean**3
+    skewness = third_moment / variance.where(variance > 1e-6 * mean**2) ** 1.5
+    return summary["trials"] - summary["failed"] < _TRIALS_PER_SQUARED_SKEWNESS * skewness**2
 
 
 def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What error rate is left when many symbol vectors must share one scale ρ?"""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -8,11 +9,23 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
+from . import (
+    Common,
+    Counts,
+    Instances,
+    Numbers,
+    Study,
+    StudyWarning,
+    Words,
+    listed,
+    statistics,
+    sweep,
+)
 
 __all__ = ["RECEIVERS", "STUDY", "measure", "plot", "receivers", "run", "summarize", "table"]
 
 RECEIVERS = ("known", "pilots", "blind")
+_PILOTS = 10
 _BASELINES = ("genie", "shared")  # the receivers of vectors that were designed one by one
 
 
@@ -27,8 +40,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     rates = [
         rl.error_rates(
             problem,
-            solution.z,
-            solution.details["vector_rho"] if receiver == "genie" else solution.rho,
+            solution,
+            solution.details["vector_rho"] if receiver == "genie" else None,
             receiver="known" if receiver in _BASELINES else receiver,
             pilots=pilots,
             seed=int(seed),
@@ -51,6 +64,9 @@ def receivers(receiver: Words, pilots: int, symbols: float) -> tuple[list[str], 
             f"{pilots} pilots leave no data among {symbols:g} symbols for each user: use fewer "
             "pilots, or leave 'pilots' out of receiver."
         )
+    if "pilots" not in names and number != _PILOTS:
+        message = "pilots has no effect without the receiver 'pilots': add it to receiver."
+        warnings.warn(message, StudyWarning, stacklevel=3)
     return names, {"pilots": int(number)}
 
 
@@ -62,7 +78,7 @@ def run(
     snr_db: Numbers = (5, 10, 15, 20),
     length: Counts = (12, 25, 50, 100),
     receiver: Words = RECEIVERS,
-    pilots: int = 10,
+    pilots: int = _PILOTS,
     design: Words = ("joint", "per-vector"),
     trials: int = 50,
     solvers: Words | None = None,
@@ -80,6 +96,9 @@ def run(
     designs = listed("design", design, ("joint", "per-vector"))
     shortest = min(listed("length", length)) if "joint" in designs else np.inf
     names, constants = receivers(receiver, pilots, shortest)
+    if "joint" not in designs and (names != list(RECEIVERS) or pilots != _PILOTS):
+        message = "receiver and pilots have no effect without the design 'joint': add it to design."
+        warnings.warn(message, StudyWarning, stacklevel=2)
     vary = [
         {"design": each, "receiver": name}
         for each in designs
@@ -156,6 +175,7 @@ STUDY = Study(
     solvers=["admm-tabu", "homotopy", "admm", "squid", "zf-ideal"],
     varies=("design", "receiver"),
     after_solving=("receiver",),
+    constants=("pilots",),
     solve=_solve,
     measure=measure,
     columns=dict.fromkeys(("rho", "ber", "ser", "mse", "noiseless_mse"), np.nan),

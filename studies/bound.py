@@ -19,8 +19,11 @@ _RATIOS = {
     "column": (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.01, 1.1, 1.2, 1.5, 2.0),
 }
 _ORDERS = ("vuw", "uvw")
+_USUAL = {"start": "zero", "order": "vuw"}  # assumed of a solver that lacks these options
+_LEMMA_INPUTS = {"penalty", "lagrangian", "norm_v", "step_v", "step_u", "step_w", "subgradient"}
 _LEMMAS = ("lemma1_breaks", "lemma2_step", "lemma2_residual", "lemma3_growth", "lemma3_ratio")
 _PATIENCE = 200_000  # iterations
+_PROBES = (0, 1, 3, 7, 16, 37, 85)  # iterations: spaced so that a short cycle cannot hide
 _ROUNDING = 1e-11  # of L: a smaller shortfall in its descent is not a break
 
 
@@ -34,44 +37,95 @@ def _unit(instances: Instances, condition: dict[str, Any]) -> Any:
     return values
 
 
-def _admm(instances: Instances, max_iterations: int, **options: Any) -> rl.Batch:
+def _penalty(instances: Instances) -> Any:
+    """The case's fixed λ for each instance, or None if it follows a schedule."""
     settings = instances.settings
     if settings["schedule"] == "sweep":
-        options["penalty"] = settings["ratio"] * _unit(instances, instances.condition())[:, None]
-    elif settings["schedule"] == "safe":
-        options["penalty"] = 1.01 * instances.condition()["paper_bound"][:, None]
+        return settings["ratio"] * _unit(instances, instances.condition())
+    return 1.01 * instances.condition()["paper_bound"] if settings["schedule"] == "safe" else None
+
+
+def _admm(instances: Instances, max_iterations: int, **options: Any) -> rl.Batch:
+    settings, fixed = instances.settings, _penalty(instances)
+    if fixed is not None:
+        # Only relaxlab's solvers take many instances at once, with a row of λ for each.
+        options["penalty"] = fixed[:, None] if instances.builtin else fixed[0]
     elif settings["schedule"] == "own":
         options["penalty"] = settings["own_schedule"]
-    how = {"start": settings["start"], "order": settings["order"], "max_iterations": max_iterations}
-    return instances.solve(**how, **options)
+    for name, usual in _USUAL.items():
+        if settings[name] != usual or name in instances.solver.options:
+            options[name] = settings[name]
+    for name, value in instances.label_options.items():
+        if name == "penalty" or (name in _USUAL and value != settings[name]):
+            raise rl.InputError(
+                f"The bound study sets {name} itself: take it out of {settings['solver']}."
+            )
+    batch = instances.solve(max_iterations=max_iterations, **options)
+    if (batch.status == "finished").any():
+        raise rl.InputError(
+            f"{batch.solver} does not say whether it converged: return Outcome(z, status=…) with "
+            "'converged' or 'limit'."
+        )
+    if fixed is not None:  # a user's solver need not report its λ
+        np.copyto(batch.penalty, fixed, where=np.isnan(batch.penalty))
+    return batch
 
 
 def _solve(instances: Instances) -> rl.Batch:
     """A run may be slow and not failing, so it goes on if its signs have settled or λ is safe."""
     batch = _admm(instances, limit := instances.settings["max_iterations"])
-    if (batch.status == "converged").all():
+    stopped = batch.status != "converged"
+    if not stopped.any():
         return batch
-    settled = 2 * batch.details["last_flip"] < limit
-    hopeful = settled | (batch.penalty > instances.condition()["tight_bound"])
-    if len(again := np.flatnonzero(hopeful & (batch.status != "converged"))):
+    safe = batch.penalty > instances.condition()["tight_bound"]
+    again = np.flatnonzero(stopped & (safe | _settled(instances, batch, limit)))
+    if len(again) == len(batch):
+        return _admm(instances, max(_PATIENCE, limit))
+    if len(again):
         longer = _admm(instances[again], max(_PATIENCE, limit))
-        for name in ("z", "rho", "objective", "status", "iterations", "penalty"):
+        for name in ("z", "rho", "objective", "status", "iterations", "runtime", "penalty"):
             getattr(batch, name)[again] = getattr(longer, name)
+        for name in batch.details.keys() & longer.details.keys():
+            batch.details[name][again] = longer.details[name]
     return batch
+
+
+def _settled(instances: Instances, batch: rl.Batch, limit: int) -> Any:
+    """Whether each run kept its signs over the second half of its iterations.
+
+    A solver that does not report its `last_flip` is stopped at several iterations in that half,
+    and its outputs are compared.
+    """
+    if "last_flip" in batch.details:
+        return 2 * batch.details["last_flip"] < limit
+    settled = np.ones(len(batch), bool)
+    half = max(1, limit // 2)
+    for stop in [half + offset for offset in _PROBES if half + offset < limit]:
+        same = _admm(instances, stop).z == batch.z
+        settled &= same.reshape(len(batch), -1).all(axis=1)
+        if not settled.any():
+            break
+    return settled
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     condition = instances.condition()
     columns = {name: condition[name] for name in ("phi", "c", "column_bound")}
     columns["rule_value"] = _unit(instances, condition)
-    if instances.settings["schedule"] == "safe":
-        traces = _admm(instances, int(batch.iterations.max()), trace=True).traces
-        checks = map(_lemmas, traces, condition["tight_bound"], condition["c"])
-        columns |= dict(zip(_LEMMAS, np.transpose(list(checks)), strict=True))
-    return columns
+    if instances.settings["schedule"] != "safe":
+        return columns
+    try:
+        # On a copy, so that a user's measure still finds the solutions of `batch`.
+        traces = _admm(instances[:], max(1, int(batch.iterations.max())), trace=True).traces
+    except rl.InputError:
+        if instances.builtin:
+            raise
+        return columns  # a user's solver need not have a trace
+    checks = map(_lemmas, traces, condition["tight_bound"], condition["c"])
+    return columns | dict(zip(_LEMMAS, np.transpose(list(checks)), strict=True))
 
 
-def _lemmas(trace: pd.DataFrame, lipschitz: float, c: float) -> list[float]:
+def _lemmas(trace: pd.DataFrame | None, lipschitz: float, c: float) -> list[float]:
     """The paper's lemmas on a run with a fixed λ, from its second iteration: w = ∇f(v) holds there.
 
     lemma1_breaks: iterations in which L fell by less than ((2c + λ)/2 − 4(φ + c)²/λ)·‖Δv‖².
@@ -80,7 +134,9 @@ def _lemmas(trace: pd.DataFrame, lipschitz: float, c: float) -> list[float]:
     lemma3_growth: how many times dist(0, ∂L)/‖Δv‖² grew over the run. The printed lemma bounds it.
     lemma3_ratio: the largest dist(0, ∂L)/(c₀‖Δv‖), which the corrected lemma keeps at or below 1.
     """
-    run = dict(zip(trace.columns, trace.to_numpy(float).T, strict=True))
+    if trace is None or not _LEMMA_INPUTS.issubset(trace):
+        return [np.nan] * len(_LEMMAS)
+    run = {name: np.asarray(trace[name], float) for name in _LEMMA_INPUTS}
     lam, L, size = run["penalty"][-1], run["lagrangian"], run["norm_v"][-1]
     moves, distances = run["step_v"][1:], run["subgradient"][1:]
     if not moves.any():
@@ -108,6 +164,7 @@ def run(
     trials: int = 200,
     bits: Counts = 1,
     length: Counts = None,
+    solvers: Words | None = None,
     rule: Any = "tight",
     ratios: Numbers | None = None,
     schedule: Any = None,
@@ -123,6 +180,9 @@ def run(
     above the paper's bound, in both orders, and checks the lemmas. "continuation" is the default
     solver. "own" follows your `schedule`, which is anything that admm takes as its `penalty`.
     With `length`, each instance is a block of that many vectors with one ρ.
+
+    A solver of your own needs the options `penalty` and `max_iterations`, and must return the
+    status "converged" or "limit". It needs `start` and `order` for the cases that change those.
     """
     own_rule = rule if callable(rule) else None
     name = (
@@ -152,7 +212,8 @@ def run(
     constants = {"max_iterations": int(limit), "own_rule": own_rule, "own_schedule": schedule}
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        bits=bits, length=length, study=STUDY, vary=vary, constants=constants, **common,
+        bits=bits, length=length, solvers=solvers, study=STUDY, vary=vary, constants=constants,
+        **common,
     )  # fmt: skip
 
 
@@ -197,30 +258,39 @@ def summarize(trials: Any) -> pd.DataFrame:
     )
 
 
-def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
-    """From `summarize`'s table, a row for each size, SNR and start. λ is in units of the rule.
+def _share_of_all(summary: pd.DataFrame) -> pd.Series:
+    """The share of runs that converged, where those that raised an error count as runs too."""
+    return summary["converged"].fillna(0) * (1 - summary["failed"] / summary["trials"])
 
-    `threshold` is the least λ tried from which on every run converged. `cost` is the mean objective
-    with a safe fixed λ over that of the default solver, which is continuation from zero.
-    `own_cost` is the same for your schedule.
+
+def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
+    """From `summarize`'s table, a row for each point, start and solver. λ is in the rule's units.
+
+    `threshold` is the least λ tried from which on every run converged. A run that raised an error
+    did not converge, and `failed` counts those. `cost` is the mean objective with a safe fixed λ
+    over that of the solver's default, which is continuation from zero. `own_cost` is the same for
+    your schedule.
     """
-    keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio", "solver"]))
+    keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio"]))
     rows = []
-    for _, point in summary.groupby([key for key in keys if key != "start"], sort=False):
+    for _, point in summary.groupby(
+        [key for key in keys if key != "start"], sort=False, dropna=False
+    ):
         default = (point["schedule"] == "continuation") & (point["start"] == "zero")
         baseline = point["objective"][default].min()
         for _, own in point.groupby("start", sort=False):
             swept, safe, yours = (own[own["schedule"] == kind] for kind in ("sweep", "safe", "own"))
             if swept.empty:
                 continue
-            failing = swept["ratio"][~(swept["converged"] == 1)].max()
+            failing = swept["ratio"][(swept["converged"] != 1) | (swept["failed"] > 0)].max()
             broken = safe.set_index("order")["lemma1_broken"]
             row = swept.iloc[0][[*keys, "trials", *(f"{rule}_ratio" for rule in _RATIOS)]].to_dict()
             row["threshold"] = swept["ratio"][~(swept["ratio"] <= failing)].min()
+            row["failed"] = own["failed"].sum()
             row |= own[[f"failures_above_{rule}" for rule in _RATIOS]].sum().to_dict()
             row["cost"] = safe["objective"][safe["order"].isin(swept["order"])].max() / baseline
             row |= {f"lemma1_broken_{order}": broken.get(order, np.nan) for order in _ORDERS}
-            row["own_converged"] = yours["converged"].min()
+            row["own_converged"] = _share_of_all(yours).min()
             rows.append(row | {"own_cost": yours["objective"].max() / baseline})
     table = pd.DataFrame(rows)
     table.attrs = summary.attrs | {"keys": keys}
@@ -241,6 +311,8 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         columns["your schedule"] = [
             f"{share:.1%} converge, cost {cost:.2f}" for share, cost in pairs
         ]
+    if table["failed"].any():
+        columns["errors"] = list(table["failed"])
     return statistics.settings(table).assign(**columns)
 
 
@@ -252,7 +324,8 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
-    return figures.thresholds(summary, thresholds(summary), x=x, **look)
+    shares = summary.assign(converged=_share_of_all(summary))
+    return figures.thresholds(shares, thresholds(summary), x=x, **look)
 
 
 STUDY = Study(
@@ -261,6 +334,7 @@ STUDY = Study(
     run=run,
     sizes=[(16, 4), (64, 10), (128, 16)],
     varies=("start", "order", "schedule", "rule", "ratio"),
+    constants=("max_iterations", "own_rule", "own_schedule"),
     shares_channels=True,
     solve=_solve,
     measure=_measure,
@@ -272,7 +346,7 @@ STUDY = Study(
         "λ is in units of the rule in the heading. threshold: the least λ tried from which on "
         "every run converged. column, tight, paper: where 2(c + max‖hᵢ‖²), 2(φ + c) and "
         "8·max(φ, c) lie, and in brackets how many runs above each did not converge. cost: the "
-        "mean objective with λ fixed above the paper's bound, over that of the default solver. "
+        "mean objective with λ fixed above the paper's bound, over that of the solver's default. "
         "breaks: runs that break Lemma I's inequality, in the printed order vuw and in the "
         "proof's order uvw."
     ),

@@ -1,5 +1,6 @@
 """How fast do a solver's iterates settle, and is ADMM's rate linear? (Fig. 2)"""
 
+import warnings
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,20 +8,41 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics, sweep
+from . import (
+    Common,
+    Counts,
+    Instances,
+    Numbers,
+    Study,
+    StudyWarning,
+    Words,
+    listed,
+    statistics,
+    sweep,
+)
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
 _ACCURACY, _CLAIMED_ITERATIONS = 1e-7, 50  # the paper's claim
 _FITTED_BELOW, _FITTED_POINTS = 1e-5, 5
+_LIMITS: dict[str, Any] = {"tolerance": 1e-12, "max_iterations": 300}  # by default
 _TRACED = ("penalty", "lagrangian", "delta_v", "delta_u", "flips")
 
 
 def _solve(instances: Instances) -> rl.Batch:
     """The study's limits are for relaxlab's solvers. Yours keep their own defaults."""
-    limits = ("tolerance", "max_iterations") if instances.builtin else ()
-    wanted = {"trace": True} | {name: instances.settings[name] for name in limits}
-    return instances.solve(**{n: v for n, v in wanted.items() if n in instances.solver.options})
+    settings, known = instances.settings, instances.solver.options
+    options: dict[str, Any] = {"trace": True} if "trace" in known else {}
+    for name, default in _LIMITS.items():
+        if instances.builtin and name in known and name not in instances.label_options:
+            options[name] = settings[name]
+        elif settings[name] != default:
+            message = (
+                f"{name} has no effect on {settings['solver']}. It goes only to those of "
+                "relaxlab's solvers that have such an option and do not set it in their label."
+            )
+            warnings.warn(message, StudyWarning, stacklevel=1)
+    return instances.solve(**options)
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
@@ -58,8 +80,8 @@ def run(
     trials: int = 100,
     solvers: Words | None = None,
     bits: Counts = 1,
-    tolerance: float = 1e-12,
-    max_iterations: int = 300,
+    tolerance: float = _LIMITS["tolerance"],
+    max_iterations: int = _LIMITS["max_iterations"],
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """A row for each iteration of each run, by default at 16 × 4, for any solver with a trace.
@@ -185,6 +207,7 @@ STUDY = Study(
     question="How fast do a solver's iterates settle, and is ADMM's rate linear? (Fig. 2)",
     run=run,
     solvers=["admm", "admm[penalty=authors]"],
+    constants=tuple(_LIMITS),
     solve=_solve,
     measure=_measure,
     columns={"iteration": 0} | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan),

@@ -8,8 +8,7 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Words, ber, listed, sweep
-from .ber import summarize
+from . import Common, Counts, Instances, Numbers, Words, ber, block, listed, sweep
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -28,11 +27,18 @@ def _estimated(instances: Instances) -> Instances:
     delta, exponent = settings["delta"], _EXPONENTS[settings["mixing"]]
     if delta == 0:
         return instances
-    draw, shape = _ERRORS[settings["errors"]], (H.shape[1], 2 * H.shape[2])
+    draw, shape = _ERRORS[settings["errors"]], (*H.shape[1:-1], 2 * H.shape[-1])
     error = np.array([draw(rng, shape) for rng in instances.generators()]).view(complex)
     if settings["channel_model"].partition("[")[0] not in _UNIT_POWER:
-        error *= np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True))  # it has its own scale
+        # Such a channel has its own scale.
+        error *= np.sqrt(np.mean(abs(H) ** 2, axis=tuple(range(1, H.ndim)), keepdims=True))
     return instances.estimated((1 - delta) ** exponent * H + delta**exponent * error)
+
+
+def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    settings = instances.settings
+    heard = {name: settings[name] for name in ("receiver", "pilots") if name in settings}
+    return instances.true.error_rates(batch.z, batch.receiver_rho, **heard)
 
 
 def run(
@@ -47,6 +53,16 @@ def run(
     trials: int = 1000,
     solvers: Words | None = None,
     bits: Counts = 1,
+    phase_bits: Numbers | None = None,
+    length: Counts = None,
+    dft_size: Counts = None,
+    subcarriers: Counts = None,
+    bins: Counts = None,
+    taps: Counts = None,
+    emission: Numbers | None = None,
+    subcarrier_spacing: float | None = None,
+    receiver: Words | None = None,
+    pilots: int | None = None,
     precision: float | None = None,
     ber_floor: float | None = None,
     **common: Unpack[Common],
@@ -55,6 +71,10 @@ def run(
 
     The estimate is √(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH with mixing="linear". ΔH has the variance
     of the entries of H. `objective` is on the estimate; the error rates are on the true channel.
+
+    `length` makes the problems blocks, and the settings from `dft_size` on make them OFDM symbols,
+    as in `sweep`. Each subcarrier has an independent ΔH. Their users are told the solver's ρ,
+    unless `receiver` names others, as in the block study. There are 10 `pilots` by default.
     """
     vary = {
         "errors": listed("errors", errors, list(_ERRORS)),
@@ -64,17 +84,50 @@ def run(
     for weight in weights:
         if not 0 <= weight <= 1:
             raise rl.InputError(f"delta is {weight}, but it is a share: keep it from 0 to 1.")
+    ofdm: dict[str, Any] = {"dft_size": dft_size, "subcarriers": subcarriers, "bins": bins}
+    ofdm |= {"taps": taps, "emission": emission, "subcarrier_spacing": subcarrier_spacing}
+    own: dict[str, Any] = {"vary": vary}
+    if receiver is not None or pilots is not None:
+        vary["receiver"], own["constants"] = block.receivers(
+            "pilots" if receiver is None else receiver,
+            10 if pilots is None else pilots,
+            symbols := _symbols(length, ofdm),
+        )
+        if symbols == 1 and vary["receiver"] != ["known"]:
+            raise rl.InputError(
+                "A receiver needs many symbols to estimate ρ: pass length for blocks, or "
+                "subcarriers for OFDM."
+            )
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, study=STUDY, vary=vary,
-        stopping=ber.stopping(precision, ber_floor), **common,
+        solvers=solvers, bits=bits, phase_bits=phase_bits, length=length, study=STUDY,
+        stopping=ber.stopping(precision, ber_floor), **ofdm, **own, **common,
     )  # fmt: skip
+
+
+def _symbols(length: Counts, ofdm: dict[str, Any]) -> float:
+    """The fewest symbols that a user receives in any of the problems."""
+    if length is not None:
+        return float(min(listed("length", length)))
+    if ofdm["bins"] is not None:
+        return np.size(ofdm["bins"])
+    if ofdm["subcarriers"] is not None:
+        return float(min(listed("subcarriers", ofdm["subcarriers"])))
+    return 1 if all(value is None for value in ofdm.values()) else 72
+
+
+def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
+    """The ber study's summary. The blind receiver's errors are counted, whatever `method` is."""
+    summary = ber.summarize(trials, method)
+    if summary.attrs["method"] == "computed" and "blind" in set(summary.get("receiver", ())):
+        summary.attrs["method"] = "computed, or counted if blind"
+    return summary
 
 
 def plot(
     trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
 ) -> Any:
-    """BER against δ or `x`, with a panel for each model of the error."""
+    """BER against δ or `x`, with a panel for each model of the error and each receiver."""
     from . import figures
 
     summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
@@ -87,7 +140,12 @@ STUDY = replace(
     question="How does each precoder bear errors in the channel estimate? (Fig. 7)",
     run=run,
     sizes=[(128, 16)],
-    varies=("errors", "mixing", "delta"),
+    varies=("errors", "mixing", "delta", "receiver"),
+    after_solving=("receiver",),
+    constants=("pilots",),
     prepare=_estimated,
+    measure=_measure,
+    summarize=summarize,
     plot=plot,
+    notes=ber.STUDY.notes + " A blind receiver's BER is counted.",
 )

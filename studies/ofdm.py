@@ -110,7 +110,7 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
             problem: Any = instance(rows, trial)
             solution = rl.solve(problem, point["solver"])
             powers.append(rl.spectra(problem, solution.z))
-            y = rl.equalized(problem, solution.z, solution.rho, **heard, seed=trial)
+            y = rl.equalized(problem, solution, **heard, seed=trial)
             values.append(pd.DataFrame({**point, "value": y.ravel()}))
         sent, received = np.fft.fftshift(np.mean(powers, axis=0), axes=1)
         frequency = np.arange(len(sent)) - len(sent) // 2

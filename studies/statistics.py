@@ -187,6 +187,10 @@ def summarize(
         if not isinstance(statistic, Statistic):
             raise InputError(f"{name}= must be a statistic, such as statistics.mean({name!r}).")
     statistics |= {name: _fitting(name) for name in named if name not in statistics}
+    if "gap" in named and {"gap_at_least", "proved"} <= set(trials.columns):
+        # A gap that is not proved is only an upper limit, so it never comes alone.
+        statistics.setdefault("gap_at_least", mean("gap_at_least"))
+        statistics.setdefault("proved", mean("proved", interval=False))
     needed = [each.values for each in statistics.values() if isinstance(each.values, str)]
     keys, chunks, attrs = reading(trials, needed, by)
     runs = (last_iterations(rows, keys) for rows in chunks)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ FOLDERS = sorted(path.parent.name for path in (DATA / "format-2").glob("*/run.js
 SAME_RUN = {"interrupted": "gap", "redone": "own", "own-python-3.14": "own"}
 
 every_release = pytest.mark.parametrize("version", RELEASES)
+
+
+def corrected(rows):
+    """The rows whose error rates release 0.2 computed with a ρ that prices emission."""
+    return ((rows.get("emission", 0) > 0) & (rows["solver"] == "homotopy")).to_numpy()
 
 
 @every_release
@@ -52,7 +58,9 @@ def test_a_study_keeps_its_columns_and_its_instances(study):
         for name, columns in release["columns"].get(study, {}).items():
             assert set(columns) <= set(tables[name].columns), name
         for column, values in release["values"].get(study, {}).items():
-            np.testing.assert_allclose(tables["rows"][column], values, rtol=1e-7)
+            now, then = tables["rows"][column].to_numpy(), np.array(values)
+            kept = ~(corrected(tables["rows"]) & (column == "ber"))
+            np.testing.assert_allclose(now[kept], then[kept], rtol=1e-7)
 
 
 @pytest.mark.parametrize("case", ANSWERS)
@@ -65,7 +73,7 @@ def test_a_solver_keeps_its_seeded_answers(case):
         assert new["rho"] == pytest.approx(old["rho"], rel=1e-6)
         assert new["objective"] == pytest.approx(old["objective"], rel=1e-6)
         # A bound depends on where a conic solver stops, which differs between its versions.
-        assert new["lower_bound"] == pytest.approx(old["lower_bound"], rel=1e-3)
+        assert (new["lower_bound"] or 0) == pytest.approx(old["lower_bound"] or 0, rel=1e-3)
 
 
 def stored_rows(folder):
@@ -74,6 +82,7 @@ def stored_rows(folder):
     return pd.concat(map(pd.read_parquet, folder.rglob("*.parquet"))).set_index(keys), keys
 
 
+@pytest.mark.filterwarnings("ignore:.*price of emission")
 @pytest.mark.parametrize("name", FOLDERS)
 def test_format_2_opens_whole_and_redraws(name, tmp_path):
     folder = shutil.copytree(DATA / "format-2" / name, tmp_path / name)
@@ -85,7 +94,8 @@ def test_format_2_opens_whole_and_redraws(name, tmp_path):
     assert (folder / "run.json").read_bytes() == manifest
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+@pytest.mark.filterwarnings("error::relaxlab.studies.StudyWarning")
+@pytest.mark.parametrize("name", [name for name in FOLDERS if name != "emission"])
 def test_format_2_grows(name, tmp_path, monkeypatch):
     monkeypatch.setattr("relaxlab._results.publishing.FIGURE_FORMATS", ())
     folder = shutil.copytree(DATA / "format-2" / name, tmp_path / name)
@@ -98,3 +108,18 @@ def test_format_2_grows(name, tmp_path, monkeypatch):
         *(rows.drop(columns=timed, errors="ignore") for rows in (grown, fresh))
     )
     assert list(grown.set_index(keys).loc[old.index, "runtime"]) == list(old["runtime"])
+
+
+def test_stored_error_rates_that_were_wrong_are_named_and_can_be_redone(tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / "emission", tmp_path / "run")
+    with pytest.warns(studies.StudyWarning, match=r'price of emission.*redo=\["homotopy"\]'):
+        old = studies.load(folder)
+    run, settings = released.stored_runs()["emission"]
+    with pytest.raises(ValueError, match="other answers for homotopy:"):
+        run(**settings, out=folder)
+    run(**settings, out=folder, redo="homotopy")
+    with warnings.catch_warnings(action="error"):
+        new = studies.load(folder)
+    wrong = corrected(old)
+    assert (new["mse"][wrong] < old["mse"][wrong]).all()
+    np.testing.assert_allclose(new["mse"][~wrong], old["mse"][~wrong], rtol=1e-7)

@@ -115,6 +115,9 @@ def numbers(name: str, value: Any, dtype: type = np.complex128) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array: make its rows equally long.") from error
     if array.dtype.kind not in ("iufc" if dtype is np.complex128 else "iuf"):
+        if hasattr(value, "z"):  # a Solution, a Batch or an Outcome
+            kind = type(value).__name__
+            raise InputError(f"{name} is a whole {kind}, not an array: pass its field .z.")
         wanted = "numbers" if dtype is np.complex128 else "real numbers"
         raise InputError(f"{name} holds values of type {array.dtype}: pass an array of {wanted}.")
     return np.asarray(array, dtype=dtype, order="C")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relaxlab._base import checks
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 from relaxlab._files import limits
 from relaxlab._files.axes import DELAY_AXES, UNNAMED, Axes, Names, arrange, sizes_text
 from relaxlab._files.formats import PathLike, as_path, list_variables
@@ -34,7 +34,6 @@ from relaxlab._files.selection import choose, find
 from relaxlab._files.variable import Variable, check_readable, read_values
 from relaxlab._files.wideband import ROW_NOTES, arrange_wide, wide_axis
 from relaxlab._files.wording import listed, shape_text
-from relaxlab._sweep.notes import warn
 
 __all__ = [
     "NORMALIZATIONS",

@@ -9,7 +9,7 @@ from .._base.errors import InputError
 
 
 def occupied_bins(subcarriers: Any, size: int) -> Array:
-    """The bins as given, or for a number K the usual band: −K/2, …, −1, 1, …, K/2."""
+    """Bins from 0 to size − 1. A number K stands for the usual band: −K/2, …, −1, 1, …, K/2."""
     bins = numbers("subcarriers", subcarriers, np.float64)
     if bins.ndim == 0:
         if (width := count("subcarriers", subcarriers)) > size:
@@ -22,14 +22,16 @@ def occupied_bins(subcarriers: Any, size: int) -> Array:
         raise InputError(
             f"subcarriers has shape {bins.shape}: give a list of bins, or how many there are."
         )
-    for wrong in bins[(finite("subcarriers", bins) % 1 != 0) | (bins < 0) | (bins >= size)][:1]:
+    wrong = bins[(finite("subcarriers", bins) % 1 != 0) | (bins < -(size // 2)) | (bins >= size)]
+    if len(wrong):
         raise InputError(
-            f"subcarriers has the bin {wrong:g}, which is out of range: bins are whole numbers "
-            f"from 0 to {size - 1}, and the frequency −k is the bin {size} − k."
+            f"subcarriers has the bin {wrong[0]:g}, which is out of range: bins are whole numbers "
+            f"from {-(size // 2)} to {size - 1}, and −k is the same bin as {size} − k."
         )
-    bins = bins.astype(np.int64)
-    for repeated in np.flatnonzero(np.bincount(bins) > 1)[:1]:
-        raise InputError(f"The bin {repeated} is repeated in subcarriers: name each bin once.")
+    bins = bins.astype(np.int64) % size
+    repeated = np.flatnonzero(np.bincount(bins) > 1)
+    if len(repeated):
+        raise InputError(f"The bin {repeated[0]} is repeated in subcarriers: name each bin once.")
     return bins
 
 

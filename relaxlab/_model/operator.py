@@ -102,6 +102,10 @@ class Operator:
         r = self.S - rho * y
         return rho, inner(r, r) + rho**2 * rest
 
+    def without_emission(self) -> "Operator":
+        """The operator as the users hear it. The price of emission is no part of their error."""
+        return self if self.prices is None else replace(self, prices=None)
+
     def value(self, theta: Array) -> float:
         """f at the best multiple of θ."""
         return self.score(theta, self.c * inner(theta, theta))[1]

@@ -25,6 +25,8 @@ from .._link.channels import complex_normal
 from .._link.modulation import constellation, modulation_name
 from .._link.phases import check_phase_bits
 from .batch import LARGEST_SNR_DB, Problems, mean_power, read_only
+from .power import check_power
+from .solution import Solution
 
 LARGEST_RANDOM_CHANNEL = 2**26
 
@@ -145,7 +147,9 @@ class Problem(Displayed):
     def objective(self, z: ArrayLike, rho: float | None = None) -> float:
         """‖s − ρHz‖² + ρ²Uε², by default at the best ρ = Re(sᴴHz) / (‖Hz‖² + Uε²)."""
         given = None if rho is None else np.array([number("rho", rho)])
-        return float(as_batch(self).score(transmit_vector(self, z)[None], given).objective[0])
+        z = transmit_vector(self, z)
+        check_power(z, self.s, self.power)
+        return float(as_batch(self).score(z[None], given).objective[0])
 
     def _rows(self) -> dict[str, Any]:
         return {
@@ -164,7 +168,10 @@ def as_batch(problem: Any) -> Problems:
     """The problem as a batch of one."""
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
-        raise InputError(f"Expected a Problem, not {kind}: make one with Problem(H, s, snr_db).")
+        cure = "make one with Problem(H, s, snr_db)"
+        if isinstance(problem, str | Solution):
+            cure = "the problem is the first argument"
+        raise InputError(f"Expected a Problem, not {kind}: {cure}.")
     batch: Problems = vars(problem)["_batch"]
     return batch
 

@@ -12,6 +12,7 @@ from .._link.modulation import labels_of
 from .kinds import AnyProblem, operator_of
 from .operator import inner
 from .receivers import PILOTS, check_receiver, receive
+from .solution import Solution
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +30,7 @@ class ErrorRates(Displayed):
 @suggesting_keywords
 def error_rates(
     problem: AnyProblem,
-    z: ArrayLike,
+    z: ArrayLike | Solution,
     rho: ArrayLike | None = None,
     *,
     receiver: str = "known",
@@ -39,8 +40,10 @@ def error_rates(
 ) -> ErrorRates:
     """The errors when z is sent and each user takes the point nearest to ρy, with y = Hz + n.
 
-    receiver="known"    ρ is `rho`: one value, one for each vector, or by default the best. The
-                        rates are computed from the noise's distribution.
+    z may be a `Solution`, whose `receiver_rho` is then the default of `rho`.
+
+    receiver="known"    ρ is `rho`: one value, one for each vector, or by default the one with the
+                        least MSE at the users. The rates are computed from the noise's law.
     receiver="pilots"   Each user fits ρ to its first `pilots` symbols, which carry no data. Their
                         noise is drawn from `seed`, and the rates are computed given that fit.
     receiver="blind"    Each user takes ρ = 1/√(mean|y|² − ε²). That depends on the data's own

@@ -1,14 +1,18 @@
 """How a user finds the scale ρ that it multiplies its received values by."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array, count, finite, numbers, one_of, suggesting_keywords, whole
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._link.channels import complex_normal
 from .kinds import AnyProblem, operator_of, transmitted
+from .operator import Operator
+from .power import check_power
+from .solution import Solution
 
 RECEIVERS = ("known", "pilots", "blind")
 PILOTS = 10
@@ -26,7 +30,7 @@ class Reception(NamedTuple):
 @suggesting_keywords
 def equalized(
     problem: AnyProblem,
-    z: ArrayLike,
+    z: ArrayLike | Solution,
     rho: ArrayLike | None = None,
     *,
     receiver: str = "known",
@@ -48,9 +52,27 @@ def check_receiver(receiver: str) -> str:
     return str(one_of("receiver", receiver, RECEIVERS))
 
 
+def receiver_rho(problem: AnyProblem, z: Array, rho: float) -> float:
+    """The scale that users should apply to z, for which a solver gave `rho`.
+
+    With emission weights, the ρ that minimises the objective also shrinks the price of emission,
+    which no user hears. That ρ is refitted without the price. Any other is the solver's own choice.
+    """
+    if problem.kind != "ofdm" or (A := operator_of(problem)).prices is None:
+        return rho
+    variance = problem.noise_variance
+    if not math.isclose(rho, _best_rho(A, z, variance), rel_tol=1e-9):
+        return rho
+    return _best_rho(A.without_emission(), z, variance)
+
+
+def _best_rho(A: Operator, z: Array, variance: float) -> float:
+    return A.score(z, A.S.size * variance)[0]
+
+
 def receive(
     problem: AnyProblem,
-    z: ArrayLike,
+    z: ArrayLike | Solution,
     rho: ArrayLike | None,
     receiver: str,
     pilots: int,
@@ -58,7 +80,13 @@ def receive(
     noise: ArrayLike | None,
 ) -> Reception:
     A, variance = operator_of(problem), problem.noise_variance
-    z = transmitted(problem, z).reshape(A.shape)
+    if isinstance(z, Solution):
+        rho = z.receiver_rho if rho is None else rho
+        z = transmitted(problem, z.z)
+    else:
+        z = transmitted(problem, z)
+        check_power(z, A.S, problem.power)
+    z = z.reshape(A.shape)
     clean, unit = A.received(A.to_bins(z)), _unit_noise(A.S.shape, seed, noise)
     y = clean + variance**0.5 * unit
     pilots = _check_pilots(pilots, len(y)) if receiver == "pilots" else 0
@@ -66,10 +94,20 @@ def receive(
         scale = _from_pilots(A.S[:pilots], y[:pilots])
     elif receiver == "blind":
         scale = _blind(y, variance if unit.any() else 0.0)
+    elif rho is None:
+        scale = np.array(_best_rho(A.without_emission(), z, variance))
     else:
-        given = A.score(z, y.size * variance)[0] if rho is None else rho
-        scale = _check_rho(given, len(y))[:, None]
+        scale = _check_rho(rho, len(y))[:, None]
+        _warn_if_priced(problem, z, float(scale[0, 0]))
     return Reception(clean, y, np.broadcast_to(scale, y.shape), pilots)
+
+
+def _warn_if_priced(problem: AnyProblem, z: Array, rho: float) -> None:
+    if not math.isclose(rho, receiver_rho(problem, z, rho), rel_tol=1e-9):
+        warn(
+            "This rho includes the price of emission, which no user hears, so it makes the errors "
+            "too large: pass the Solution in place of z and rho, or pass its receiver_rho."
+        )
 
 
 def _from_pilots(s: Array, y: Array) -> Array:

@@ -109,6 +109,11 @@ class Solution(Displayed):
     _certificate: Certificate | None = None
 
     @property
+    def receiver_rho(self) -> float:
+        """The scale for a receiver that is told ρ: `rho`, refitted if that prices emission."""
+        return float(self.details.get("receiver_rho", self.rho))
+
+    @property
     def solve_time(self) -> float:
         return self.runtime - self.build_time
 
@@ -165,6 +170,12 @@ class Batch(Displayed):
 
     def __len__(self) -> int:
         return len(self.z)
+
+    @property
+    def receiver_rho(self) -> Array:
+        """Each solution's `receiver_rho`."""
+        refitted = self.details.get("receiver_rho", self.rho)
+        return np.where(np.isnan(refitted), self.rho, refitted)
 
     def _rows(self) -> dict[str, Any]:
         counts = Counter(self.status.tolist())

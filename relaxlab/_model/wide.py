@@ -13,6 +13,7 @@ from .._link import dac
 from .._link.phases import check_phase_bits
 from .batch import mean_power, read_only
 from .operator import Operator
+from .power import check_power
 from .problem import check_link, check_snr
 
 LONGEST = 2**20
@@ -109,7 +110,9 @@ class Wide(Displayed):
     def objective(self, z: ArrayLike, rho: float | None = None) -> float:
         """The objective of any z, by default at the best ρ."""
         given = None if rho is None else number("rho", rho)
-        return self._A.score(samples_of(self, z), self.S.size * self.noise_variance, given)[1]
+        z = samples_of(self, z)
+        check_power(z, self.S, self.power)
+        return self._A.score(z, self.S.size * self.noise_variance, given)[1]
 
     def _sizes(self) -> dict[str, Any]:
         raise NotImplementedError

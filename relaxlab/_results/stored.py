@@ -28,6 +28,8 @@ class Layout:
     measured: Sequence[str]  # the study's own columns
     derive: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     derived: Sequence[str] = ()
+    # They become columns as rows are read, so that joined tables can tell their runs apart.
+    constants: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +49,9 @@ class StoredRun:
 
     @property
     def columns(self) -> list[str]:
-        return [*self._stored_columns(), *self._layout.derived]
+        stored = self._stored_columns()
+        at = stored.index("solver")
+        return [*stored[:at], *self._constants(stored), *stored[at:], *self._layout.derived]
 
     def head(self, trials: int) -> "StoredRun":
         """Its first trials."""
@@ -55,8 +59,12 @@ class StoredRun:
 
     def chunks(self) -> Iterator[pd.DataFrame]:
         """The rows in order, in tables that hold whole trials. Their text is categorical."""
-        derive = self._layout.derive
-        for rows, _, _ in self._read(self._stored_columns()):
+        derive, stored = self._layout.derive, self._stored_columns()
+        for rows, _, _ in self._read(stored):
+            for name, value in self._constants(stored).items():
+                if isinstance(value, str):
+                    value = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [value])
+                rows.insert(rows.columns.get_loc("solver"), name, value)
             yield derive(rows) if derive else rows
 
     def rows(self) -> pd.DataFrame:
@@ -79,6 +87,10 @@ class StoredRun:
         rows = pd.DataFrame(columns, copy=False)
         rows.attrs = dict(self.attrs)
         return rows
+
+    def _constants(self, stored: Sequence[str]) -> dict[str, Any]:
+        taken = {*stored, *self._layout.derived}
+        return {name: value for name, value in self._layout.constants.items() if name not in taken}
 
     def _most_rows(self) -> int:
         spans = self._spans()

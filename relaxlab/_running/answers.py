@@ -20,6 +20,7 @@ from .._model.kinds import (
     transmitted,
 )
 from .._model.problem import Problem, to_complex, to_real
+from .._model.receivers import receiver_rho
 from .._model.solution import Certificate, Certified, Outcome, Solution, Status, certificate_of
 from .._theory.certificates import linf_certificate
 from .._theory.polygon import polygon_bound
@@ -70,7 +71,7 @@ def _passed_on(
         optimal = record.optimum is not None and solution.objective == record.optimum
         if optimal and given.status == Status.OPTIMAL:
             solution.status = Status.OPTIMAL
-    elif not math.isclose(given.objective, problem.objective(given.z, given.rho), rel_tol=1e-12):
+    elif not math.isclose(given.objective, scored(problem, given.z, given.rho)[2], rel_tol=1e-12):
         # It was scored by another problem, which the rest describes. Only a certificate remembers
         # its problem, or a list of solutions would keep every H alive.
         return solution
@@ -81,15 +82,21 @@ def _passed_on(
 
 
 def _scored(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
+    z, rho, objective = scored(problem, outcome.z, outcome.rho)
+    details = {name: value for name, value in outcome.details.items() if name != "receiver_rho"}
+    if (refitted := receiver_rho(problem, z, rho)) != rho:
+        details["receiver_rho"] = refitted
     return Solution(
         label,
-        *scored(problem, outcome.z, outcome.rho),
+        z,
+        rho,
+        objective,
         Status(outcome.status),
         outcome.iterations,
         runtime,
         trace=outcome.trace,
         relaxed=None if outcome.relaxed is None else np.asarray(outcome.relaxed),
-        details=outcome.details,
+        details=details,
         claimed_bound=outcome.claimed_bound,
     )
 

@@ -36,6 +36,8 @@ _STATUSES = {True: Status.CONVERGED, False: Status.LIMIT, None: Status.FINISHED}
 
 def solve(problem: AnyProblem, solver: str = "admm", **options: Any) -> Solution:
     """Solve a Problem, Block or OFDM. Options go in keywords or brackets: `"squid[step=1]"`."""
+    if isinstance(problem, str) and not isinstance(solver, str):
+        raise InputError(f"The problem is the first argument: write solve(problem, {problem!r}).")
     configured = configure(solver, **options)
     prepare(configured, Case.of(problem))
     return run_one(configured, problem)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,8 @@ _TYPICAL_TRACE = 50  # iterations
 def conduct(plan: Plan, how: Execution) -> Any:
     """A DataFrame, or with `on_disk` a `StoredRun`."""
     manifest = manifest_of(plan)
-    # `{id}` gives each choice of settings its own folder.
-    path = None if how.out is None else as_path(how.out.replace("{id}", run_id(manifest)))
+    path = None if how.out is None else _folder(how.out, manifest)
+    how = replace(how, redo=growth.solvers_to_redo(how.redo, plan, path))
     if not plan.stopping:
         rows = plan.trials * len(plan.cells)
         _check_room(plan, how, rows, 0 if path and (path / MANIFEST).exists() else rows, path)
@@ -81,6 +82,12 @@ def conduct(plan: Plan, how: Execution) -> Any:
         if isinstance(shelf, Memory):
             shelf.draining = True
         return run.rows()
+
+
+def _folder(out: str, manifest: Manifest) -> Path:
+    """`{id}` gives each choice of settings its own folder. One that release 0.2 named is kept."""
+    new, old = (as_path(out.replace("{id}", run_id(manifest, each))) for each in ("short", "old"))
+    return old if not new.exists() and (old / MANIFEST).exists() else new
 
 
 def write_results(folder: Path, study: Study, run: StoredRun, **drawing: Any) -> pd.DataFrame:

@@ -1,24 +1,28 @@
 """Digests of code, by which a stored run notices that a function has changed."""
 
-import argparse
-import contextlib
-import dis
+import dataclasses
+import enum
 import functools
 import hashlib
 import importlib
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .study import Batched
+from .references import outer_variables, parts, reachable
+from .syntax import syntax_of
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-_MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+# What Python adds to a dataclass or a named tuple, differently in each version.
+_GENERATED = {
+    *("__init__", "__new__", "__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__"),
+    *("__lt__", "__le__", "__gt__", "__ge__", "__getstate__", "__setstate__", "__getnewargs__"),
+    *("__replace__", "_make", "_replace", "_asdict"),
+}
 
 
 @functools.cache
@@ -36,118 +40,120 @@ def _studies_path() -> str:
     return str(importlib.import_module("relaxlab.studies").__path__[0])
 
 
-def is_users(module: ModuleType | None) -> bool:
-    """Whether this is a script, a notebook or a file of the user's, not an installed package."""
-    if module is None or module.__name__.partition(".")[0] == "relaxlab":
-        return False
-    path = getattr(module, "__file__", None)
-    if module.__name__ == "__main__":
-        return True
-    return bool(path) and not (str(path).startswith(_INSTALLED) or "site-packages" in str(path))
+class Fingerprint(NamedTuple):
+    """Digests of some functions with all that they read. A run stores them joined by colons."""
+
+    source: str = ""  # the same on every Python, and empty if some source is not at hand
+    python: str = ""  # the version that compiled the functions, such as "3.11"
+    bytecode: str = ""
+    old: str = ""  # the only digest that relaxlab 0.2 stored, which is of the bytecode too
+
+    @classmethod
+    def read(cls, text: str, python: str = "") -> "Fingerprint":
+        """From its stored text. `python` is the version of a text that does not state its own."""
+        return cls(*text.split(":")) if ":" in text else cls(python=python, old=text)
+
+    @property
+    def short(self) -> str:
+        """The digest that depends least on the version of Python."""
+        return self.source or self.bytecode or self.old
+
+    def matches(self, other: "Fingerprint") -> bool | None:
+        """Whether the two are of the same code, or None if their digests cannot tell."""
+        if not (self.old and other.old):
+            return self.old == other.old  # at least one has no code
+        same_python = self.python == other.python != ""
+        if not (self.bytecode and other.bytecode):
+            if self.old != other.old:
+                return False if same_python else None
+            # From Python 3.14 on, the old digest misses an edit to a slice such as [:4].
+            return True if self.python in ("3.11", "3.12", "3.13") else None
+        if same_python and self.bytecode == other.bytecode:
+            return True
+        if self.source and other.source:
+            return self.source == other.source
+        return False if same_python else None
 
 
-def fingerprint(function: Any) -> str:
-    """Of a function's code, and of the values and the user's functions that it reads."""
+def fingerprint(*functions: Any) -> str:
+    """Of the functions' code, and of the values and the user's functions that they read.
+
+    It is a `Fingerprint` as text, and is empty for no functions.
+    """
+    if not functions:
+        return ""
+    compiled = [list(reachable(function)) for function in functions]
+    written = [thing for function in functions for thing in reachable(function, _written_parts)]
+    has_source = not any(isinstance(thing, CodeType) for thing in written)
+    digests = Fingerprint(
+        source=_digest(map(_content, written)) if has_source else "",
+        python=_PYTHON,
+        bytecode=_digest(_content(thing) for things in compiled for thing in things),
+        old="".join(_digest(map(_old_content, things)) for things in compiled),
+    )
+    return ":".join(digests)
+
+
+def _digest(contents: Iterable[bytes]) -> str:
     digest = hashlib.sha256()
-    for thing in reachable(function):
-        if isinstance(thing, CodeType):
-            digest.update(thing.co_code + repr(thing.co_names).encode())
-        elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-            digest.update(repr(thing.shape).encode() + thing.tobytes())
-        elif isinstance(thing, str | bytes | int | float | complex | np.number | None):
-            digest.update(repr(thing).encode())
-        elif isinstance(thing, frozenset | set):
-            digest.update(repr(sorted(map(repr, thing))).encode())
+    for content in contents:
+        digest.update(content)
     return digest.hexdigest()[:16]
 
 
-def reachable(function: Any) -> Iterator[Any]:
-    """The function and all that it refers to, as far as the user wrote it."""
-    seen: dict[int, Any] = {}  # holds each thing, so that no id is used twice
-    pending = [function]
-    while pending:
-        thing = pending.pop()
-        if isinstance(thing, str | int | float | None) or id(thing) not in seen:
-            seen[id(thing)] = thing
-            yield thing
-            pending.extend(_parts(thing, first=thing is function))
-
-
-def _parts(thing: Any, first: bool) -> list[Any]:
+def _old_content(thing: Any) -> bytes:
+    """Stored runs hold digests of these bytes, so they must never change."""
     if isinstance(thing, CodeType):
-        return list(thing.co_consts)
-    if isinstance(thing, tuple | list):
-        return list(thing)
-    if isinstance(thing, dict):
-        return list(thing.items())
-    if isinstance(thing, SimpleNamespace | argparse.Namespace):
-        return [vars(thing)]
-    if isinstance(thing, staticmethod | classmethod):
-        return [thing.__func__]
-    if isinstance(thing, Batched):
-        return [thing.function]
-    if isinstance(thing, functools.partial):
-        return [thing.func, thing.args, *thing.keywords.items()]
-    module = sys.modules.get(str(getattr(thing, "__module__", None)))
-    if isinstance(thing, ModuleType) or not (first or module is None or is_users(module)):
+        return thing.co_code + repr(thing.co_names).encode()
+    if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+        return repr(thing.shape).encode() + thing.tobytes()
+    if isinstance(thing, str | bytes | int | float | complex | np.number | None):
+        return repr(thing).encode()
+    if isinstance(thing, frozenset | set):
+        return repr(sorted(map(repr, thing))).encode()
+    return b""
+
+
+def _content(thing: Any) -> bytes:
+    """What an object holds itself, apart from the objects that it refers to."""
+    if isinstance(thing, slice | range | np.bool_) or thing is Ellipsis:
+        content = repr(thing).encode()
+    elif isinstance(thing, tuple | list | dict):
+        content = f"{len(thing)} items".encode()
+    elif callable(thing) and not parts(thing, False):  # a library's, as in `reduce = np.max`
+        content = str(getattr(thing, "__name__", "")).encode()
+    else:
+        content = _old_content(thing)
+    return content and content + b";"
+
+
+def _written_parts(thing: Any, first: bool) -> list[Any]:
+    """As `parts`, but without what depends on the version of Python.
+
+    A function's syntax stands for its bytecode, which stays only where there is no source.
+    """
+    found = parts(thing, first)
+    if not found:
         return []
     if isinstance(thing, FunctionType):
-        return _read_by(thing)
+        syntax = syntax_of(thing.__code__) or thing.__code__
+        # Python's built-in names come with the value None.
+        outer = [(name, value) for name, value in outer_variables(thing) if value is not None]
+        return [syntax, thing.__defaults__, thing.__kwdefaults__, *outer]
+    if isinstance(thing, enum.Enum):
+        return [thing.name, thing.value, type(thing)]
     if isinstance(thing, type):
-        own = vars(thing).items()
-        return [*thing.__bases__, *(v for k, v in own if k[:2] != "__" or callable(v))]
-    if hasattr(thing, "__func__"):
-        return [thing.__func__, thing.__self__]
-    if hasattr(thing, "__wrapped__"):  # such as a function under Numba or a cache
-        return [thing.__wrapped__]
-    if module is not None and hasattr(thing, "__dict__"):
-        return [type(thing), vars(thing)]
-    return []
+        return [*thing.__bases__, *_written_members(thing)]
+    return found
 
 
-def _read_by(function: FunctionType) -> list[Any]:
-    """A function's code and defaults, and the outer variables that it reads but never changes."""
-    codes = [function.__code__]
-    steps: list[dis.Instruction] = []
-    for code in codes:
-        codes.extend(constant for constant in code.co_consts if isinstance(constant, CodeType))
-        steps.extend(dis.get_instructions(code))
-    changed = _changed(steps)
-    names = sorted({name for code in codes for name in code.co_names})
-    read = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    outer = {name: function.__globals__.get(name) for name in sorted(read)}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not assigned yet
-            outer[name] = cell.cell_contents
-    values = []
-    for value in (
-        value
-        for name, value in outer.items()
-        if name not in changed or isinstance(value, ModuleType)
-    ):
-        if isinstance(value, SimpleNamespace | argparse.Namespace) or (
-            isinstance(value, ModuleType) and is_users(value)
-        ):
-            # Only the fields named: a script's arguments also hold the number of trials.
-            values += [vars(value)[name] for name in names if name in vars(value)]
-            values += [value] * isinstance(value, ModuleType)
-        else:
-            values.append(value)
-    keywords = (function.__kwdefaults__ or {}).items()
-    return [function.__code__, function.__defaults__, *keywords, *values]
-
-
-def _changed(steps: list[dis.Instruction]) -> set[str]:
-    """The outer names in `x = …`, `x[k] = …`, `x.k = …` or `x.append(…)`: logs and caches."""
-
-    def start(step: dis.Instruction) -> tuple[Any, ...]:
-        return step.positions[::2] if step.positions else ()  # the line and the column
-
-    targets = {
-        start(step)
-        for step in steps
-        if step.opname in ("STORE_GLOBAL", "STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR")
-        or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _MUTATORS)
-    }
-    outer = (step for step in steps if step.opname.endswith(("_GLOBAL", "_DEREF")))
-    return {step.argval for step in outer if start(step) in targets}
+def _written_members(kind: type) -> list[Any]:
+    is_record = dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
+    members = []
+    for name, member in vars(kind).items():
+        generated = name.startswith("__annotate") or (is_record and name in _GENERATED)
+        if issubclass(kind, enum.Enum):
+            generated = name.startswith("_")
+        if not generated and (not name.startswith("__") or callable(member)):
+            members.append((name, member))
+    return sorted(members, key=lambda item: item[0])

@@ -3,45 +3,31 @@
 import json
 import shlex
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-import numpy as np
-import pandas as pd
-
+from .._base.checks import suggest
 from .._base.errors import InputError, SolverError
 from .._results.coverage import Ranges
 from .._results.files import changing
 from .._results.manifest import FORMAT_1_COPY, MANIFEST, Manifest, read_manifest, write_manifest
 from .._results.publishing import FIGURE_FORMATS, SUMMARY
-from .._results.shelves import TRIALS, Folder, Memory, Shelf, parts
+from .._results.shelves import TRIALS, Folder, parts
 from .._results.stored import Key, coverage, select
 from .._running.registry import configure
 from .._version import VERSION
+from .edits import Edits, find_edits, warn_of_edited_models
 from .fingerprint import package_digest
-from .measures import measure_name
-from .notes import warn
 from .opening import opened
 from .plan import Plan
-from .record import (
-    experiment_differences,
-    instance_differences,
-    manifest_of,
-    settings_of,
-    solver_code,
-)
+from .recheck import Solve, reaching, with_other_answers
+from .record import experiment_differences, instance_differences, manifest_of, settings_of
 from .settings import Execution
-from .sources import channel_models
-
-# Solves some trials of some of a plan's cells, onto a shelf.
-Solve = Callable[[Plan, Mapping[Key, Ranges], Shelf], None]
 
 _CURE = "choose another folder, or pass overwrite=True (--overwrite) to replace it"
-_ANSWERS, _SAME = ("objective", "rho", "lower_bound", "ber"), 1e-6
-_CHECKED_TRIALS, _CHECKED_ROWS, _CHECKED_SECONDS = 16, 200, 2.0  # for each solver
 
 
 def join(
@@ -62,18 +48,34 @@ def join(
     differences = [*experiment_differences(folder.manifest, wanted)]
     if differences := differences or [*instance_differences(folder.manifest, wanted)]:
         raise InputError(f"{path} holds another run ({'; '.join(differences)}): {_CURE}.")
+    warn_of_edited_models(folder.manifest, wanted)
     stored, failed = coverage(opened([folder], [folder.manifest], plan.study))
-    held = {key[-1] for key in stored}
-    plan, stale = _with_edited_variants(plan, folder, held)
-    wanted, named = manifest_of(plan) if stale else wanted, set(map(_name, how.redo))
+    held = list(dict.fromkeys(key[-1] for key in stored))
+    edits = find_edits(folder, plan, wanted, stored, solve)
+
+    # A solver's name in `redo` stands for all its stored variants that an edit has outdated.
+    named = {_name(label) for label in how.redo}
     redone = [label for label in how.redo if label in held]
-    redone += [label for label in stale if _name(label) in named and label not in redone]
-    kept = [label for label in plan.solvers if label in held and label not in redone]
-    _refuse_edited(folder, plan, wanted, kept, stored, redone)
-    _refuse_other_answers(folder, plan, kept, solve, redone)
+    redone += [label for label in edits.causes if _name(label) in named and label not in redone]
+    if outdated := [label for label in edits.causes if label not in redone]:
+        causes = " and ".join(dict.fromkeys(edits.causes[label] for label in outdated))
+        offered = [each if each in plan.solvers else _name(each) for each in (*redone, *outdated)]
+        _offer_redo(folder, causes, list(dict.fromkeys(offered)))
+
+    others = {
+        label: configure(label) for label in (*redone, *edits.unsure) if label not in plan.solvers
+    }
+    kept = [label for label in (*plan.solvers, *others) if label in held and label not in redone]
+    if others:
+        plan = replace(plan, solvers={**others, **plan.solvers})
+        wanted = manifest_of(plan)
+    _recheck(folder, plan, wanted, kept, edits, solve, redone)
+    if edits.unsure:
+        how.say(
+            f"{path} has digests of your code that cannot be compared here. Some of its rows were "
+            "solved again, and they agree."
+        )
     _merge(folder.manifest, wanted, stored, plan.keys)
-    for label in kept:
-        folder.manifest["solvers"][label]["relaxlab_code"] = package_digest()
     if redone:
         how.say(f"Solving the stored rows of {', '.join(redone)} again.")
         _redo(folder, plan, wanted, {k: t for k, t in stored.items() if k[-1] in redone}, solve)
@@ -82,28 +84,54 @@ def join(
     return folder, stored, failed
 
 
+def solvers_to_redo(names: Sequence[str], plan: Plan, path: Path | None) -> list[str]:
+    """For each name, the label itself, or else every variant of that solver.
+
+    Solvers that the call does not ask for may be named too, if the folder holds them.
+    """
+    held = []
+    if names and path and (path / MANIFEST).exists():
+        with suppress(InputError):  # a damaged folder is reported when it is joined
+            held = list(read_manifest(path)["solvers"])
+    found: list[str] = []
+    for name in names:
+        for labels in (list(plan.solvers), held):
+            if meant := [name] if name in labels else [s for s in labels if _name(s) == name]:
+                found += meant
+                break
+        else:
+            cure = suggest(str(name), list(dict.fromkeys([*plan.solvers, *held])))
+            raise InputError(f"redo names {name!r}, which is not among the solvers: {cure}")
+    return found
+
+
 def _name(label: str) -> str:
     return label.partition("[")[0].strip()
 
 
-def _with_edited_variants(
-    plan: Plan, folder: Folder, held: Collection[str]
-) -> tuple[Plan, list[str]]:
-    """Also the stored variants of the plan's solvers whose code has changed, asked for or not.
-
-    Else one figure would show a solver's old code under some options, and its new under others.
-    """
-    names, edited = set(map(_name, plan.solvers)), {}
-    for label, record in folder.manifest["solvers"].items():
-        if label in held and _name(label) in names and record["solver_code"]:
-            try:
-                solver = configure(label)
-            except InputError as error:
-                warn(f"{folder.path} keeps rows of {label}, from code that is gone. {error}")
-                continue
-            if solver_code(solver) != record["solver_code"]:
-                edited[label] = solver
-    return replace(plan, solvers={**edited, **plan.solvers}), list(edited)
+def _recheck(
+    folder: Folder,
+    plan: Plan,
+    wanted: Manifest,
+    kept: Sequence[str],
+    edits: Edits,
+    solve: Solve,
+    redone: Sequence[str],
+) -> None:
+    """Refuse kept rows that today's code would not give, and mark the others as checked."""
+    records = folder.manifest["solvers"]
+    upgraded = [label for label in kept if records[label]["relaxlab_code"] != package_digest()]
+    checked = [label for label in kept if label in upgraded or label in edits.unsure]
+    remeasured = [label for label in kept if label in edits.unsure and label in edits.same_measure]
+    if changed := with_other_answers(folder, plan, checked, remeasured, solve):
+        who = "your code now" if set(changed) & set(edits.unsure) else "this version of relaxlab"
+        cause = f"{who} gives other answers for {', '.join(changed)}"
+        _offer_redo(folder, cause, [*redone, *changed])
+    for label in kept:
+        old, new = records[label], wanted["solvers"][label]
+        old.update(relaxlab_code=new["relaxlab_code"], solver_code=new["solver_code"])
+        if label in edits.same_measure:
+            old.update(measure_code=new["measure_code"], study_code=new["study_code"])
 
 
 def note_version(manifest: Manifest, keys: Sequence[str], missing: Mapping[Key, Ranges]) -> None:
@@ -138,96 +166,6 @@ def _offer_redo(folder: Folder, cause: str, labels: Sequence[str]) -> NoReturn:
     )
 
 
-def _refuse_edited(
-    folder: Folder,
-    plan: Plan,
-    wanted: Manifest,
-    labels: Collection[str],
-    stored: Mapping[Key, Ranges],
-    redone: Sequence[str],
-) -> None:
-    causes, edited = [], []
-    for label in labels:
-        new = wanted["solvers"][label]
-        old = folder.manifest["solvers"].setdefault(label, new)
-        cells = [tuple(cell.values()) for cell in plan.cells if cell["solver"] == label]
-        complete = not any(Ranges([0, plan.trials]) - stored.get(key, Ranges()) for key in cells)
-        if old["solver_code"] != new["solver_code"]:
-            causes.append(f"the solver {label} has changed")
-        elif old["measure_code"] == new["measure_code"] or (complete and not new["measure_code"]):
-            continue
-        elif plan.measure:
-            state = "has changed" if old["measure_code"] else "is new"
-            causes.append(f"the measure {measure_name(plan.measure)} {state}")
-        else:
-            causes.append("they were measured by another function")
-        edited.append(label)
-    if edited:
-        asked = {cell["solver"] for cell in plan.cells}
-        offered = [label if label in asked else _name(label) for label in (*redone, *edited)]
-        _offer_redo(folder, " and ".join(dict.fromkeys(causes)), list(dict.fromkeys(offered)))
-
-
-def _refuse_other_answers(
-    folder: Folder, plan: Plan, labels: Collection[str], solve: Solve, redone: Sequence[str]
-) -> None:
-    """After an upgrade, solve a few stored rows again."""
-    records = folder.manifest["solvers"]
-    labels = [label for label in labels if records[label]["relaxlab_code"] != package_digest()]
-    if not labels:
-        return
-    old = opened([folder], [folder.manifest], plan.study).head(_CHECKED_TRIALS).rows()
-    sample = _sample(old, plan, labels) if len(old) else old
-    if sample.empty:
-        return
-    trials = {key: Ranges() for key in sample[plan.keys].itertuples(False, None)}
-    for key, own in sample.groupby(plan.keys):
-        trials[key].extend(np.sort(own["trial"].to_numpy()))
-    solve(_reaching(plan, trials, folder), trials, again := Memory())
-    new = opened([again], [folder.manifest], plan.study).rows()
-    names = ["trial", *plan.keys]
-    both = sample.merge(new.drop_duplicates(names, keep="last"), on=names, suffixes=("", " now"))
-    differ = both["status now"] == "failed"
-    for name in filter(sample.columns.__contains__, _ANSWERS):
-        differ |= both[name].notna() & ~np.isclose(both[name], both[f"{name} now"], _SAME, 1e-30)
-    if changed := list(dict.fromkeys(both["solver"][differ])):
-        cause = f"this version of relaxlab gives other answers for {', '.join(changed)}"
-        _offer_redo(folder, cause, [*redone, *changed])
-
-
-def _sample(rows: pd.DataFrame, plan: Plan, labels: Collection[str]) -> pd.DataFrame:
-    """Rows that should come out the same, from the highest SNR, where solvers differ most."""
-    rows = rows.drop_duplicates(["trial", *plan.keys], keep="last")
-    timed = [label for label in labels if "time_limit" in label or "time_budget" in plan.keys]
-    cut_short = (rows["status"] == "limit") & rows["solver"].isin(timed)
-    known = rows["channel_model"].map(lambda label: label in plan.sources or _is_builtin(label))
-    rows = rows[rows["solver"].isin(labels) & rows["objective"].notna() & ~cut_short & known]
-    rows = rows.sort_values(["trial", "snr_db"], ascending=[True, False], kind="stable")
-    before = rows.groupby("solver")["runtime"].cumsum() - rows["runtime"]
-    return rows[before < _CHECKED_SECONDS].groupby("solver").head(_CHECKED_ROWS)
-
-
-def _is_builtin(label: str) -> bool:
-    try:
-        return all(model.builtin for model in channel_models(label).values())
-    except InputError:
-        return False
-
-
-def _reaching(plan: Plan, cells: Collection[Key], folder: Folder) -> Plan:
-    """The plan for stored cells, which this call need not have asked for."""
-    named = [dict(zip(plan.keys, key, strict=True)) for key in cells]
-    sources = dict(plan.sources)
-    for label in {cell["channel_model"] for cell in named} - sources.keys():
-        if not _is_builtin(label):
-            raise InputError(
-                f"{folder.path} also holds rows on the channel model {label}, which must be solved "
-                "again too: add it to channel_model."
-            )
-        sources |= channel_models(label)
-    return replace(plan, cells=named, sources=sources)
-
-
 def _merge(
     manifest: Manifest, wanted: Manifest, stored: Collection[Key], keys: Sequence[str]
 ) -> None:
@@ -254,6 +192,7 @@ def _merge(
         columns=list(dict.fromkeys(wanted["columns"] + manifest["columns"])),
         derived=wanted["derived"],
         own_study=wanted["own_study"],
+        identity=wanted["identity"],
     )
     for label, new in wanted["solvers"].items():
         if label not in labels:  # its generation stays, so that no outdated row comes back
@@ -265,7 +204,7 @@ def _redo(
     folder: Folder, plan: Plan, wanted: Manifest, stored: Mapping[Key, Ranges], solve: Solve
 ) -> None:
     """The new rows form a new generation, which takes over only when it is whole."""
-    manifest, again = folder.manifest, _reaching(plan, stored, folder)
+    manifest, again = folder.manifest, reaching(plan, stored, folder)
     pending = manifest.setdefault("redoing", {})
     records = {}
     for label in dict.fromkeys(key[-1] for key in stored):

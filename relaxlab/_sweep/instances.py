@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, finite, numbers, suggest
+from .._base.checks import Array, finite, numbers
 from .._base.errors import InputError
 from .._link import error_rates
 from .._link.modulation import constellation
@@ -16,6 +16,7 @@ from .._model import rates
 from .._model.batch import Problems
 from .._model.kinds import AnyProblem, operator_of
 from .._model.problem import instance
+from .._model.receivers import PILOTS, check_receiver, receiver_rho
 from .._model.solution import Batch, Solution
 from .._running.registry import Configured, SolverInfo, configure
 from .._running.solve import run_many, run_one, stacked, unstacked
@@ -25,6 +26,7 @@ from .._theory.descent import descent_bounds
 from .._theory.ensemble import ensemble_bound
 from .draws import Draw, Stream
 from .shapes import Shape
+from .varied import with_options
 from .wide import WideProblems, certified_bound, solved_by_vector
 
 
@@ -44,6 +46,7 @@ class Instances:
     _solver: Configured | None = None
     _truth: "Instances | None" = None
     _solved: list[tuple[Batch, list[Solution]]] = field(default_factory=list)
+    _options: Mapping[str, Any] = field(default_factory=dict)  # of the solver, from `vary`
 
     def __len__(self) -> int:
         return len(self._problems)
@@ -58,7 +61,7 @@ class Instances:
         used = np.unique(self._problems.channel[chosen])
         truth = None if self._truth is None else self._truth[chosen]
         parts = self._problems[chosen], self._draw[used], self._labels[used]
-        return Instances(self.settings, *parts, self._solver, truth)
+        return Instances(self.settings, *parts, self._solver, truth, _options=self._options)
 
     def __repr__(self) -> str:
         return f"{len(self)} instances with {dict(self.settings)}"
@@ -93,6 +96,11 @@ class Instances:
         return self._configured().solver.info
 
     @property
+    def label_options(self) -> dict[str, Any]:
+        """The options that the solver's label sets, which win over those given to `solve`."""
+        return dict(self._configured().options)
+
+    @property
     def builtin(self) -> bool:
         """Whether the solver is one of relaxlab's own."""
         return self._configured().solver.builtin
@@ -114,15 +122,16 @@ class Instances:
         shape, labels = replace(Shape.of(self.settings), taps=0), self._labels[old.channel]
         problems = _problems(shape, estimate, np.arange(len(self)), labels, old.snr_db)
         draw = self._draw[old.channel]
-        return Instances(self.settings, problems, draw, labels, self._solver, self.true)
+        return Instances(
+            self.settings, problems, draw, labels, self._solver, self.true, _options=self._options
+        )
 
     def solve(self, solver: str | None = None, /, **options: Any) -> Batch:
         """By the sweep's solver, or by another. Options in the solver's label win over these."""
-        label, entry, written = self._configured() if solver is None else configure(solver)
-        for name in options.keys() - entry.info.options.keys():
-            raise InputError(f"{label} has no option {name!r}: {suggest(name, entry.info.options)}")
-        checked = {n: entry.checks[n](n, v) if n in entry.checks else v for n, v in options.items()}
-        configured = Configured(label, entry, checked | written)
+        if solver is None:
+            configured = with_options(self._configured(), {**self._options, **options})
+        else:
+            configured = with_options(configure(solver), options)
         if isinstance(self._problems, Problems) and configured.form(self._problems.plain).batched:
             return run_many(configured, self._problems, self._seeds_for(configured))
         solutions, seeds = [], self._seeds_for(configured)
@@ -137,14 +146,19 @@ class Instances:
 
         Each of `solutions(batch)` has the vectors' own ρ in details["vector_rho"].
         """
+        solver = with_options(self._configured(), self._options)
         pairs = zip(self, self.seeds, strict=True)
-        return self._kept([solved_by_vector(self._configured(), *pair) for pair in pairs])
+        return self._kept([solved_by_vector(solver, *pair) for pair in pairs])
 
     def solutions(self, batch: Batch) -> list[Solution]:
         """The batch's rows, with the models and details that a batch drops."""
-        if self._solved and self._solved[0][0] is batch:
-            return self._solved[0][1]
-        return [unstacked(batch, i) for i in range(len(batch))]
+        if not self._solved or self._solved[0][0] is not batch:
+            return [unstacked(batch, i) for i in range(len(batch))]
+        # A study's hook may have overwritten some rows since they were solved.
+        return [
+            solution if _is_row(solution, batch, i) else unstacked(batch, i)
+            for i, solution in enumerate(self._solved[0][1])
+        ]
 
     def received(self, z: Array) -> Array:
         """Hz, without noise, in the shape of `S`."""
@@ -155,16 +169,27 @@ class Instances:
             np.array(z, complex), np.ones(len(self)), self._compiled
         ).received
 
-    def error_rates(self, z: Array, rho: Array) -> dict[str, Array]:
-        """`ber`, `ser` and `mse` from the noise's law, and each `_counted` on the trial's noise."""
+    def error_rates(
+        self, z: Array, rho: Array, *, receiver: str = "known", pilots: int = PILOTS
+    ) -> dict[str, Array]:
+        """`ber`, `ser` and `mse` from the noise's law, and each `_counted` on the trial's noise.
+
+        `receiver` and `pilots` are as in `rl.error_rates`, for blocks and OFDM. A `rho` that
+        includes the price of emission is refitted without it, as in `Solution.receiver_rho`.
+        """
         problems, name = self._problems, self.settings["modulation"]
         noise = self._draw.noise(*self._labels.shape[1:])[problems.channel]
         if isinstance(problems, WideProblems):
-            answers = list(zip(self, z, rho, strict=True))
-            computed = [rates.error_rates(*each) for each in answers]
-            counted = [rates.error_rates(*e, noise=n) for e, n in zip(answers, noise, strict=True)]
+            computed, counted = [], []
+            for i, (problem, seed) in enumerate(zip(self, self.seeds, strict=True)):
+                scale = rho[i] if np.ndim(rho[i]) else receiver_rho(problem, z[i], rho[i])
+                heard: dict[str, Any] = {"receiver": receiver, "pilots": pilots, "seed": int(seed)}
+                computed.append(rates.error_rates(problem, z[i], scale, **heard))
+                counted.append(rates.error_rates(problem, z[i], scale, **heard, noise=noise[i]))
             names = "ber", "ser", "mse"
             return _columns(computed, names) | _columns(counted, names, "_counted")
+        if check_receiver(receiver) != "known":
+            raise InputError(f"The receiver {receiver!r} needs blocks or OFDM: pass length.")
         scores, sent = problems.score(z, rho, self._compiled), self._labels[problems.channel]
         clean, variance = rho[:, None] * scores.received, rho**2 * problems.noise
         y = clean + np.sqrt(variance)[:, None] * noise
@@ -238,6 +263,11 @@ class Instances:
         return self._solver
 
 
+def _is_row(solution: Solution, batch: Batch, i: int) -> bool:
+    names = "z", "rho", "objective", "status", "iterations"
+    return all(np.array_equal(getattr(solution, name), getattr(batch, name)[i]) for name in names)
+
+
 def _columns(records: Sequence[Any], names: Sequence[str], suffix: str = "") -> dict[str, Array]:
     return {name + suffix: np.array([getattr(each, name) for each in records]) for name in names}
 
@@ -259,12 +289,13 @@ def drawn(
     snr_db: Sequence[float],
     settings: Mapping[str, Any],
     solver: Configured | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Instances:
     """Trial by trial, an instance for each SNR."""
     shape, trial = Shape.of(settings), np.arange(len(H)).repeat(len(snr_db))
     labels = draw.labels(shape.modulation, *shape.symbols)
     problems = _problems(shape, H, trial, labels, np.tile(np.array(snr_db, float), len(H)))
-    return Instances(settings, problems, draw, labels, solver)
+    return Instances(settings, problems, draw, labels, solver, _options=options or {})
 
 
 def _problems(

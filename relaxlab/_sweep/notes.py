@@ -1,19 +1,15 @@
 """What a run tells its user: notes that `quiet` hides, and warnings that it does not."""
 
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from .._base.checks import Array
+from .._base.errors import warn
 
 _USUAL_GAIN_DB = 20  # a channel within this of unit power has the SNR that its user meant
 _PLAUSIBLE_DB = (-35, 70)  # received
-
-
-class StudyWarning(UserWarning):
-    """The numbers are computed rightly, but are probably not those that were meant."""
 
 
 def say(note: str, to_stderr: bool = False) -> None:
@@ -23,14 +19,6 @@ def say(note: str, to_stderr: bool = False) -> None:
         errors = getattr(stream, "errors", None)
         printable = note.encode(encoding, "replace" if errors in (None, "strict") else errors)
         print(printable.decode(encoding, "replace"), file=stream, flush=True)
-
-
-def warn(message: str) -> None:
-    """At the line of the user's own code."""
-    level, frame = 2, sys._getframe(1)
-    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("relaxlab."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, StudyWarning, stacklevel=level)
 
 
 def check_received_snr(name: str | Path, H: Array, snr_db: Array, cure: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from .._results.manifest import Manifest
 from .._results.shelves import Shelf
 from .._results.stored import Layout, StoredRun, select
-from .record import keys_of
+from .record import constant_columns, keys_of, python_of
 from .study import Study
 
 
@@ -17,7 +17,7 @@ def opened(
     first, keys = manifests[0], keys_of(manifests[0])
     stored = [name for manifest in manifests for name in manifest["columns"]]
     measured = list(dict.fromkeys([*(study.columns if study else ()), *stored]))
-    pooled = (study.derive, study.derived) if study else (None, first.get("derived", ()))
+    derive, derived = (study.derive, study.derived) if study else (None, first.get("derived", ()))
     names = dict.fromkeys(manifest["channel_name"] for manifest in manifests)
     attrs: dict[str, Any] = {
         "study": first["study"],
@@ -26,7 +26,10 @@ def opened(
         "keys": keys,
         "sources": {label: s for manifest in manifests for label, s in manifest["sources"].items()},
     }
+    if any("code" in source for source in attrs["sources"].values()):
+        attrs["python"] = python_of(first)  # which compiled the models, for their fingerprints
     if first.get("own_study"):
         attrs["own_study"] = True
     cells = dict.fromkeys(tuple(cell) for manifest in manifests for cell in manifest["cells"])
-    return select(StoredRun(attrs, shelves, Layout(keys, measured, *pooled), list(cells)), None)
+    layout = Layout(keys, measured, derive, derived, constant_columns(first))
+    return select(StoredRun(attrs, shelves, layout, list(cells)), None)

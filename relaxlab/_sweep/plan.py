@@ -39,6 +39,7 @@ class Plan:
     constants: Mapping[str, Any]  # whatever else decides the rows
     measure: Callable[..., Any] | None = None
     stopping: Stopping | None = None
+    solver_settings: Sequence[str] = ()  # the keys that are passed to solvers as options
 
     @property
     def keys(self) -> list[str]:
@@ -63,4 +64,6 @@ class Plan:
         # A worker needs only the hooks that measure, and the others might not travel.
         unused: dict[str, Any] = dict.fromkeys(("run", "derive", "summarize", "plot", "table"))
         study, solver = replace(self.study, solvers=(), **unused), self.solvers[cell["solver"]]
-        return Task(study, self.constants, self.measure, draw, portable, cells, solver)
+        return Task(
+            study, self.constants, self.measure, draw, portable, cells, solver, self.solver_settings
+        )

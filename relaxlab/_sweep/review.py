@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
+from .._files.wideband import live_bins_advice
 from .._results.stored import StoredRun, some_columns
 from .draws import Draw
-from .notes import check_received_snr, warn
+from .notes import check_received_snr
 from .plan import Plan
 from .settings import Execution
 from .shapes import Shape
@@ -18,6 +20,8 @@ _STANDARD_ERRORS = 3  # by which a mean power must pass the budget
 
 
 def check_channels(plan: Plan) -> None:
+    if plan.pool and plan.pool.stored.kind == "subcarriers":
+        _check_dead_subcarriers(plan, plan.pool)
     for label, source in plan.sources.items():
         if source.normalize != "none" if isinstance(source, Pool) else source.builtin:
             continue
@@ -33,6 +37,17 @@ def check_channels(plan: Plan) -> None:
                 check_received_snr(source.stored.name, H, levels, cure)
             else:
                 check_received_snr(f"the channel model {label}", H, levels, "scale its H")
+
+
+def _check_dead_subcarriers(plan: Plan, pool: Pool) -> None:
+    live = pool.stored.live_rows
+    for shape in dict.fromkeys(map(Shape.of, plan.cells)):
+        if dead := np.count_nonzero(~live[pool.rows(shape)]):
+            warn(
+                f"{pool.stored.name} is zero on {dead} of the {shape.vectors} occupied bins, so "
+                f"the symbols sent there are lost: {live_bins_advice(live)}."
+            )
+            return
 
 
 def report(plan: Plan, run: StoredRun, how: Execution) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 
 from .._base.checks import count, flag, number, one_of, suggest, whole
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._files.sampling import check_normalization
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
@@ -42,6 +42,7 @@ class Common(TypedDict, total=False):
     channels: Any
     axes: Words | None
     variable: str | None
+    delays: Any
     normalize: str | None
     jobs: int | None
     scheduler: Any
@@ -92,6 +93,15 @@ def execution(common: Common) -> Execution:
     )
 
 
+def warn_of_unused(how: Execution) -> None:
+    if how.out is None:
+        for name in ("overwrite", "retry_failed"):
+            if getattr(how, name):
+                warn(f"{name} has no effect without a results folder: pass out too.")
+    if how.scheduler is not None and how.jobs not in (None, 1):
+        warn("jobs has no effect with a scheduler, whose cluster has its own workers.")
+
+
 def listed(
     name: str, values: Any, check: Callable[[str, Any], Any] | Sequence[Any] = number
 ) -> list[Any]:
@@ -136,12 +146,17 @@ def sources_and_sizes(
     """`wide` says how a file is read for OFDM."""
     normalize, model = common.get("normalize", "realization"), common.get("channel_model")
     if common.get("channels") is None:
-        for name in ("axes", "variable"):
+        for name in ("axes", "variable", "delays"):
             if common.get(name) is not None:
                 raise InputError(f"{name} describes a channel file: pass channels too.")
         mode = check_normalization(normalize)
         if mode == "user" or (model is not None and "normalize" in common and mode != "none"):
             raise InputError("normalize applies to a channel file: pass channels too.")
+        if "normalize" in common and mode != "none":
+            warn(
+                "normalize has no effect, as it applies to a channel file. Rayleigh channels have "
+                "a mean |H|² of 1 over all trials, not in each."
+            )
         return channel_models(RAYLEIGH if model is None else model), _sizes(
             antennas, users, default
         )
@@ -150,6 +165,8 @@ def sources_and_sizes(
     if callable(common["channels"]):
         raise InputError("channels takes a file or an array: pass a function as channel_model.")
     reading = common["channels"], common.get("axes"), common.get("variable"), normalize
+    if common.get("delays") is not None:
+        wide["delays"] = common["delays"]
     pool = read_pool(*reading, **wide)
     stored, (*_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
     sizes = _sizes(antennas, users, [(held_antennas, held_users)])

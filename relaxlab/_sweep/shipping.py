@@ -1,17 +1,41 @@
 """Packs a task for a worker that has neither the user's files nor their notebook."""
 
+import functools
+import io
 import pickle
 import sys
 from contextlib import ExitStack
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
 import pyarrow as pa
 
 from .._base.errors import InputError
-from .fingerprint import is_users, package_digest, reachable
+from .fingerprint import package_digest
 from .imports import name_of
+from .references import is_users, reachable
 from .task import Task
+
+_CACHED: Any = type(functools.cache(len))
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        """A user's function under `functools.cache` would go by a name that no worker knows."""
+        if isinstance(thing, _CACHED) and is_users(sys.modules.get(thing.__module__)):
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        return super().reducer_override(thing)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _dumps(thing: object) -> bytes:
+    with io.BytesIO() as file:
+        _Pickler(file).dump(thing)
+        return file.getvalue()
 
 
 def pack(task: Task) -> bytes:
@@ -29,7 +53,7 @@ def pack(task: Task) -> bytes:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return bytes(cloudpickle.dumps(task))
+            return _dumps(task)
         except (TypeError, pickle.PicklingError) as error:
             stuck = next((f for f in functions if not _travels(f)), None)
             is_solver = stuck is None or stuck in task.solver.users_functions()
@@ -41,7 +65,7 @@ def pack(task: Task) -> bytes:
 
 def _travels(function: object) -> bool:
     try:
-        cloudpickle.dumps(function)
+        _dumps(function)
     except (TypeError, pickle.PicklingError):
         return False
     return True
@@ -53,5 +77,11 @@ def run_packed(task: bytes, digest: str) -> tuple[pa.Table, float]:
             "A worker has another version of relaxlab: restart Python if it was just upgraded, and "
             "on a cluster install the same on all."
         )
-    unpacked: Task = pickle.loads(task)
+    try:
+        unpacked: Task = pickle.loads(task)
+    except (AttributeError, ImportError) as error:
+        raise InputError(
+            f"Your code refers to something that a worker cannot find ({error}): make that object "
+            "inside the function, install its package for the workers, or pass jobs=1."
+        ) from error
     return unpacked()

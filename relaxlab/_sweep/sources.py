@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, numbers, suggest
+from .._base.checks import Array, numbers, plain_array, suggest
 from .._base.errors import InputError
 from .._files.channels import ChannelSet, draw_users, normalize_channels, read_channels
 from .._files.sampling import check_normalization
@@ -54,12 +54,33 @@ class Model:
     def builtin(self) -> bool:
         return self.function in CHANNEL_MODELS.values()
 
+    @property
+    def own_taps(self) -> Any:
+        """The number of taps that its label or `functools.partial` sets, or None."""
+        is_partial = isinstance(self.function, functools.partial)
+        keywords = getattr(self.function, "keywords", {}) if is_partial else {}
+        return self.options.get("taps", keywords.get("taps"))
+
+    @property
+    def default_taps(self) -> Any:
+        """The default of its parameter `taps`, or None."""
+        parameter = inspect.signature(self.function).parameters.get("taps")
+        if parameter is None or parameter.default is parameter.empty:
+            return None
+        return parameter.default
+
     def record(self) -> dict[str, Any]:
         """What a run keeps, to notice an edit and to find the function again."""
         if self.builtin:
             return {}
-        place = {"module": getattr(self.function, "__module__", ""), "name": name_of(self.function)}
-        return {"code": fingerprint(self.function), **place}
+        function = self.function
+        without_options = function.func if isinstance(function, functools.partial) else function
+        return {
+            "code": fingerprint(function),
+            "function_code": fingerprint(without_options),
+            "module": getattr(function, "__module__", ""),
+            "name": name_of(function),
+        }
 
     def channels(self, draw: Draw, shape: Shape) -> Channels:
         if self.function is rayleigh:  # the same numbers, with no call for each trial
@@ -78,7 +99,7 @@ class Model:
         draw = functools.partial(self.function, rng, *size, **self.options)
         if not taps:
             return _checked(draw(), size)
-        if "taps" in inspect.signature(self.function).parameters:
+        if self.own_taps is not None or "taps" in inspect.signature(self.function).parameters:
             return _checked(draw(taps=taps), shape.channel)
         return np.array([_checked(draw(), size) for _ in range(taps)]) / taps**0.5
 
@@ -182,7 +203,8 @@ class Pool:
         """What a shape takes of one realization: all, or the subcarriers of its band."""
         if self.stored.kind != "subcarriers":
             return slice(None)
-        return rows_on_bins(self.stored.H.shape[1], shape.band, shape.samples)
+        stored = self.stored
+        return rows_on_bins(stored.H.shape[1], shape.band, shape.samples, stored.live_rows)
 
     def channels(self, draw: Draw, shape: Shape) -> Channels:
         order, rows = self.order(draw.seed, shape.users), self.rows(shape)
@@ -213,13 +235,23 @@ class Pool:
 def read_pool(
     source: Any, axes: Any, variable: str | None, normalize: str | None, **wide: Any
 ) -> Pool:
-    """`wide` holds `wideband` and `frequencies`, as in `load_channels`."""
+    """`wide` holds `wideband`, `frequencies` and `delays`, as in `load_channels`."""
     mode, stored = check_normalization(normalize), read_channels(source, axes, variable, **wide)
     if not isinstance(source, str | os.PathLike):
         return Pool(stored, mode, {})
     names = axes if axes is None or isinstance(axes, str) else list(axes)
     reading = {"path": str(as_path(source).absolute()), "axes": names, "variable": variable}
+    if "delays" in wide:
+        wide["delays"] = _stated_delays(wide["delays"])
     return Pool(stored, mode, reading | wide)
+
+
+def _stated_delays(delays: Any) -> Any:
+    """As a run's manifest can hold them: a variable's name, a file's full path, or a list."""
+    if not isinstance(delays, str | os.PathLike):
+        return plain_array(delays).tolist()
+    path = as_path(delays)
+    return str(path.absolute()) if path.is_file() else os.fspath(delays)
 
 
 @dataclass(frozen=True)

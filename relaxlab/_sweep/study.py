@@ -25,8 +25,10 @@ class Study:
         solvers: the default labels, or a function of the sizes and bits that gives them. Those
             that cannot do the case are left out.
         varies: the names of the settings that `run` passes in `vary`.
+            If the study has `prepare` or `solve`, it is for those to pass them to the solver.
         after_solving: those of them that only the measure reads. Rows that differ in nothing else
             share one solve.
+        constants: the names of the settings that `run` passes in `constants`.
         prepare: from the drawn instances to those that the solver is given.
         solve: from those instances to a `Batch`, in place of `instances.solve()`.
         measure: from the instances and the batch to a dict with an array for each column.
@@ -49,6 +51,7 @@ class Study:
     solvers: Sequence[str] | Callable[[Sequence[tuple[int, int]], int], Sequence[str]] = ("admm",)
     varies: Sequence[str] = ()
     after_solving: Sequence[str] = ()
+    constants: Sequence[str] = ()
     prepare: Callable[[Instances], Instances] | None = None
     solve: Callable[[Instances], Batch] | None = None
     measure: Callable[[Instances, Batch], Mapping[str, Any]] | None = None
@@ -62,6 +65,17 @@ class Study:
     table: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     notes: str = ""
     tally: str = "Of {trials:,} runs, {limit:,} stopped at a limit and {failed:,} failed."
+
+
+def is_own_hook(hook: Any) -> bool:
+    """Whether one of a study's functions is there, and is the user's."""
+    module = str(getattr(hook, "__module__", ""))
+    return callable(hook) and not module.startswith("relaxlab.studies")
+
+
+def is_own_study(study: Study) -> bool:
+    hooks = study.prepare, study.solve, study.measure, study.derive, study.summarize, study.plot
+    return any(map(is_own_hook, hooks))
 
 
 @dataclass(frozen=True)

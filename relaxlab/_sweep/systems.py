@@ -1,21 +1,21 @@
 """A sweep's settings for blocks, OFDM and phase DACs, checked and combined."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array, count, non_negative, positive
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._link.bands import occupied_bins
 from .._link.phases import check_phase_bits
 from .._model.wide import check_size
 from .rows import Cell
 from .settings import Common, Counts, Numbers, listed, paired
 from .shapes import Shape, written_bins
-from .sources import Pool, Source
+from .sources import Model, Pool, Source
 
 _DFT_SIZE, _SUBCARRIERS, _TAPS = 128, 72, 4
 _MOST_BANDS = 12  # a longer list of counts is surely a list of bins
@@ -68,6 +68,29 @@ class Systems:
             {name: value for part in parts for name, value in part.items()}
             for parts in itertools.product(*choices)
         ]
+
+    def with_models_taps(self, points: Sequence[Cell], sources: Mapping[str, Source]) -> list[Cell]:
+        """The points, in which a model that sets its own `taps` has that number."""
+        if "taps" not in points[0]:
+            return list(points)
+        own_taps = {}
+        for label, model in sources.items():
+            if not isinstance(model, Model):
+                continue
+            if model.own_taps is not None:
+                own_taps[label] = count("taps", model.own_taps)
+                if self.taps is not None and listed("taps", self.taps, count) != [own_taps[label]]:
+                    warn(f"The channel model {label} sets its taps, so taps has no effect on it.")
+            elif self.taps is None and model.default_taps not in (None, _TAPS):
+                warn(
+                    f"The channel model {label} is given the sweep's taps={_TAPS}, in place of its "
+                    f"own default: pass taps={model.default_taps} to the sweep to use that."
+                )
+        changed = [
+            {**point, "taps": own_taps.get(point["channel_model"], point["taps"])}
+            for point in points
+        ]
+        return list({tuple(point.values()): point for point in changed}.values())
 
     def _bands(self) -> list[tuple[int, Array]]:
         """Each DFT's size with its occupied bins, or nothing if this is not OFDM."""

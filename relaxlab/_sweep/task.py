@@ -26,6 +26,7 @@ from .rows import Cell, Rows, by_iteration, failed_rows, grid, own_name, tabulat
 from .shapes import Shape
 from .sources import Excerpt, Model
 from .study import Batched, Study
+from .varied import options_in
 
 Item = TypeVar("Item")
 
@@ -41,6 +42,7 @@ class Task:
     source: Model | Excerpt
     cells: Sequence[Cell]
     solver: Configured
+    solver_settings: Sequence[str] = ()
 
     def __call__(self) -> tuple[pa.Table, float]:
         """The rows, and the seconds that they took."""
@@ -82,7 +84,8 @@ class Task:
             shared = (*self.study.after_solving, *["snr_db"] * self.study.shares_channels)
             settings = {**_without(self.cells[batch[0][0]], shared), **self.constants}
             levels = [self.cells[solve[0]]["snr_db"] for solve in batch]
-            instances = drawn(draw, H, levels, settings, self.solver)
+            options = options_in(settings, self.solver_settings, self.solver)
+            instances = drawn(draw, H, levels, settings, self.solver, options)
             yield from self._isolated(instances, np.tile(batch, (len(draw), 1)))
 
     def _batches(self, cells: list[int]) -> list[list[list[int]]]:
@@ -119,7 +122,7 @@ class Task:
         answers = _answers(batch, study.columns, Shape.of(instances.settings).vectors)
         own = {} if self.solver.solver.builtin else dict(batch.details)
         for k, cell in enumerate(cells.T):
-            late = {name: self.cells[cell[0]][name] for name in study.after_solving}
+            late = {n: v for n, v in self.cells[cell[0]].items() if n in study.after_solving}
             seen = replace(instances, settings={**instances.settings, **late})
             measured = study.measure(seen, batch) if study.measure else {}
             if self.measure and (k == 0 or isinstance(self.measure, Batched)):

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.markers import CARETDOWN
+from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 
-from .._arranging import arrange, split_panels
+from .._arranging import arrange, split_panels, unproved_gaps
 from ..statistics import settings
 from ._axes import plain_log_ticks
 from ._page import Page, page
@@ -25,6 +26,7 @@ _ARROW: dict[str, Any] = {
     "markeredgewidth": 0,
     "markersize": 6,
 }
+_BRACKET: dict[str, Any] = {"alpha": 0.1, "linewidth": 0}
 
 
 def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
@@ -57,9 +59,12 @@ def curves(
     table, x = arrange(summary, x)
     table, hue, pairs = _with_hue(table, x, hue or "solver")
     rate, tables = f"{y}_resolved" in table, split_panels(table, [x, hue])
+    bracketed = unproved_gaps(table, y).any()
+    draw = _error_rates if rate else _gap_brackets if bracketed else Page.curves
     values = table[y].dropna()
     if log is None:
-        log = rate or bool(len(values) and 0 < 30 * values.min() < values.max())
+        least = table["gap_at_least"].min() if bracketed else values.min()
+        log = rate or bool(len(values) and 0 < 30 * least < values.max())
     used = {column: mark for column, mark in (marks or {}).items() if table[column].any()}
     with page(table, hue=hue, ax=ax, labels=labels, width=width) as sheet:
         if pairs:
@@ -67,7 +72,7 @@ def curves(
             sheet.styles = {name: variant(colours[s], k) for name, (s, k) in pairs.items()}
         for panel, case in zip(sheet.panels(len(tables), size=(4.4, 3.8)), tables, strict=True):
             own, style = sheet.along(panel, case, x)
-            (_error_rates if rate else Page.curves)(sheet, panel, own, x, y, **style)
+            draw(sheet, panel, own, x, y, **style)
             for column, (_, look) in used.items():
                 ring = {"color": ink(), "ls": "", "mfc": "none", "markeredgewidth": 0.6, **look}
                 panel.plot(own[x][own[column]], own[y][own[column]], **ring)
@@ -79,6 +84,10 @@ def curves(
             words = y if y in (labels or {}) else ylabel or y
             sheet.label(panel, x, words, ", ".join(filter(None, heading)))
         keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
+        if bracketed:
+            bar = sheet.key("", marker="|", markersize=9, markeredgewidth=1.2)[1]
+            words = "not proved: the gap lies in this range"
+            keys.append((words, (Patch(color=ink(), **_BRACKET), bar)))
         sheet.legend(keys + (_rate_keys(sheet, table, y) if rate else []))
     return sheet.figure
 
@@ -138,10 +147,32 @@ def _error_rates(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **s
     ax.autoscale_view()
 
 
+def _gap_brackets(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    """The curve has the proved points only. Each other one is a bar between its two limits."""
+    curves = list(sheet.each(table))
+    for k, (own, look) in enumerate(curves):
+        own = own.sort_values(x)
+        unproved = unproved_gaps(own, y)
+        sheet.curve(ax, own.assign(**{y: own[y].mask(unproved)}), x, y, **look | style)
+        if not unproved.any():
+            continue
+        if style.get("linestyle") != "":
+            ax.fill_between(own[x], own["gap_at_least"], own[y], color=look["color"], **_BRACKET)
+        aside = 0 if style else min(4, 16 / len(curves)) * (k - (len(curves) - 1) / 2)
+        shifted = offset_copy(ax.transData, sheet.figure, aside, units="points")
+        for place, low, high in own.loc[unproved, [x, "gap_at_least", y]].to_numpy(float):
+            bar: dict[str, Any] = {"color": look["color"], "marker": "_", "markeredgewidth": 1.2}
+            ax.plot([place, place], [low, high], transform=shifted, linewidth=1.2, **bar)
+            ax.update_datalim([(place, low), (place, high)])
+    ax.autoscale_view()
+
+
 def _log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     """Error rates get the range of the whole `table`, so that their panels can be compared."""
     values, rate = table[y], f"{y}_resolved" in table
     limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
+    if unproved_gaps(table, y).any():
+        values = pd.concat([values, table["gap_at_least"]])
     values = pd.concat([values, limits, limits / 10])
     if (values := values[values > 0]).empty:
         return

@@ -47,11 +47,11 @@ def thresholds(
     table, x = arrange(table, x)
     swept = arrange(summary[summary["schedule"] == "sweep"], x)[0]
     swept = swept.assign(percent=100 * swept["converged"], unit=swept.get("rule", "tight"))
-    rules = [rule for rule in _RULES if swept[f"over_{rule}"].notna().any()]
-    for rule in swept["unit"].unique():
-        if rule not in _RULES:
-            swept[f"over_{rule}"] = swept["ratio"].where(swept["unit"] == rule)
-            rules.append(rule)
+    for unit in swept["unit"].unique():  # in the sweep's own unit, λ is known even of failed runs
+        ratios = swept["ratio"].where(swept["unit"] == unit)
+        swept[f"over_{unit}"] = swept.get(f"over_{unit}", ratios).fillna(ratios)
+    named = dict.fromkeys([*_RULES, *swept["unit"]])
+    rules = [rule for rule in named if swept[f"over_{rule}"].notna().any()]
     with page(swept, hue="snr_db", ax=ax, **look) as sheet:
         if ax is not None:
             _collapse(sheet, sheet.panels(1), swept, rules[-1:])
@@ -60,6 +60,7 @@ def thresholds(
         by_start = table.sort_values("start", ascending=False, kind="stable")
         maps, cases = split_panels(by_start, x), split_panels(table, [x, "start"])
         shared, titles = headings(maps, x)
+        titles = _with_solvers(titles, maps, table)
         tall = (
             (1.2, 1.25, 1.6) if sheet.narrow else (2.0, 1.6, 1.9) if sheet.width else (3, 2.3, 2.6)
         )
@@ -91,6 +92,14 @@ def thresholds(
         keys.append(("all runs converged", Patch(facecolor=_ALL, edgecolor=ink(), linewidth=0.5)))
         sheet.legend(keys + _costs(sheet, cost, table, cases, x))
     return sheet.figure
+
+
+def _with_solvers(titles: list[str], parts: list[pd.DataFrame], table: pd.DataFrame) -> list[str]:
+    """A title leaves out the solver, which is needed where there are several."""
+    if "solver" not in table or table["solver"].nunique() == 1:
+        return titles
+    solvers = [", ".join(part["solver"].unique()) for part in parts]
+    return [", ".join(filter(None, pair)) for pair in zip(solvers, titles, strict=True)]
 
 
 def _formula(rule: str) -> str:
@@ -145,7 +154,8 @@ def _costs(
     sheet: Page, ax: Axes, table: pd.DataFrame, cases: list[pd.DataFrame], x: str
 ) -> list[Any]:
     """A colour for each case, and a dash for each start and schedule. Returns the legend's keys."""
-    names, starts = headings(cases, x, "start")[1], list(table["start"].unique())
+    names = _with_solvers(headings(cases, x, "start")[1], cases, table)
+    starts = list(table["start"].unique())
     colours = list(curve_styles(f"case {k}" for k in range(len(cases))).values())
     colours = colours if len(cases) > 1 else [{"color": ink()}]
     keys = [

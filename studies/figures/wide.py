@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from relaxlab._base.errors import InputError, SolverError
-from relaxlab._sweep.notes import warn
+from relaxlab._base.errors import InputError, SolverError, warn
 
 from .._arranging import arrange, split_panels, varying
 from ._axes import plain_log_ticks

@@ -1,0 +1,114 @@
+"""Decides who receives a sweep's `vary` and `constants`, and warns of those that nobody does.
+
+A varied setting goes to each solver that has an option of its name, unless the study or the user's
+own code reads it. A constant goes to no solver.
+"""
+
+import inspect
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from .._base.checks import suggest
+from .._base.errors import InputError, warn
+from .._results.columns import POINT
+from .._running.registry import Configured
+from .references import reachable
+from .rows import Cell
+from .shapes import Shape
+from .study import Batched, Study, is_own_hook
+
+
+def with_options(solver: Configured, options: Mapping[str, Any]) -> Configured:
+    """The solver with more options, checked. Those in its label win."""
+    label, entry, written = solver
+    checked = {}
+    for name, value in options.items():
+        if name not in entry.info.options and not inspect.getfullargspec(entry.function).varkw:
+            raise InputError(f"{label} has no option {name!r}: {suggest(name, entry.info.options)}")
+        checked[name] = entry.checks[name](name, value) if name in entry.checks else value
+    return Configured(label, entry, checked | written)
+
+
+def options_in(cell: Cell, names: Iterable[str], solver: Configured) -> dict[str, Any]:
+    """Those of the cell's settings with these names that are options of the solver."""
+    defaults, options = solver.solver.info.options, {}
+    for name in names:
+        if name in defaults:
+            value = cell[name]
+            # A cell holds every number as a float, but an option may be a count.
+            whole = isinstance(value, float) and value.is_integer()
+            options[name] = int(value) if whole and not isinstance(defaults[name], float) else value
+    return options
+
+
+def solver_settings(
+    study: Study,
+    cells: Sequence[Cell],
+    solvers: Mapping[str, Configured],
+    measure: Callable[..., Any] | None,
+) -> list[str]:
+    """The varied settings that go to the solvers. Their values are checked."""
+    before_solving = _strings_in(filter(is_own_hook, (study.prepare, study.solve)))
+    measures = _strings_in(_own_measures(study, measure))
+    studys_own = {*POINT, "solver", *study.after_solving, *before_solving}
+    if study.prepare or study.solve:
+        studys_own |= set(study.varies)
+    passed = []
+    for name in [name for name in cells[0] if name not in studys_own]:
+        takers = [each for each in solvers.values() if name in each.solver.info.options]
+        if takers and name in measures:
+            warn(
+                f"Your measure reads {name}, so {takers[0].label} does not get it as its option. "
+                f"If it should, write it in the labels, or pass it on in a Study's solve."
+            )
+        elif takers:
+            _check_options(name, cells, takers)
+            passed.append(name)
+        elif name not in measures and name not in study.varies:
+            warn(
+                f"vary names {name}, but no solver here has that option and no measure reads it, "
+                "so it only labels the rows. A channel model takes its options in its label, as in "
+                "'rician[k_factor=3]'."
+            )
+    return passed
+
+
+def check_constants(
+    study: Study, names: Collection[str], cell: Cell, measure: Callable[..., Any] | None
+) -> None:
+    """Warn of constants that nothing can read, and of those that hide a varied setting."""
+    hooks = filter(is_own_hook, (study.prepare, study.solve))
+    readers = [*hooks, *_own_measures(study, measure)]
+    for name in names:
+        if name in POINT:
+            raise InputError(
+                f"constants cannot set {name}, which is a name in use: choose another."
+            )
+        if name in cell:
+            warn(f"{name} is one of this sweep's constants, so vary has no effect on it.")
+        elif name not in study.constants and not readers:
+            warn(
+                f"The constant {name} has no effect, as no measure or study reads it. A solver "
+                f"takes its options in its label, as in 'solver[{name}=…]', or from vary."
+            )
+
+
+def _own_measures(study: Study, measure: Callable[..., Any] | None) -> list[Any]:
+    """The user's measures that see the settings. One that takes a single problem does not."""
+    measures = [measure] if isinstance(measure, Batched) else []
+    return [*measures, *filter(is_own_hook, [study.measure])]
+
+
+def _strings_in(functions: Iterable[Any]) -> set[str]:
+    """A function that reads a setting has its name among these."""
+    return {part for each in functions for part in reachable(each) if isinstance(part, str)}
+
+
+def _check_options(name: str, cells: Sequence[Cell], solvers: Iterable[Configured]) -> None:
+    for solver in solvers:
+        if name in solver.options:
+            warn(f"{solver.label} sets {name} in its label, so vary has no effect on it.")
+        for cell in cells:
+            if cell["solver"] == solver.label:
+                options = options_in(cell, [name], solver)
+                with_options(solver, options).require(Shape.of(cell).case())
