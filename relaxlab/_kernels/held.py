@@ -8,6 +8,7 @@ import numpy as np
 from .jit import Array, entry, inlined
 from .lanes import WIDTH, if_less, largest, load, splat, store
 from .products import add_multiple, copy, matrix
+from .twister import seeded, uniform
 
 _PATIENCE = 400  # steps with no record, before a return to the best point
 _TENURE_SPREAD = 8
@@ -49,7 +50,7 @@ def held_search(gram: Array, signs: Array, pulls: Array, steps: int, seed: int) 
     for j in range(n):
         energy[j], index[j] = gram[j, j], j
         rounding += 1e-13 * gram[j, j]
-    np.random.seed(seed)  # noqa: NPY002 (Numba's own generator, which is one for each thread)
+    random = seeded(seed)
     for i in range(len(signs)):
         gained, last_record, j = 0.0, 0, -1  # `gained` is measured from the best point
         for step in range(steps):
@@ -59,13 +60,13 @@ def held_search(gram: Array, signs: Array, pulls: Array, steps: int, seed: int) 
                 for k in range(0, len(theta), WIDTH):
                     store(until, k, if_less(0.0, load(energy, k), 0.0, np.inf))
                 gained, last_record = 0.0, step
-                for _ in range(1 + _below(_LARGEST_KICK) if step else 0):
-                    j = _below(n)
+                for _ in range(1 + _below(random, _LARGEST_KICK) if step else 0):
+                    j = _below(random, n)
                     gained += _flip(gram, theta, g, j) if energy[j] > 0 else 0.0
             j = _best_flip(theta, g, energy, until, index, step, max(-gained, 0.0) + rounding)
             if j >= 0:
                 gained += _flip(gram, theta, g, j)
-                until[j] = step + 3 + _below(_TENURE_SPREAD)
+                until[j] = step + 3 + _below(random, _TENURE_SPREAD)
             if gained > rounding:
                 gained, last_record = 0.0, step
                 copy(theta, signs[i])
@@ -73,5 +74,5 @@ def held_search(gram: Array, signs: Array, pulls: Array, steps: int, seed: int) 
 
 
 @inlined
-def _below(limit: int) -> int:
-    return int(np.random.random() * limit)  # noqa: NPY002
+def _below(random: Array, limit: int) -> int:
+    return int(uniform(random) * limit)
