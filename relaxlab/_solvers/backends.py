@@ -24,6 +24,8 @@ _NAMES = {
     "ecos": ("abstol reltol feastol", "max_iters", ""),
     "cvxopt": ("abstol reltol feastol", "", ""),  # stopped early, it returns no point
 }
+# Below this, HiGHS rejects the option. CVXPY then raises or, if it is old, drops all the options.
+_SMALLEST_TOLERANCE = {"highs": 1e-10}
 _SCS_INTERRUPTED = -5  # SCS catches Ctrl-C itself, and CVXPY would report a failure
 
 
@@ -69,7 +71,10 @@ def _names(backend: str) -> dict[str, list[str]]:
 
 
 def require(options: Mapping[str, Any], kind: Kind, *, reruns: bool = True) -> None:
-    """Raise if the back end cannot do the model, or would ignore an option that was given."""
+    """Raise if the back end cannot do the model, or would ignore an option that was given.
+
+    Warn if the tolerance is smaller than the back end accepts.
+    """
     backend = options.get("backend", "scs")
     if backend != "scs" and not _can_do(backend, kind):
         able = [name for name in _all() if _can_do(name, kind)]
@@ -85,6 +90,13 @@ def require(options: Mapping[str, Any], kind: Kind, *, reruns: bool = True) -> N
                 f"relaxlab cannot set {option} for the backend {backend}: leave out the option, "
                 "or use scs or clarabel."
             )
+    smallest = _SMALLEST_TOLERANCE.get(backend, 0.0)
+    if options.get("tolerance", smallest) < smallest:
+        warnings.warn(
+            f"The backend {backend} accepts no tolerance below {smallest:g}, so it runs with that "
+            f"in place of {options['tolerance']:g}: raise the tolerance, or use scs or clarabel.",
+            stacklevel=1,
+        )
 
 
 class Report(NamedTuple):
@@ -100,6 +112,7 @@ def solve_model(
     """Solve from a cold start. A run cut short still leaves a point to certify and round."""
     import cvxpy as cp
 
+    tolerance = max(tolerance, _SMALLEST_TOLERANCE.get(backend, 0.0))
     values = (tolerance, max_iterations and min(max_iterations, 2**31 - 1), seconds)
     named = zip(_names(backend).values(), values, strict=True)
     settings = {name: value for names, value in named for name in names if value}

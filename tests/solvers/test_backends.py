@@ -36,6 +36,24 @@ def test_a_loose_tolerance_loosens_clarabels_feasibility_too():
     assert rl.solve(problem, "sdr", backend="clarabel", tolerance=0.01).details["tol_feas"] == 0.01
 
 
+@pytest.mark.skipif("highs" not in INSTALLED, reason="HiGHS is not installed")
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_tolerance_that_highs_would_reject_is_raised_with_a_warning():
+    problem, _ = load_case("7x3-16qam-10db")
+    with pytest.warns(UserWarning, match="no tolerance below 1e-10.*1e-12.*scs or clarabel"):
+        raised = rl.solve(problem, "linf[backend=highs,tolerance=1e-12]")
+    smallest = rl.solve(problem, "linf[backend=highs,tolerance=1e-10]")
+    assert raised.details == smallest.details
+    assert raised.details["primal_feasibility_tolerance"] == 1e-10
+
+
+@pytest.mark.parametrize("backend", ["scs", "clarabel", "osqp"])
+def test_the_other_back_ends_take_that_tolerance(backend):
+    problem, _ = load_case("7x3-16qam-10db")
+    solution = rl.solve(problem, "linf", backend=backend, tolerance=1e-12, max_iterations=100)
+    assert 1e-12 in solution.details.values()
+
+
 @pytest.mark.parametrize(
     ("label", "message"),
     [
