@@ -80,21 +80,31 @@ def _branch(box: Box, tree: Tree, free: int, bound: float) -> None:
     tree.counts[0] += 2
 
 
-@entry
-def offer(box: Box, tree: Tree, cn: float, signs: Array) -> None:
-    """Take `signs` as the incumbent if they beat it."""
+@inner
+def _offer(box: Box, tree: Tree, cn: float, signs: Array) -> None:
     pack(signs, box.x)
     forward(box.rows, len(box.rows), box.x, box.fixed)
     _leaf(box, tree, cn)
 
 
-@entry
-def reopen(box: Box, tree: Tree) -> None:
-    """Drop the open nodes and start again from the root. The incumbent stays."""
+@inner
+def _reopen(box: Box, tree: Tree) -> None:
     root = len(tree.free) - 1
     _restore(box, tree, root)
     _save(box, tree, 0, tree.free[root], tree.bound[root])
     tree.counts[0] = 1
+
+
+@entry
+def offer(box: Box, tree: Tree, cn: float, signs: Array) -> None:
+    """Take `signs` as the incumbent if they beat it."""
+    _offer(box, tree, cn, signs)
+
+
+@entry
+def reopen(box: Box, tree: Tree) -> None:
+    """Drop the open nodes and start again from the root. The incumbent stays."""
+    _reopen(box, tree)
 
 
 @entry
@@ -109,12 +119,12 @@ def plant(
         matrix(rows, n), matrix(rows, m), matrix(rows, m), np.empty(rows, np.int64), np.empty(rows),
         np.zeros(2, np.int64), vector(n), np.full(1, np.inf), np.full(1, np.inf),
     )  # fmt: skip
-    offer(box, tree, cn, signs)
+    _offer(box, tree, cn, signs)
     fill(box.x, 0.0)
     fill(box.fixed, 0.0)
     bound, _ = relax(box, free, cn, tree.incumbent[0] * (1 - GAP), 1e-4, 500)
     _save(box, tree, rows - 1, free, bound)
-    reopen(box, tree)
+    _reopen(box, tree)
     return box, tree
 
 

@@ -1,6 +1,7 @@
 """All that the kernels take from Numba beyond its documented interface.
 
-tests/kernels has a test for each, so a release that changes one fails there.
+`jit.py` imports this file only on the releases that it lists as tested. To add a release, list it
+there and run tests/kernels, which has a test for each private part.
 """
 
 import gc
@@ -22,7 +23,6 @@ from numba.core.codegen import CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
-NO_COUNTING = {"_nrt": False}  # of references to arrays, which is atomic and so slow
 _TUNABLE = hasattr(CPUCodegen, "_pass_builder")  # Numba 0.61 has LLVM's older pass manager
 
 # Each of these walks all of a function, in search of Python that no kernel uses.
@@ -34,10 +34,14 @@ _IDLE_PASSES = {
 }
 
 
-def helper(function: Callable[..., Any], **flags: Any) -> Any:
+def helper(function: Callable[..., Any], *, allocates: bool, inline: bool) -> Any:
     """A function that only kernels call. A constant argument does not get a copy of its own."""
-    flags |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
-    compiled: Any = numba.njit(**flags)(function)
+    flags: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    if not allocates:
+        flags["_nrt"] = False  # no counting of references to arrays, which is atomic and so slow
+    if inline:
+        flags["forceinline"] = True
+    compiled: Any = numba.njit(error_model="numpy", pipeline_class=_Compiler, **flags)(function)
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, named: template(
         tuple(map(numba.types.unliteral, args)), named

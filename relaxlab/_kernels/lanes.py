@@ -10,11 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending
-from numba.core import cgutils, types
+from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .internals import item_pointer
+from .jit import compiler
 
 intrinsic: Callable[..., Any] = extending.intrinsic  # its own hints keep the context argument
 
@@ -48,8 +47,11 @@ def _lanewise(result: Any, emit: Callable[..., Any], *operands: Any) -> Any:
         def widen(value: Any, kind: Any) -> Any:
             if kind == _LANES:
                 return value
-            scalar = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _INDEX(0))
+            if isinstance(kind, types.Integer):
+                signed = kind.signed  # type: ignore[attr-defined]
+                convert = builder.sitofp if signed else builder.uitofp
+                value = convert(value, ir.DoubleType())
+            first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
             return _shuffle(builder, first, [0] * WIDTH)
 
         return emit(builder, *map(widen, values, signature.args))
@@ -57,22 +59,32 @@ def _lanewise(result: Any, emit: Callable[..., Any], *operands: Any) -> Any:
     return result(*operands), generate
 
 
+def _declared(builder: Any, name: str, kind: Any) -> Any:
+    """One of LLVM's own functions, which a module may declare only once."""
+    try:
+        return builder.module.get_global(name)
+    except KeyError:
+        return ir.Function(builder.module, kind, name)
+
+
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [x])
+        return builder.call(_declared(builder, f"llvm.{name}.v{WIDTH}f64", kind), [x])
 
     return emit
 
 
+def _index_type(array: Any) -> Any:
+    """An intrinsic that names this in its signature has Numba convert any integers to it."""
+    return types.intp if array.ndim == 1 else types.UniTuple(types.intp, array.ndim)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any, to: Any = _VECTOR) -> Any:
-    kind, index_kind = signature.args[:2]
-    parts = [(values[1], index_kind)]
-    if isinstance(index_kind, types.Tuple | types.UniTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_kind.types, strict=True))
-    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    return item_pointer(context, builder, kind, values[0], index, to)
+    kind, index = signature.args[0], [values[1]]
+    if kind.ndim > 1:
+        index = [builder.extract_value(values[1], axis) for axis in range(kind.ndim)]
+    return compiler.item_pointer(context, builder, kind, values[0], index, to)
 
 
 @intrinsic
@@ -82,7 +94,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
 
-    return _LANES(array, index), generate
+    return _LANES(array, _index_type(array)), generate
 
 
 @intrinsic
@@ -90,7 +102,7 @@ def store(_: Any, array: Any, index: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
 
-    return types.none(array, index, x), generate
+    return types.none(array, _index_type(array), x), generate
 
 
 @intrinsic
@@ -100,10 +112,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = _declared(builder, "llvm.prefetch.p0", kind)
         builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # read, level 2, data
 
-    return types.none(array, index), generate
+    return types.none(array, _index_type(array)), generate
 
 
 @intrinsic

@@ -19,6 +19,10 @@ def start(stack: ExitStack) -> None:
     import loky
     import numba
 
+    from .._kernels import jit
+
+    if not jit.PATCHED:  # Numba's own cache is not safe for two writers, of which one is killed
+        return
     if loky.cpu_count() < 2 or multiprocessing.parent_process() or hasattr(sys, "frozen"):
         return
     path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])

@@ -38,9 +38,13 @@ def _note(text: str) -> None:
 @contextmanager
 def announcing(what: str) -> Iterator[None]:
     """Print one line if Numba compiles in this block. Loading from its cache is silent."""
-    from numba.core import event
-
     from .._kernels.admm import admm
+
+    try:
+        from numba.core import event
+    except ImportError:  # Numba documents this module, but a solver can do without the note
+        yield
+        return
 
     class Announcer(event.Listener):
         said = False

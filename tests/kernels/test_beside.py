@@ -6,10 +6,15 @@ from contextlib import ExitStack
 
 import loky
 import psutil
+import pytest
 
+from relaxlab._kernels import jit
 from relaxlab._running import beside
 
+patched_only = pytest.mark.skipif(not jit.PATCHED, reason="plain njit starts no second process")
 
+
+@patched_only
 def test_the_rehearsal_compiles_just_what_the_solvers_then_call():
     script = """
 import relaxlab as rl
@@ -25,6 +30,7 @@ assert [kernel.signatures for kernel in kernels] == before
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@patched_only
 def test_it_needs_a_second_core_and_ends_with_the_wait(monkeypatch):
     before = set(psutil.Process().children())
     for cores in (1, 2):
@@ -32,4 +38,13 @@ def test_it_needs_a_second_core_and_ends_with_the_wait(monkeypatch):
         with ExitStack() as stack:
             beside.start(stack)
             assert len(set(psutil.Process().children()) - before) == cores - 1
+        assert set(psutil.Process().children()) <= before
+
+
+def test_there_is_none_with_plain_njit(monkeypatch):
+    before = set(psutil.Process().children())
+    monkeypatch.setattr(loky, "cpu_count", lambda: 2)
+    monkeypatch.setattr(jit, "PATCHED", False)
+    with ExitStack() as stack:
+        beside.start(stack)
         assert set(psutil.Process().children()) <= before

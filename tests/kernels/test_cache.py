@@ -5,13 +5,13 @@ import errno
 import importlib
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 import numba
 import pytest
-from numba.core.codegen import CPUCodegen
 
-from relaxlab._kernels import jit
+from relaxlab._kernels import jit, plain
 
 HEAD = "from relaxlab._kernels.jit import entry, inner\n"
 SOURCES = {
@@ -21,6 +21,8 @@ SOURCES = {
     "caller": HEAD + "from .callee import times\n@entry\ndef double(x):\n    return times(x)\n",
     "other": "",
 }
+
+patched_only = pytest.mark.skipif(not jit.PATCHED, reason="this Numba uses its own cache")
 
 
 @pytest.fixture
@@ -33,7 +35,10 @@ def fresh_kernel(tmp_path, monkeypatch):
 
     def fresh(**edits):
         for name, source in (SOURCES | edits).items():
-            (tmp_path / "toy" / f"{name}.py").write_text(source, encoding="utf-8")
+            path = tmp_path / "toy" / f"{name}.py"
+            # An older Numba takes a file's new time of modification for an edit.
+            if not path.exists() or path.read_text(encoding="utf-8") != source:
+                path.write_text(source, encoding="utf-8")
         for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
             del sys.modules[name]
         importlib.invalidate_caches()
@@ -43,11 +48,27 @@ def fresh_kernel(tmp_path, monkeypatch):
     return fresh
 
 
+@pytest.fixture
+def plain_njit(monkeypatch):
+    monkeypatch.setattr(jit, "compiler", plain)
+
+
+@pytest.fixture(params=["chosen", "plain"])
+def either_compiler(request):
+    if request.param == "plain":
+        request.getfixturevalue("plain_njit")
+
+
+def was_loaded(kernel):
+    return bool(getattr(kernel, "dispatcher", kernel).stats.cache_hits)
+
+
+@pytest.mark.usefixtures("either_compiler")
 def test_only_an_edit_that_the_kernel_depends_on_compiles_it_again(fresh_kernel):
     assert fresh_kernel()(4) == 8
     kept = fresh_kernel(other="# edited\n")
     assert kept(4) == 8
-    assert kept.stats.cache_hits
+    assert was_loaded(kept)
     assert fresh_kernel(factor="FACTOR = 3\n")(4) == 12
 
 
@@ -59,6 +80,36 @@ def test_kernels_import_each_other_only_in_the_form_that_the_digest_follows():
                 assert path.with_stem(node.module or "none").exists(), path.name
 
 
+@pytest.mark.usefixtures("either_compiler")
+def test_a_kernel_runs_where_no_folder_is_writable(fresh_kernel, monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # how Numba tries each folder
+    assert fresh_kernel()(4) == 8
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.usefixtures("plain_njit")
+def test_a_full_disk_aborts_nothing_with_plain_njit(fresh_kernel, monkeypatch, tmp_path):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "replace", refuse)
+    assert fresh_kernel()(4) == 8
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.usefixtures("plain_njit")
+@pytest.mark.parametrize("kept", [0, 2000])
+def test_a_file_that_was_cut_short_aborts_nothing_with_plain_njit(fresh_kernel, tmp_path, kept):
+    fresh_kernel()(4)
+    (stored,) = tmp_path.rglob("*.nbc")
+    stored.write_bytes(stored.read_bytes()[:kept])
+    assert fresh_kernel()(4) == 8
+
+
+@patched_only
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
 def test_a_cache_that_cannot_be_written_aborts_nothing(fresh_kernel, monkeypatch, tmp_path, code):
     def refuse(path, _):
@@ -70,6 +121,7 @@ def test_a_cache_that_cannot_be_written_aborts_nothing(fresh_kernel, monkeypatch
     assert not list((tmp_path / "cache").rglob("*.*"))
 
 
+@patched_only
 @pytest.mark.parametrize("kept", [0, 2000])
 def test_a_file_that_was_cut_short_is_written_again(fresh_kernel, tmp_path, kept):
     fresh_kernel()(4)
@@ -80,6 +132,7 @@ def test_a_file_that_was_cut_short_is_written_again(fresh_kernel, tmp_path, kept
     assert [bool(kernel.stats.cache_hits) for kernel in kernels] == [False, True]
 
 
+@patched_only
 def test_processors_and_signatures_share_no_file(fresh_kernel, tmp_path, monkeypatch):
     """With one index for all, two writers at once can give one file to both of their keys."""
 
@@ -89,7 +142,8 @@ def test_processors_and_signatures_share_no_file(fresh_kernel, tmp_path, monkeyp
     fresh_kernel()(4)
     ours = stored()
     with monkeypatch.context() as patch:
-        patch.setattr(CPUCodegen, "magic_tuple", lambda _: ("x86_64", "another", "+sse2"))
+        another = "x86_64", "another", "+sse2"
+        patch.setattr("numba.core.codegen.CPUCodegen.magic_tuple", lambda _: another)
         theirs = fresh_kernel()
         assert (theirs(4), theirs(0.25)) == (8, 0.5)
         assert not theirs.stats.cache_hits

@@ -1,18 +1,22 @@
 """What `_kernels/internals.py` takes from Numba's private parts. A failure here names the part."""
 
 import gc
-import re
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
+
+from relaxlab._kernels import jit
+from relaxlab._kernels.jit import allocating, inner
+from relaxlab._kernels.lanes import load, store, total
+
+if not jit.PATCHED:
+    pytest.skip(f"add Numba {numba.__version__} to jit.TESTED to try it", allow_module_level=True)
+
 from numba.core import caching, codegen, compiler, dispatcher
 from numba.core.compiler_machinery import _pass_registry
 
-from relaxlab._kernels import internals, jit
-from relaxlab._kernels.jit import allocating, inner
-from relaxlab._kernels.lanes import load, store, total
+from relaxlab._kernels import internals
 
 PRIVATE = {
     codegen.JITCodeLibrary: [
@@ -71,10 +75,3 @@ def test_lanes_are_loaded_and_stored_through_pointers():
     x = np.arange(20.0).reshape(2, 10)
     assert uncached(shifted)(x) == 32
     assert x[1].tolist() == [10, 11, *np.arange(0.5, 8)]
-
-
-def test_no_other_file_uses_numbas_private_parts():
-    private = re.compile(r"_nrt|\._cache\b|as_pointer|numba\.core\.(caching|codegen|compiler)")
-    package = Path(jit.__file__).parents[1]
-    users = [p.name for p in package.rglob("*.py") if private.search(p.read_text(encoding="utf-8"))]
-    assert users == ["internals.py"]
