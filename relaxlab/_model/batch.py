@@ -15,6 +15,27 @@ _SMALLEST_POWER, _LARGEST_POWER = 1e-60, 1e60
 LARGEST_SNR_DB = 600
 
 
+class CompilerDisabledError(InputError):
+    """A kernel is needed while Numba's compiler is off. Every other instance would fail alike."""
+
+
+@cache
+def compiler_enabled() -> bool:
+    """Asked on first use, so that `import relaxlab` does not wait for Numba."""
+    from .._kernels.jit import ENABLED
+
+    return ENABLED
+
+
+def require_compiler(what: str, instead: str) -> None:
+    """Raise if the kernels cannot run. `instead` is what the user can do without them."""
+    if not compiler_enabled():
+        raise CompilerDisabledError(
+            f"{what} needs Numba's compiler, which NUMBA_DISABLE_JIT has turned off: unset that "
+            f"variable and start Python again, or {instead}."
+        )
+
+
 def read_only(array: Array) -> Array:
     """A view that cannot be written. Numba would compile twice if given both kinds."""
     view = array.view()
@@ -138,7 +159,7 @@ class Problems:
         """Score Z at `rho`, or at the best ρ. Rows whose best ρ is negative are negated."""
         fit = rho is None
         rho = np.empty(len(Z)) if fit else np.array(rho, dtype=float)
-        score = _scoring() if compiled else _score_numpy
+        score = _scoring() if compiled and compiler_enabled() else _score_numpy
         return Scores(Z, rho, *score(self.H, self.channel, self.S, self.noise, Z, rho, fit))
 
 

@@ -13,6 +13,7 @@ from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link.dac import BITS
 from .._link.phases import check_phase_bits
+from .._model.batch import require_compiler
 from .._model.kinds import KINDS
 from . import options as _options
 from .case import Case
@@ -57,6 +58,7 @@ class Solver:
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None
     instead: str = "use fewer antennas or users"
     per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
+    needs_compiler: bool = False  # it calls a kernel, unless its options choose a NumPy back end
     # The same method for blocks, OFDM and phase DACs, where `function` takes none of them.
     wide: "Solver | None" = None
 
@@ -76,6 +78,7 @@ def builtin(
     precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
     instead: str = Solver.instead,
     per_problem: tuple[str, ...] = (),
+    needs_compiler: bool = True,
     **supports: Any,
 ) -> Callable[[Function], Function]:
     """Register one of relaxlab's own solvers. `supports` are fields of `SolverInfo`."""
@@ -83,7 +86,15 @@ def builtin(
     def add(function: Function) -> Function:
         info, checks = _describe(name, function, **supports), _options.checks(function)
         _SOLVERS[name] = Solver(
-            info, function, True, batched, checks, precondition, instead, per_problem
+            info,
+            function,
+            True,
+            batched,
+            checks,
+            precondition,
+            instead,
+            per_problem,
+            needs_compiler,
         )
         return function
 
@@ -238,6 +249,9 @@ class Configured(NamedTuple):
         """Raise if the solver cannot do this case."""
         if not self.solver.info.takes(case):
             raise InputError(_refusal(self.solver, case))
+        if self.solver.needs_compiler and self.compiled:
+            instead = "use admm[backend=numpy] or a linear precoder, such as wf"
+            require_compiler(self.solver.info.name, instead)
         solver = self.form(case.plain)
         info = solver.info
         if self.solver.wide and self.options:

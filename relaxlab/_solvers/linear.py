@@ -120,7 +120,7 @@ def _quantized(precoder: Precoder, problems: Problems, gain: Gain, step: Step) -
     return Outcomes(z, rho=None if gain == "fitted" else rho / dac.unit_gain(bits, steps))
 
 
-_linear = partial(builtin, batched=True, bits=dac.BITS)
+_linear = partial(builtin, batched=True, bits=dac.BITS, needs_compiler=False)
 
 
 @_linear("mrt-ideal", quantized=False)

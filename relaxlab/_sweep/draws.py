@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._link.modulation import ORDERS
+from .._model.batch import compiler_enabled
 
 _WORTH_COMPILED = 2048  # numbers: below, handing the generator to Numba costs more than it saves
 
@@ -55,7 +56,7 @@ class Draw:
         values = np.empty((len(self), *shape), complex)
         parts = values.reshape(len(self), -1).view(float)
         for row, generator in zip(parts, self.generators(stream), strict=True):
-            if len(row) < _WORTH_COMPILED:
+            if len(row) < _WORTH_COMPILED or not compiler_enabled():
                 row[:] = generator.normal(0, 0.5**0.5, len(row))
             else:
                 fill_normal(generator, 0.5**0.5, row)

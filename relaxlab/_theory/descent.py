@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .._model.batch import Problems
+from .._model.batch import Problems, require_compiler
 from .certificates import ROUNDING, sum_error
 
 _SWEEPS = 500
@@ -29,6 +29,7 @@ def descent_bounds(problems: Problems) -> Array:
     """A lower bound on each instance's optimum, for any number of bits."""
     from .._kernels.box import linf_bounds
 
+    require_compiler("The ℓ∞ lower bound", "use a study that needs no bound, such as ber")
     size, parts = max(1, _BLOCK_ENTRIES // problems.H[0].size), []
     for first in range(0, len(problems), size):
         block = slice(first, first + size)
