@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the cure."""
 
 
+class CompilerDisabledError(InputError):
+    """A kernel is needed while Numba's compiler is off. Every other instance would fail alike."""
+
+
 class SolverError(RuntimeError):
     """A back end, such as SCS, HiGHS or a cluster, gave no answer to a valid problem."""
 

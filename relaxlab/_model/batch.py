@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import Array, finite
-from .._base.errors import InputError
+from .._base.errors import CompilerDisabledError, InputError
 from .._link import dac
 
 # Within these, the fourth powers that the solvers form stay inside the range of a double.
 _SMALLEST_POWER, _LARGEST_POWER = 1e-60, 1e60
 LARGEST_SNR_DB = 600
-
-
-class CompilerDisabledError(InputError):
-    """A kernel is needed while Numba's compiler is off. Every other instance would fail alike."""
 
 
 @cache

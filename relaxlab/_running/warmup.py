@@ -85,7 +85,7 @@ def warm_up(configured: Configured, case: Case | None = None) -> None:
         for problem in problems:
             solver.function(as_batch(problem) if solver.batched else problem)
         if isinstance(problem := problems[0], Problem):
-            problem.objective(problem.H[0])
+            problem.objective(problem.quantize(problem.H[0]))
         _warm.add(key)
     _spent.seconds += perf_counter() - started
 

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple
 
 from .._base.checks import suggest
-from .._base.errors import InputError, SolverError
+from .._base.errors import InputError, SolverError, warn
 from .._model.solution import Status
 
 Kind = Literal["quadratic", "semidefinite"]
@@ -92,10 +92,9 @@ def require(options: Mapping[str, Any], kind: Kind, *, reruns: bool = True) -> N
             )
     smallest = _SMALLEST_TOLERANCE.get(backend, 0.0)
     if options.get("tolerance", smallest) < smallest:
-        warnings.warn(
+        warn(
             f"The backend {backend} accepts no tolerance below {smallest:g}, so it runs with that "
-            f"in place of {options['tolerance']:g}: raise the tolerance, or use scs or clarabel.",
-            stacklevel=1,
+            f"in place of {options['tolerance']:g}: raise the tolerance, or use scs or clarabel."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, plain_array
-from .._base.errors import InputError
+from .._base.errors import CompilerDisabledError, InputError
 from .._model.solution import Batch
 from .imports import name_of
 from .instances import Instances
@@ -31,6 +31,8 @@ def users_columns(
             return _checked(name, measure(instances.true, batch), (len(batch),))
         pairs = zip(instances.true, instances.solutions(batch), strict=True)
         rows = [_checked(name, measure(problem, solution), ()) for problem, solution in pairs]
+    except CompilerDisabledError:
+        raise
     except (Exception, SystemExit) as error:
         raise MeasureError(f"The measure {name}: {type(error).__name__}: {error}") from error
     names = dict.fromkeys(column for row in rows for column in row)

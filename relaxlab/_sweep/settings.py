@@ -9,7 +9,7 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 
 from .._base.checks import count, flag, number, one_of, suggest, whole
-from .._base.errors import InputError, warn
+from .._base.errors import CompilerDisabledError, InputError, warn
 from .._files.sampling import check_normalization
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
@@ -252,6 +252,8 @@ def chosen_solvers(
         try:
             require(label, cells)
             able.append(label)
+        except CompilerDisabledError:
+            raise  # the cause is the machine's set-up, not the case
         except InputError as error:
             refusals[label] = error
     if not able:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 from .._base.checks import Array
-from .._base.errors import InputError, raise_if_interrupted
+from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
 from .._model.solution import Batch
 from .._running.registry import Configured
 from .._running.warmup import warm_up
@@ -108,6 +108,8 @@ class Task:
         if len(instances) == 1 or (flat and self.solver.solver.builtin):
             try:
                 return self._solved(instances, cells)
+            except CompilerDisabledError:
+                raise  # every row would fail alike
             except (Exception, SystemExit) as error:
                 raise_if_interrupted(error)
                 if len(instances) == 1:

@@ -67,6 +67,9 @@ def refusals():
     found["polish"] = refusal(rl.polish, flat, rl.solve(flat, "wf").z)
     found["bound"] = refusal(descent_bounds, as_batch(flat))
     found["study"] = refusal(studies.ber.run, solvers=["wf", "squid"], **STUDY)
+    found["default solvers"] = refusal(studies.ber.run, **STUDY)
+    found["gap"] = refusal(studies.gap.run, solvers=["wf"], **STUDY)
+    found["gap on blocks"] = refusal(studies.gap.run, solvers=["wf"], length=2, **STUDY)
     return found
 
 

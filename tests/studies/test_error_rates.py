@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,3 +109,21 @@ def test_an_estimate_mixes_the_channel_with_an_error_of_unit_variance(errors):
     assert np.mean(abs(error) ** 2) == pytest.approx(1, rel=0.02)
     np.testing.assert_allclose(seen["variance", 0.36], 0.8 * H + 0.6 * error)
     np.testing.assert_allclose(seen["linear", 0.36], 0.64 * H + 0.36 * error)
+
+
+def test_the_interval_of_a_point_that_stopped_early_covers_the_mean():
+    """Each SNR stands for one repeat. The rates are lognormal, so that their mean is known."""
+    rng, sigma = np.random.default_rng(0), 1.2
+    truth, rule = 1e-4 * np.exp(sigma**2 / 2), ber.stopping(0.5)
+    active, rows, stopped = np.arange(600), [], []
+    first, stop = 0, rule.first_check
+    while len(active):
+        new = pd.DataFrame({"snr_db": active.repeat(stop - first), "solver": "x"})
+        new["trial"], new["status"] = np.tile(np.arange(first, stop), len(active)), "finished"
+        new["ber"] = 1e-4 * rng.lognormal(0, sigma, len(new))
+        rows = [each[each["snr_db"].isin(active)] for each in (*rows, new)]
+        stopped.append(rule.finished(pd.concat(rows, ignore_index=True)))
+        active = np.setdiff1d(active, stopped[-1]["snr_db"])
+        first, stop = stop, math.ceil(1.5 * stop)
+    final = pd.concat(stopped)
+    assert ((final["ber_low"] <= truth) & (truth <= final["ber_high"])).mean() >= 0.93

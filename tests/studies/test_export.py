@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import loadmat
 
 import relaxlab as rl
 from relaxlab import studies
@@ -134,3 +135,16 @@ def test_the_command_line_exports(tmp_path):
     wide = pd.read_csv(tmp_path / "a.dat", sep=" ", comment="%")
     expected = rows.query("solver == 'zf' and snr_db == -10").groupby("antennas")["ser"].mean()
     np.testing.assert_allclose(wide["zf-m10"], expected)
+
+
+def test_an_index_that_says_something_is_exported(tmp_path):
+    rows = pd.DataFrame({"solver": ["a_1", "b"] * 2, "snr": [0, 0, 5, 5], "value": [1, 2, 3, 4]})
+    pivot = rows.pivot(index="solver", columns="snr", values="value")
+    assert "solver & 0 & 5 \\\\\n\\midrule\na\\_1 & 1 & 3" in studies.to_latex(pivot)
+    assert "a\\_1 & 3 \\\\" in studies.to_latex(pivot, [5])
+    assert "b & 5 & 4" in studies.to_latex(rows.set_index(["solver", "snr"])["value"])
+    assert "value, 5" in studies.to_latex(rows.pivot(index="solver", columns="snr"))
+    assert "max & $4$" in studies.to_latex(rows[["value"]].describe())
+    assert "\\midrule\nb & 0 & 2" in studies.to_latex(rows[rows["solver"] == "b"])
+    studies.to_mat(pivot, tmp_path / "table.mat")
+    assert list(loadmat(tmp_path / "table.mat", squeeze_me=True)["solver"]) == ["a_1", "b"]

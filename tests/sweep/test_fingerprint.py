@@ -1,7 +1,12 @@
+import runpy
+import sys
+from types import ModuleType
+
 import pytest
 from runs import python
 
-from relaxlab._sweep.fingerprint import fingerprint
+from relaxlab._sweep.fingerprint import Fingerprint, fingerprint
+from relaxlab._sweep.references import is_users
 
 SOURCE = """
 import argparse, numpy as np
@@ -55,3 +60,102 @@ def test_comments_counters_and_the_process_do_not_matter():
         SOURCE + "from relaxlab._sweep.fingerprint import fingerprint; print(fingerprint(solver))"
     )
     assert python(code).strip() == digest(SOURCE)
+
+
+VARIED_SYNTAX = """
+import dataclasses, enum, functools, typing
+import numpy as np
+
+class Mode(enum.Enum):
+    FAST = 1
+
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    width: int = 8
+
+    def doubled(self) -> int:
+        return 2 * self.width
+
+class Pair(typing.NamedTuple):
+    low: float
+    high: float
+
+TUNING, LIMITS, MODE, STEPS, reduce = Tuning(), Pair(0, 1), Mode.FAST, range(3), np.max
+
+@functools.cache
+def weights(n: int):
+    return np.ones(n) if n else weights(1)
+
+def solver(problem, *, rows=(1, 2)):
+    "A docstring."
+    def inner(x: np.ndarray, by=2):
+        return x[..., :by] * TUNING.doubled()
+    top = problem.H[:1]
+    assert any(abs(h) > LIMITS.low for h in top), f"{top!r:>{rows[0]}} is zero: é"
+    with np.errstate(all="ignore"):
+        scaled = {k: inner(top) * weights(k) for k in STEPS if k not in {5, 6}}
+    return reduce(sorted(scaled, key=lambda k: -k)), MODE
+"""
+
+
+def from_file(source, path):
+    path.write_text(source, encoding="utf-8")
+    return Fingerprint.read(fingerprint(runpy.run_path(str(path), run_name="__main__")["solver"]))
+
+
+def test_the_digest_of_the_source_is_the_same_on_every_python(tmp_path):
+    """Stored runs hold such digests. This one was computed on both Python 3.11 and 3.14."""
+    assert from_file(VARIED_SYNTAX, tmp_path / "a.py").source == "18381ddc59d22283"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("H[:1]", "H[:4]"),
+        ("range(3)", "range(4)"),
+        ("np.max", "np.min"),
+        ("by=2", "by=3"),
+        ("2 * self", "3 * self"),
+        ("FAST = 1", "FAST = 2"),
+        ("Pair(0, 1)", "Pair(1, 0)"),
+        ("np.ones(n)", "np.zeros(n)"),
+        ("rows=(1, 2)", "rows=(2, 1)"),
+        ("k: -k", "k: +k"),
+    ],
+)
+def test_an_edit_is_noticed_with_the_source_and_without_it(old, new, tmp_path):
+    sources = VARIED_SYNTAX, VARIED_SYNTAX.replace(old, new)
+    before, after = (from_file(source, tmp_path / "mine.py") for source in sources)
+    assert before.matches(after) is False
+    assert before._replace(python="another").matches(after) is False
+    before, after = (Fingerprint.read(digest(source)) for source in sources)
+    assert before.matches(after) is False
+    assert before._replace(python="another").matches(after) is None
+
+
+def test_layout_and_docstrings_do_not_matter(tmp_path):
+    edited = "# a remark\n" + VARIED_SYNTAX.replace("A docstring", "Another").replace(
+        "[:1]", "[ :1]"
+    )
+    assert from_file(edited, tmp_path / "a.py").matches(from_file(VARIED_SYNTAX, tmp_path / "b.py"))
+
+
+def test_a_file_that_was_edited_after_its_import_does_not_speak_for_the_function(tmp_path):
+    path = tmp_path / "mine.py"
+    path.write_text(VARIED_SYNTAX, encoding="utf-8")
+    imported = runpy.run_path(str(path), run_name="__main__")["solver"]
+    edited = from_file(VARIED_SYNTAX.replace("H[:1]", "H[:40]"), path)
+    assert Fingerprint.read(fingerprint(imported)).matches(edited) is False
+
+
+def test_installed_packages_are_not_the_users_code(tmp_path):
+    def at(path):
+        module = ModuleType("numpy.linalg")
+        module.__file__ = str(path / "numpy" / "linalg.py")
+        return is_users(module)
+
+    (tmp_path / "target" / "numpy-2.0.dist-info").mkdir(parents=True)
+    assert not at(tmp_path / "python3" / "dist-packages")
+    assert not at(tmp_path / "target")
+    assert at(tmp_path / "my-site-packages-notes")
+    assert not is_users(sys.modules["json"])

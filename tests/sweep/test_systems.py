@@ -3,15 +3,18 @@
 import itertools
 import math
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from reference import DATA
 from runs import assert_same_rows
 
 import relaxlab as rl
 from relaxlab import studies
 from relaxlab.studies import ber, bound, gap
+from relaxlab.studies._cli import main
 
 QUIET = {"jobs": 1, "quiet": True}
 SMALL = {"antennas": 6, "users": 2, "snr_db": 10, "trials": 3, **QUIET}
@@ -244,3 +247,37 @@ def test_more_phase_bits_make_fewer_errors():
     assert ber.summarize(rows)["ber"].is_monotonic_decreasing
     plain = ber.run(**SMALL | {"trials": 60}, solvers="zf")
     assert np.array_equal(rows[rows["phase_bits"] == 2]["ber"], plain["ber"])
+
+
+def test_negative_bins_count_from_the_centre(tmp_path):
+    case = {"dft_size": 16, "solvers": "zf"}
+    assert_same_rows(sweep(**case, bins=[-2, -1, 1]), sweep(**case, bins=[14, 15, 1]))
+    line = "study ofdm --dft-size 32 --bins -6:-1,1:6 --solvers zf --trials 1 --jobs 1 --snr-db 0"
+    assert main([*line.split(), "--out", str(tmp_path)]) == 0
+    assert set(studies.load(tmp_path)["bins"]) == {"26:31,1:6"}
+
+
+def test_symbols_sent_on_a_files_dead_subcarriers_are_noticed():
+    case = {"channels": DATA / "faults" / "null_subcarriers.npy", "axes": "dft_bin,user,antenna"}
+    case |= {"solvers": "zf-ideal", "receiver": "known", "snr_db": 30, "trials": 1, "jobs": 1}
+    with pytest.warns(studies.StudyWarning, match="zero on 12 of the 64.*--bins -26:-1,1:26"):
+        lost = studies.ofdm.run(**case | {"solvers": "wf-ideal"}, subcarriers=64)
+    with warnings.catch_warnings(action="error"):
+        live = studies.ofdm.run(**case, bins=[*range(-26, 0), *range(1, 27)])
+    assert live["ber"].item() < 1e-6 < 0.05 < lost["ber"].item()
+
+
+@pytest.mark.parametrize("form", ["variable", "file", "array"])
+def test_delays_reach_the_reader_and_a_stored_rows_instance(form, tmp_path, monkeypatch):
+    gains, lags = normal(3, 2, 6), np.array([0, 1e-6, 3e-6])
+    np.savez(tmp_path / "paths.npz", h=gains, lags=lags)
+    np.save(tmp_path / "lags.npy", lags)
+    monkeypatch.chdir(tmp_path)
+    delays = {"variable": "lags", "file": "lags.npy", "array": lags}[form]
+    file = {"channels": "paths.npz", "variable": "h", "axes": "path,user,antenna", "delays": delays}
+    band = {"dft_size": 16, "bins": [-2, 1, 3], "subcarrier_spacing": 3e4}
+    sweep(**file, **band, normalize="none", solvers="zf", out="run")
+    monkeypatch.chdir(tmp_path / "run")
+    turns = np.exp(-2j * np.pi * 3e4 * np.outer([-2, 1, 3], lags))
+    H = studies.instance(studies.load("."), 0).H
+    np.testing.assert_allclose(H, np.tensordot(turns, gains, axes=1))

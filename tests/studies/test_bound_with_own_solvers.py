@@ -1,0 +1,74 @@
+"""The bound study treats a user's solver like ours, and a failed run never lowers a threshold."""
+
+import numpy as np
+import pytest
+
+import relaxlab as rl
+from relaxlab.studies import bound
+from relaxlab.studies._cli import main
+
+CASE = {"antennas": 8, "users": 2, "snr_db": -20, "trials": 8, "jobs": 1, "quiet": True}
+CASE |= {"ratios": [0.3, 0.5, 1.01, 2], "starts": "zero", "max_iterations": 200}
+
+
+def bare(problem, *, penalty="paper", max_iterations=1000, order="vuw"):
+    """It reports no λ, no last_flip and no trace."""
+    run = rl.solve(problem, "admm", penalty=penalty, max_iterations=max_iterations, order=order)
+    return rl.Outcome(run.z, status=run.status, iterations=run.iterations)
+
+
+def thresholds(rows):
+    return bound.thresholds(bound.summarize(rows)).set_index("solver")
+
+
+@pytest.mark.parametrize(
+    "case", [{}, {"snr_db": 20, "max_iterations": 60, "ratios": [0.05, 0.1, 0.5]}]
+)
+def test_copies_of_admm_get_its_rows_and_its_threshold(case):
+    rl.register("bare")(bare)
+    rl.register("whole")(lambda problem, **options: rl.solve(problem, "admm", **options))
+    rows = bound.run(**CASE | case, solvers=["admm", "bare", "whole"])
+    ours, *copies = (own for _, own in rows.groupby("solver"))
+    assert set(ours["status"]) == {"converged", "limit"}
+    for own in copies:
+        assert list(own["status"]) == list(ours["status"])
+        fixed = (own["schedule"] != "continuation").to_numpy()
+        np.testing.assert_allclose(own["penalty"][fixed], ours["penalty"][fixed])
+    np.testing.assert_allclose(copies[1]["lemma3_ratio"], ours["lemma3_ratio"], rtol=1e-4)
+    table = thresholds(rows)
+    assert list(table.index) == ["admm", "bare", "whole"]
+    assert table["threshold"].nunique() == 1
+    titles = " ".join(ax.get_title() for ax in bound.plot(rows).axes)
+    assert all(solver in titles for solver in table.index)
+
+
+def test_a_run_that_raises_counts_against_the_threshold():
+    @rl.register("brittle")
+    def brittle(problem, **options):
+        run = rl.solve(problem, "admm", **options)
+        if run.status != "converged":
+            raise FloatingPointError("it diverged")
+        return run
+
+    case = CASE | {"ratios": [0.5, 0.85, 0.95, 1.01], "trials": 20}
+    rows = bound.run(**case, solvers=["admm", "brittle"])
+    summary, table = bound.summarize(rows), thresholds(rows)
+    assert summary["failed"].between(1, 19).any()  # where the others all converged
+    assert table["threshold"]["brittle"] == table["threshold"]["admm"] == 1.01
+    assert table["failed"]["brittle"] == (rows["status"] == "failed").sum()
+
+
+@pytest.mark.parametrize(
+    ("solver", "message"),
+    [
+        ("silent", "does not say whether it converged"),
+        ("admm[penalty=authors]", "sets penalty itself"),
+        ("zf", "has no option"),
+    ],
+)
+def test_a_solver_that_cannot_be_judged_says_why_and_has_no_threshold(solver, message, tmp_path):
+    rl.register("silent")(lambda problem, **options: rl.solve(problem, "admm", **options).z)
+    rows = bound.run(**CASE, solvers=[solver], out=tmp_path)
+    assert rows["message"].str.contains(message).all()
+    assert thresholds(rows)["threshold"].isna().all()
+    assert main(["plot", str(tmp_path)]) == 0
