@@ -259,8 +259,8 @@ def summarize(trials: Any) -> pd.DataFrame:
 
 
 def _share_of_all(summary: pd.DataFrame) -> pd.Series:
-    """The share of runs that converged, where those that raised an error count as runs too."""
-    return summary["converged"].fillna(0) * (1 - summary["failed"] / summary["trials"])
+    """The share that converged, counting the runs that raised an error. It is NaN if all did."""
+    return summary["converged"] * (1 - summary["failed"] / summary["trials"])
 
 
 def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
@@ -298,7 +298,7 @@ def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
-    table = thresholds(summary)
+    table, notes = thresholds(summary), []
     columns = {"threshold": ["none" if np.isnan(t) else f"{t:g}" for t in table["threshold"]]}
     for rule in reversed(_RATIOS):
         pairs = zip(table[f"{rule}_ratio"], table[f"failures_above_{rule}"], strict=True)
@@ -313,7 +313,10 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         ]
     if table["failed"].any():
         columns["errors"] = list(table["failed"])
-    return statistics.settings(table).assign(**columns)
+        notes.append("errors: runs that raised an error, which count as not converged.")
+    printed = statistics.settings(table).assign(**columns)
+    printed.attrs["notes"] = notes
+    return printed
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:

@@ -34,7 +34,7 @@ SHARED = {
     "channels": FILE,
     "normalize": "realization",
 }
-VARY = {"vary": {"growth": [3]}}  # for the studies that vary nothing themselves
+VARY = {"vary": {"growth": [1.1]}}  # for the studies that vary nothing themselves
 RECEIVERS = {"receiver": "blind", "pilots": 3}
 # For each study: the settings to start from, and a second value for those of its own.
 STUDIES = {
@@ -46,8 +46,8 @@ STUDIES = {
     "runtime": ({}, {}),
     "convergence": ({"max_iterations": 70}, {"tolerance": 0.3, "max_iterations": 60, **VARY}),
     "bound": (
-        {"ratios": 1.5, "starts": "zero", "max_iterations": 20},
-        {"ratios": 1.1, "rule": "paper", "starts": "random", "order": "uvw", "schedule": 90.0},
+        {"ratios": 1.5, "starts": "random", "max_iterations": 20, "trials": 1},
+        {"ratios": 1.1, "rule": "paper", "starts": "zero", "order": "uvw", "schedule": 90.0},
     ),
     "csi": (
         {"delta": 0.2, "errors": "gaussian"},
@@ -98,8 +98,8 @@ def test_each_of_a_pair_of_settings_changes_the_numbers_or_says_why_not(name, mo
         for setting, other in (pair, pair[::-1]):
             if run(other) and run(other)[0] == both[0] and setting.rstrip("s") not in both[1]:
                 ignored.append(f"{setting} with {other}")
-    # A file is normalised in each realization anyway.
-    assert set(ignored) <= {"normalize with channels"}
+    # The first is a file's default. Of two stopping rules, only the one that is met first can show.
+    assert set(ignored) <= {"normalize with channels", "max_iterations with tolerance"}
     assert accepted > len(values)
 
 
