@@ -67,6 +67,8 @@ def outcome(name, settings):
     if "bins" in settings:
         start["subcarriers"] = None
     settings = start | settings
+    # Two runs can end in the same signs by chance, but hardly with the same λ too.
+    settings["measure"] = lambda problem, solution: {"last_penalty": solution.penalty or 0}
     has_limit = name in ("bound", "convergence")
     settings["solvers"] = ["admm" if has_limit else "admm[max_iterations=30]"]
     run = sweep if name == "sweep" else getattr(studies, name).run
