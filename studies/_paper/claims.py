@@ -31,17 +31,27 @@ def judge(tables: Mapping[str, pd.DataFrame]) -> list[Claim]:
 
 
 def _never(claim: str, event: str, happened: pd.Series, more: str = "") -> Claim:
-    """A theorem, which one counterexample refutes."""
+    """A theorem, which one counterexample refutes.
+
+    `happened` has a flag for each run, indexed by its trial. The runs of a trial are dependent:
+    those of one size share a channel, and all sizes draw from one random stream. So the interval
+    is for the share of trials in which the event happened in any run.
+    """
     rule = f"We count the runs {event}. There must be none."
     if happened.empty:
         return Claim(claim, "No run tested it.", rule, "undecided")
-    test = stats.binomtest(int(happened.sum()), len(happened))
-    share = shown(Estimate(test.statistic, *test.proportion_ci()), ".3%")
-    measured = f"{happened.sum():,} of {len(happened):,} runs, which is {share}.{more}"
+    trials = happened.groupby(level="trial").any()
+    test = stats.binomtest(int(trials.sum()), len(trials))
+    share = shown(Estimate(test.statistic, *test.proportion_ci()), ".2%")
+    measured = (
+        f"{happened.sum():,} of {len(happened):,} runs, in {trials.sum():,} of {len(trials):,} "
+        f"trials. That is {share} of the trials.{more}"
+    )
     return Claim(claim, measured, rule, "fails" if happened.any() else "holds")
 
 
 def _theory(runs: pd.DataFrame) -> Iterator[Claim]:
+    runs = runs.set_index("trial")
     above = runs[runs["penalty"] > paper_bound(runs["phi"], runs["c"])]
     yield _never(
         "ADMM converges when λ > 8·max(φ, c)",
@@ -55,14 +65,13 @@ def _theory(runs: pd.DataFrame) -> Iterator[Claim]:
         ("the proof's order u, v, w", proved),
     ):
         broken = own["lemma1_breaks"] > 0
-        starts = " and ".join(
-            f"{n:,} had a {start} start" for start, n in broken.groupby(own["start"]).sum().items()
-        )
+        by_start = broken.groupby(own["start"].to_numpy()).sum()
+        starts = " and ".join(f"{n:,} had a {start} start" for start, n in by_start.items())
         yield _never(
             f"Lemma I: L falls by the stated amount, in {name}",
             "in which L falls by less than that, in any iteration after the first",
             broken,
-            f" Of these, {starts}." * bool(broken.any()),
+            f" Of those runs, {starts}." * bool(broken.any()),
         )
     left = safe[["lemma2_step", "lemma2_residual"]].max(axis=1)
     yield _never(

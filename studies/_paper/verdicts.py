@@ -7,6 +7,8 @@ import numpy as np
 
 VERDICTS = """\
 A theorem fails if a single run breaks it. It holds if none does, which is evidence and not a proof.
+Each trial is run at several sizes, SNRs and settings, from the same random numbers. Those runs are
+not independent, so a theorem's interval is for the share of trials in which any run breaks it.
 Other claims are tested in *cases*, such as one for each SNR. A case *passes* if its whole interval
 meets our test, and *fails* if none of it does. Otherwise it is *open*, as is a ratio of error rates
 that rests on too few trials for an interval.

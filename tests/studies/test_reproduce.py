@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from relaxlab.studies import bound
 from relaxlab.studies._cli import main
+from relaxlab.studies._paper.claims import _theory
 from relaxlab.studies._paper.verdicts import Estimate, judged
 
 INSIDE, OUTSIDE, ACROSS = Estimate(0.5, 0.4, 0.6), Estimate(2, 1.5, 3), Estimate(0.9, 0.8, 1.1)
@@ -22,6 +24,40 @@ INSIDE, OUTSIDE, ACROSS = Estimate(0.5, 0.4, 0.6), Estimate(2, 1.5, 3), Estimate
 )
 def test_a_verdict_follows_from_the_intervals(cases, verdict):
     assert judged("claim", "rule", dict(enumerate(cases)), (0, 1)).verdict == verdict
+
+
+@pytest.fixture(scope="module")
+def runs():
+    """Ten trials, each at two sizes, two SNRs and two starts, with λ above the paper's bound."""
+    sizes = {"antennas": [8, 16], "users": [2, 4], "snr_db": [0, 10]}
+    return bound.run(**sizes, rule="paper", ratios=[1.01], trials=10, jobs=1, quiet=True)
+
+
+def interval(claim):
+    ends = re.search(r"\[([\d.]+)%, ([\d.]+)%\]", claim.measured).groups()
+    return [float(end) / 100 for end in ends]
+
+
+def test_a_theorems_interval_counts_trials_and_not_runs(runs):
+    converges, _, lemma1, lemma2, lemma3_printed, lemma3 = _theory(runs)
+    limit = 0.025 ** (1 / 10)  # Clopper and Pearson's, for ten of ten
+    for claim in (converges, lemma1, lemma2, lemma3):
+        assert claim.verdict == "holds"
+        assert interval(claim) == pytest.approx([0, 1 - limit], abs=1e-4)
+    assert interval(lemma3_printed) == pytest.approx([limit, 1], abs=1e-4)
+
+
+def test_more_runs_on_the_same_trials_do_not_narrow_an_interval(runs):
+    repeated = pd.concat([runs, runs.assign(snr_db=runs["snr_db"] + 1)], ignore_index=True)
+    assert list(map(interval, _theory(repeated))) == list(map(interval, _theory(runs)))
+
+
+def test_a_trial_counts_once_however_many_of_its_runs_break_a_theorem(runs):
+    stuck = (runs["trial"] == 3) & (runs["schedule"] == "sweep")
+    claim = next(_theory(runs.assign(status=np.where(stuck, "limit", "converged"))))
+    assert claim.verdict == "fails"
+    assert re.match(r"8 of \d+ runs, in 1 of 10 trials", claim.measured)
+    assert interval(claim) == pytest.approx([0.0025, 0.4450], abs=1e-4)
 
 
 def test_the_report_has_every_claim_and_figure(tmp_path, capsys):
