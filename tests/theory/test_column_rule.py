@@ -50,6 +50,16 @@ def test_a_tenth_below_the_rule_some_local_optimum_moves():
     assert moved > 0
 
 
+@pytest.mark.parametrize(("users", "seed", "ratio"), [(4, 696, 1.0), (1, 2091, 1.5)])
+def test_some_rayleigh_runs_never_settle_at_the_rule_or_above_it(users, seed, ratio):
+    problem = rl.Problem.random(16, users, snr_db=10, seed=seed)
+    condition = rl.convergence_condition(problem)
+    run = rl.solve(problem, penalty=ratio * condition.column_bound, max_iterations=100_000)
+    assert run.status == "limit"
+    assert run.details["last_flip"] > 99_900
+    assert rl.solve(problem, penalty=1.01 * condition.tight_bound).status == "converged"
+
+
 @pytest.mark.parametrize("snr_db", [0, 20])
 def test_repeated_antennas_flip_together_so_the_rule_does_not_give_convergence(snr_db):
     def share_converged(repeats, rule, ratio):
