@@ -182,7 +182,8 @@ def run(
     With `length`, each instance is a block of that many vectors with one ρ.
 
     A solver of your own needs the options `penalty` and `max_iterations`, and must return the
-    status "converged" or "limit". It needs `start` and `order` for the cases that change those.
+    status "converged" or "limit". It needs `order` for the safe runs in the proof's order, and
+    `start` for random starts: without them, those rows fail.
     """
     own_rule = rule if callable(rule) else None
     name = (
@@ -269,10 +270,11 @@ def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
     `threshold` is the least λ tried from which on every run converged. A run that raised an error
     did not converge, and `failed` counts those. `cost` is the mean objective with a safe fixed λ
     over that of the solver's default, which is continuation from zero. `own_cost` is the same for
-    your schedule.
+    your schedule. A cost is empty if any of its runs raised an error.
     """
     keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio"]))
-    rows = []
+    # A mean over the runs that did not raise would be one over other instances than its baseline's.
+    summary, rows = summary.assign(objective=summary["objective"].where(summary["failed"] == 0)), []
     for _, point in summary.groupby(
         [key for key in keys if key != "start"], sort=False, dropna=False
     ):

@@ -58,6 +58,17 @@ def test_a_run_that_raises_counts_against_the_threshold():
     assert table["failed"]["brittle"] == (rows["status"] == "failed").sum()
 
 
+def test_a_cost_is_not_taken_over_the_runs_that_happened_to_survive():
+    @rl.register("picky")
+    def picky(problem, **options):
+        if "penalty" in options and problem.H[0, 0].real > 0:
+            raise FloatingPointError("it diverged")
+        return rl.solve(problem, "admm", **options)
+
+    table = thresholds(bound.run(**CASE, solvers=["admm", "picky"]))
+    assert list(table["cost"].isna()) == [False, True]
+
+
 @pytest.mark.parametrize(
     ("solver", "message"),
     [
