@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.checks import suggest
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 from relaxlab._results.columns import group_codes
 from relaxlab._running.options import parse, split
 from relaxlab._running.registry import solvers
@@ -144,6 +144,11 @@ def _paired(table: pd.DataFrame, key: str, free: list[str]) -> bool:
 def unproved_gaps(summary: pd.DataFrame, column: str) -> pd.Series:
     """The rows in which that column is a gap that is only an upper limit."""
     if column != "gap" or not {"gap", "gap_at_least", "proved"} <= set(summary.columns):
+        if column == "gap" and "gap" in summary and summary.attrs.get("has_unproved_gaps"):
+            warn(
+                "Some of these gaps may be upper limits, as not all optima were proved: keep the "
+                "columns gap_at_least and proved, so that they are shown as intervals."
+            )
         return pd.Series(False, summary.index)
     return (summary["proved"] < 1) & summary["gap"].notna()
 
@@ -151,6 +156,8 @@ def unproved_gaps(summary: pd.DataFrame, column: str) -> pd.Series:
 def with_index(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """The table with its index as its first columns, unless the index only numbers the rows."""
     table = table.to_frame() if isinstance(table, pd.Series) else table
+    if table.columns.nlevels > 1:  # as in a pivot table of several values
+        table = table.set_axis([", ".join(map(str, names)) for names in table.columns], axis=1)
     index = table.index
     for level in reversed(range(index.nlevels)):
         name, values = index.names[level], index.get_level_values(level)

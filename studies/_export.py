@@ -26,6 +26,8 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
     A gap that is not always proved is an upper limit, and its lower limit is `-at-least`.
     """
     summary = with_index(summary)
+    if "trial" in summary and "status" in summary:  # rows, of which there are many at each x
+        summary = statistics.summarize(summary, y)
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: use {', '.join(summary.columns)}.")
     if statistics.settings(summary).columns.empty:

@@ -78,29 +78,22 @@ def to_latex(
     table = with_index(summary)
     if columns is None and not statistics.settings(table).columns.empty:
         return _fitted(table, digits, labels or {})
-    for name in columns or []:
-        if name not in table.columns:
-            known = ", ".join(map(str, table.columns))
-            raise InputError(f"The summary has no column {name!r}: use {known}.")
-    if columns is not None:
-        index = table.columns[: table.shape[1] - pd.DataFrame(summary).shape[1]]
-        shown = table[
-            [name for name in dict.fromkeys(index) if name not in columns] + list(columns)
-        ]
-    else:
-        shown = table
+    shown = table if columns is None else _chosen(summary, columns)
     cells = [[_cell(v, digits, labels) for v in row] for row in shown.itertuples(index=False)]
     if "gap" in shown and "gap_at_least" not in shown:
         for k in np.flatnonzero(unproved_gaps(table, "gap")):
             bracket = _result(table.iloc[k], "gap", digits, labels or {}, interval=False)
             cells[k][shown.columns.get_loc("gap")] = bracket
-    return _tabular([[_head(name, digits, labels) for name in shown], *cells], _alignment(shown))
+    return _tabular([[_cell(name, digits, labels) for name in shown], *cells], _alignment(shown))
 
 
-def _head(name: Any, digits: int, labels: _Labels | None) -> str:
-    """A pivot table's column may have several names."""
-    names = name if isinstance(name, tuple) else [name]
-    return ", ".join(_cell(each, digits, labels) for each in names if each != "")
+def _chosen(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """These columns, after the index. They may name a level of the index too."""
+    for name in columns:
+        if name not in summary.columns and name not in summary.index.names:
+            known = ", ".join(map(str, summary.columns))
+            raise InputError(f"The summary has no column {name!r}: use {known}.")
+    return with_index(summary[[name for name in columns if name in summary.columns]])
 
 
 def _cell(value: Any, digits: int = 3, labels: _Labels | None = None) -> str:
@@ -137,6 +130,7 @@ def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
     varied = [key for key in stated if key == "solver" or summary[key].nunique(dropna=False) > 1]
     counts = [name for name in _COUNTS if np.any(summary.get(name, 0))]
     main, others = _results(summary)
+    unproved_gaps(summary, "gap")  # warns if the columns for their brackets were dropped
     table = columns([*varied, *counts]) | columns(main[:1], intervals=True) | columns(main[1:])
     font, folded = next((each for each in _LAYOUTS if _fits(table, *each)), _LAYOUTS[-1])
     if font == "tiny" and len(varied) > 1:  # a table for each value frees that setting's column

@@ -183,7 +183,8 @@ def run(
 
     A solver of your own needs the options `penalty` and `max_iterations`, and must return the
     status "converged" or "limit". It needs `order` for the safe runs in the proof's order, and
-    `start` for random starts: without them, those rows fail.
+    `start` for random starts: without them, those rows fail. A run that reaches `max_iterations`
+    goes on for up to 200,000 iterations if its signs have settled or λ is above the tight bound.
     """
     own_rule = rule if callable(rule) else None
     name = (
@@ -272,6 +273,8 @@ def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
     over that of the solver's default, which is continuation from zero. `own_cost` is the same for
     your schedule. A cost is empty if any of its runs raised an error.
     """
+    if "trial" in summary:
+        summary = summarize(summary)
     keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio"]))
     # A mean over the runs that did not raise would be one over other instances than its baseline's.
     summary, rows = summary.assign(objective=summary["objective"].where(summary["failed"] == 0)), []

@@ -193,6 +193,7 @@ def summarize(trials: Any) -> pd.DataFrame:
     summary.insert(summary.columns.get_loc("proved"), "reference", reference)
     # Unproved trials are the hard ones, so a rate over the proved alone would flatter.
     summary.loc[proved != 1, ["hit_rate", "hit_rate_low", "hit_rate_high"]] = np.nan
+    summary.attrs["has_unproved_gaps"] = bool((proved < 1).any())
     return summary
 
 

@@ -21,7 +21,9 @@ _MOST_REALIZATIONS = 200
 _MOST_OPERATIONS = 2 * 10**9
 
 
-def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = None) -> str:
+def inspect_channels(
+    path: PathLike, axes: Axes = None, variable: str | None = None, delays: str | None = None
+) -> str:
     """Describe a file's variables and, if it can be read in just one way, its channels.
 
     A file that cannot be opened at all raises InputError. Once the variables are listed, any
@@ -49,13 +51,17 @@ def inspect_channels(path: PathLike, axes: Axes = None, variable: str | None = N
     ]
     if not ROW_NOTES.keys().isdisjoint(channels.axes):
         del channels  # it may fill most of the memory
-        lines.append(f"Wideband:     {_wideband(variables, file.name, axes, variable)}")
+        lines.append(f"Wideband:     {_wideband(variables, file.name, axes, variable, delays)}")
+    elif delays is not None:
+        lines.append("Delays:       not used, since no axis is called path")
     return "\n".join(lines)
 
 
-def _wideband(variables: Sequence[Variable], name: str, axes: Axes, variable: str | None) -> str:
+def _wideband(
+    variables: Sequence[Variable], name: str, axes: Axes, variable: str | None, delays: str | None
+) -> str:
     try:
-        wide = channels_among(variables, name, axes, variable, Wideband())
+        wide = channels_among(variables, name, axes, variable, Wideband(delays=delays))
     except InputError as error:
         return f"not as it stands. {error}"
     sizes = sizes_text(wide.H.shape, wide.kind.removesuffix("s"))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from .._base.checks import Array, finite, numbers, one_of, positive
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._link.channels import complex_normal
 from .._link.dac import quantize
 from .._model.batch import Problems
@@ -66,6 +66,8 @@ def settings(
     if isinstance(penalty, str):
         rule = penalty
     else:
+        if initial_penalty is not None or growth != GROWTH:
+            warn("initial_penalty and growth have no effect where you give the penalty's values.")
         schedule = tabulate(penalty, limit)
         settles_at = 0 if callable(penalty) else schedule.shape[1]
     first = initial_penalty or (1.0 if authors else 0.0)

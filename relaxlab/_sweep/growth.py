@@ -70,7 +70,7 @@ def join(
         plan = replace(plan, solvers={**others, **plan.solvers})
         wanted = manifest_of(plan)
     _recheck(folder, plan, wanted, kept, edits, solve, redone)
-    if edits.unsure:
+    if set(edits.unsure) & set(kept):
         how.say(
             f"{path} has digests of your code that cannot be compared here. Some of its rows were "
             "solved again, and they agree."

@@ -166,6 +166,8 @@ def sources_and_sizes(
         raise InputError("channels takes a file or an array: pass a function as channel_model.")
     reading = common["channels"], common.get("axes"), common.get("variable"), normalize
     if common.get("delays") is not None:
+        if "frequencies" not in wide:
+            raise InputError("delays turns a file's paths into OFDM: pass subcarrier_spacing too.")
         wide["delays"] = common["delays"]
     pool = read_pool(*reading, **wide)
     stored, (*_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
@@ -232,7 +234,8 @@ def _varied(vary: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[
     cases = [{name: plain(name, value) for name, value in case.items()} for case in vary]
     if len({tuple((name, type(value)) for name, value in case.items()) for case in cases}) != 1:
         raise InputError(
-            "vary must give the same names in every case, each all text or all numbers."
+            "vary must give the same names in every case, and a setting's values must be all text "
+            "or all numbers. To mix them in a solver's option, write a label for each."
         )
     for name in cases[0].keys() & {*POINT, *COMMON, "solver", "trial", "seed", "message"}:
         raise InputError(f"vary cannot set {name}, which is a name in use: choose another.")

@@ -62,11 +62,12 @@ def solver_settings(
                 f"If it should, write it in the labels, or pass it on in a Study's solve."
             )
         elif takers:
+            _warn_of_unnamed_options(name, solvers.values())
             _check_options(name, cells, takers)
             passed.append(name)
         elif name not in measures and name not in study.varies:
             warn(
-                f"vary names {name}, but no solver here has that option and no measure reads it, "
+                f"vary names {name}, but no solver here names that option and no measure reads it, "
                 "so it only labels the rows. A channel model takes its options in its label, as in "
                 "'rician[k_factor=3]'."
             )
@@ -102,6 +103,12 @@ def _own_measures(study: Study, measure: Callable[..., Any] | None) -> list[Any]
 def _strings_in(functions: Iterable[Any]) -> set[str]:
     """A function that reads a setting has its name among these."""
     return {part for each in functions for part in reachable(each) if isinstance(part, str)}
+
+
+def _warn_of_unnamed_options(name: str, solvers: Iterable[Configured]) -> None:
+    for label, entry, _ in solvers:
+        if name not in entry.info.options and inspect.getfullargspec(entry.function).varkw:
+            warn(f"{label} does not get {name} through its **options: name it in its signature.")
 
 
 def _check_options(name: str, cells: Sequence[Cell], solvers: Iterable[Configured]) -> None:

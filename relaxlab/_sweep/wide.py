@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.errors import InputError
-from .._model.batch import Problems
+from .._model.batch import Problems, require_compiler
 from .._model.block import Block
 from .._model.kinds import AnyProblem, operator_of
 from .._model.ofdm import OFDM
@@ -50,6 +50,7 @@ class WideProblems:
 
 def certified_bound(problem: AnyProblem) -> float:
     """Remembered by the problem's content, so that its solvers and receivers share the work."""
+    require_compiler("The ℓ∞ lower bound", "use a study that needs no bound, such as ber")
     A = operator_of(problem)
     digest = hashlib.sha256(repr((Case.of(problem), A.c)).encode())
     for array in (A.H, A.S, A.bins, A.prices):

@@ -102,7 +102,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     )
     inspect = add("inspect", _inspect, "Show what a channel file holds.")
     inspect.add_argument("path", metavar="FILE")
-    flags.add(inspect, "axes", "variable")
+    flags.add(inspect, "axes", "variable", "delays")
     plot = add("plot", _stored("plot"), "Redraw a stored run, or several as one, without solving.")
     plot.add_argument("folders", metavar="DIR", nargs="+")
     flags.add(plot, "x", "y", "width")
@@ -155,7 +155,9 @@ def _solvers(name: str | None) -> None:
     print(solvers() if name is None else configure(name).solver.info)
 
 
-def _inspect(path: str, axes: str | None = None, variable: str | None = None) -> None:
+def _inspect(
+    path: str, axes: str | None = None, variable: str | None = None, delays: str | None = None
+) -> None:
     from relaxlab._files.inspection import inspect_channels
 
-    print(inspect_channels(path, axes, variable))
+    print(inspect_channels(path, axes, variable, delays))

@@ -53,9 +53,13 @@ def thresholds(
     named = dict.fromkeys([*_RULES, *swept["unit"]])
     rules = [rule for rule in named if swept[f"over_{rule}"].notna().any()]
     with page(swept, hue="snr_db", ax=ax, **look) as sheet:
+        solver_keys = [
+            sheet.key(solver if ax is not None else f"{solver} (top row)", **style)
+            for solver, style in _solver_looks(swept).items()
+        ]
         if ax is not None:
             _collapse(sheet, sheet.panels(1), swept, rules[-1:])
-            sheet.legend()
+            sheet.legend(solver_keys)
             return sheet.figure
         by_start = table.sort_values("start", ascending=False, kind="stable")
         maps, cases = split_panels(by_start, x), split_panels(table, [x, "start"])
@@ -90,7 +94,7 @@ def thresholds(
         seen = [name for name in _LINES if table[name].between(limits.min(), limits.max()).any()]
         keys = [sheet.key(_LINES[name][0], **_LINES[name][1]) for name in seen]
         keys.append(("all runs converged", Patch(facecolor=_ALL, edgecolor=ink(), linewidth=0.5)))
-        sheet.legend(keys + _costs(sheet, cost, table, cases, x))
+        sheet.legend(solver_keys + keys + _costs(sheet, cost, table, cases, x))
     return sheet.figure
 
 
@@ -106,6 +110,15 @@ def _formula(rule: str) -> str:
     return f"[{_RULES[rule][1]}]" if rule in _RULES else rule
 
 
+def _solver_looks(swept: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """A marker and a dash for each solver, if there are several. The colour is the SNR's."""
+    solvers = swept["solver"].unique()
+    if len(solvers) == 1:
+        return {}
+    looks = {solver: variant({"color": ink()}, k) for k, solver in enumerate(solvers)}
+    return {s: {name: look[name] for name in ("marker", "linestyle")} for s, look in looks.items()}
+
+
 def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[str]) -> None:
     """The curves in each rule's unit, over one range. Under the right rule they reach 100% at 1."""
     ends = swept[[f"over_{rule}" for rule in rules]].melt()["value"]
@@ -113,7 +126,8 @@ def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[st
     curves = split_panels(swept, "ratio")
     for ax, rule in zip(axes, rules, strict=True):
         for own in curves:
-            sheet.curves(ax, own, f"over_{rule}", "percent", markersize=2.5, linewidth=0.8)
+            look = _solver_looks(swept).get(own["solver"].iloc[0], {})
+            sheet.curves(ax, own, f"over_{rule}", "percent", markersize=2.5, linewidth=0.8, **look)
         ax.axvline(1, color=ink(), linewidth=0.8)
         ax.set(xscale="log", ylim=(-4, 104), xlim=limits if limits[0] < limits[1] else None)
         plain_log_ticks(ax.xaxis)
@@ -174,5 +188,6 @@ def _costs(
     if kinds:
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis)
-    sheet.label(ax, x, "Objective / default solver's", "The cost of a safe fixed λ")
+    baseline = "default solver's" if table["solver"].nunique() == 1 else "each solver's own default"
+    sheet.label(ax, x, f"Objective / {baseline}", "The cost of a safe fixed λ")
     return keys

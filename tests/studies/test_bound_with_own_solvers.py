@@ -18,7 +18,7 @@ def bare(problem, *, penalty="paper", max_iterations=1000, order="vuw"):
 
 
 def thresholds(rows):
-    return bound.thresholds(bound.summarize(rows)).set_index("solver")
+    return bound.thresholds(rows).set_index("solver")
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,9 @@ def test_copies_of_admm_get_its_rows_and_its_threshold(case):
     table = thresholds(rows)
     assert list(table.index) == ["admm", "bare", "whole"]
     assert table["threshold"].nunique() == 1
-    titles = " ".join(ax.get_title() for ax in bound.plot(rows).axes)
-    assert all(solver in titles for solver in table.index)
+    axes = bound.plot(rows).axes
+    assert all(solver in " ".join(ax.get_title() for ax in axes) for solver in table.index)
+    assert len({line.get_marker() for line in axes[0].lines} - {"None"}) == 3
 
 
 def test_a_run_that_raises_counts_against_the_threshold():

@@ -142,6 +142,12 @@ def test_a_setting_that_the_users_code_reads_stays_theirs():
     np.testing.assert_allclose(rows["norm"], 1)
 
 
+def test_a_solver_that_does_not_name_a_varied_option_is_pointed_out():
+    rl.register("any")(lambda problem, **options: rl.solve(problem, "admm", **options))
+    with pytest.warns(StudyWarning, match="any does not get growth"):
+        sweep(**TINY, solvers=["admm", "any"], vary={"growth": [2]})
+
+
 def test_a_bad_varied_option_is_refused_before_the_run():
     with pytest.raises(rl.InputError, match=r"growth is 0\.5"):
         sweep(**SMALL, vary={"growth": [0.5]})
@@ -150,6 +156,9 @@ def test_a_bad_varied_option_is_refused_before_the_run():
 UNUSED = {
     "vary names k_factor": lambda: sweep(**TINY, channel_model="rician", vary={"k_factor": [1]}),
     "sets growth in its label": lambda: sweep(**TINY, solvers="admm[growth=2]", vary={"growth": 3}),
+    "growth have no effect where": lambda: sweep(
+        **TINY, solvers="admm[penalty=50]", vary={"growth": [2]}
+    ),
     "The constant growth": lambda: sweep(**TINY, constants={"growth": 3}),
     "tolerance is one of": lambda: convergence.run(**TINY, vary={"tolerance": [0.1]}),
     "tolerance has no effect on admm.tol": lambda: convergence.run(

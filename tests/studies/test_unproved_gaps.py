@@ -37,6 +37,13 @@ def test_tables_hold_the_bracket(rows, admm):
     assert bracket in studies.to_latex(studies.summarize(rows, "gap"))
     assert "admm-at-least" in studies.to_pgfplots(admm, "gap")
     assert "at-least" not in studies.to_pgfplots(admm.iloc[:1], "gap")
+    assert studies.to_pgfplots(rows, "gap") == studies.to_pgfplots(gap.summarize(rows), "gap")
+
+
+@pytest.mark.parametrize("columns", [["snr_db", "gap"], ["snr_db", "solver", "trials", "gap"]])
+def test_a_table_that_has_lost_the_lower_limit_says_so(admm, columns):
+    with pytest.warns(studies.StudyWarning, match="may be upper limits"):
+        studies.to_latex(admm[columns])
 
 
 def test_a_comparison_of_upper_limits_says_so(rows):

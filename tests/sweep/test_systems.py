@@ -281,3 +281,14 @@ def test_delays_reach_the_reader_and_a_stored_rows_instance(form, tmp_path, monk
     turns = np.exp(-2j * np.pi * 3e4 * np.outer([-2, 1, 3], lags))
     H = studies.instance(studies.load("."), 0).H
     np.testing.assert_allclose(H, np.tensordot(turns, gains, axes=1))
+
+
+def test_the_commands_say_how_to_use_delays(tmp_path, capsys):
+    np.savez(tmp_path / "paths.npz", h=normal(3, 2, 6), lags=[0, 1e-6, 3e-6])
+    file = [str(tmp_path / "paths.npz"), "--axes", "path,user,antenna", "--delays", "lags"]
+    assert main(["study", "ber", "--channels", *file]) == 2
+    assert "pass subcarrier_spacing too" in capsys.readouterr().err
+    assert main(["inspect", *file[:3]]) == 0
+    assert "--delays" in capsys.readouterr().out
+    assert main(["inspect", *file]) == 0
+    assert "--delays" not in capsys.readouterr().out
