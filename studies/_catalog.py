@@ -3,8 +3,10 @@
 import importlib
 import pkgutil
 import sys
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +14,9 @@ from relaxlab._sweep.imports import IMPORTED
 from relaxlab._sweep.study import Study
 
 _RUN_HERE: dict[str, Study] = {}
+# Column names in the runs that this process has made or opened.
+_SETTINGS_SEEN: set[str] = set()
+_MEASURES_SEEN: set[str] = set()
 
 
 @cache
@@ -25,6 +30,17 @@ def builtin_studies() -> dict[str, Study]:
 
 def remember(study: Study) -> None:
     _RUN_HERE[study.name] = study
+
+
+def remember_columns(attrs: Mapping[str, Any]) -> None:
+    """Note a run's settings, since `pd.concat` drops the `attrs` that name them."""
+    _SETTINGS_SEEN.update(attrs["settings"].keys() - {"seed", "solver"})
+    _MEASURES_SEEN.update(attrs["metrics"])
+
+
+def settings_seen() -> set[str]:
+    """The names that were settings in this process's runs, and never a measure's column."""
+    return _SETTINGS_SEEN - _MEASURES_SEEN
 
 
 def own_studies() -> dict[str, Study]:

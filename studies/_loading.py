@@ -26,7 +26,7 @@ from relaxlab._sweep.record import experiment_differences, shared_code
 from relaxlab._sweep.shapes import Shape
 from relaxlab._sweep.sources import Model, Pool, Source, channel_models, read_pool
 
-from ._catalog import find_study, study_of
+from ._catalog import find_study, remember_columns, study_of
 
 PathLike = str | os.PathLike[str]
 
@@ -47,15 +47,16 @@ def load(folder: PathLike | Iterable[PathLike], *more: PathLike, on_disk: bool =
     for other in folders[1:]:
         for earlier in folders[: folders.index(other)]:
             _check_poolable(earlier, other)
-    for each in folders:
-        warn_of_errors(each)
     first = folders[0].manifest
     study = find_study(first["study"], first.get("own_study", False))
+    for each in folders:
+        warn_of_errors(each, study)
     run = opened(folders, [each.manifest for each in folders], study)
     if not any(each.spans() for each in folders):
         raise InputError(
             f"{paths[0]} holds no finished trial yet: run the study again to continue."
         )
+    remember_columns(run.attrs)
     return run if on_disk else run.rows()
 
 

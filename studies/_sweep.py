@@ -142,7 +142,9 @@ def sweep_cells(
         _catalog.remember(plan.study)
     _loading.remember(sources)
     settings.warn_of_unused(how)
-    return conduct(plan, how)
+    run = conduct(plan, how)
+    _catalog.remember_columns(run.attrs)
+    return run
 
 
 def plot(

@@ -12,7 +12,7 @@ from relaxlab._results.pooling import once
 from relaxlab._results.stored import StoredRun
 from relaxlab._sweep.study import Study
 
-from ._catalog import study_of
+from ._catalog import settings_seen, study_of
 
 Trials: TypeAlias = pd.DataFrame | StoredRun
 
@@ -58,13 +58,16 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
 def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     """The settings of a table that has lost its `attrs`, as one from `pd.concat` has.
 
-    A run puts them all between `snr_db` and `solver`. One that has a single value is left out if
-    the study does not vary it, as it is in a summary of each run alone.
+    A run puts them all between `snr_db` and `solver`. Those that the first table lacked are
+    elsewhere, and are known by their names. One that has a single value is left out if the study
+    does not vary it, as it is in a summary of each run alone.
     """
     names, others = list(rows.columns), list(study.constants if study else ())
     solver = names.index("solver")
     if "snr_db" in names and names[solver + 1 : solver + 2] == ["objective"]:
         others += names[names.index("snr_db") + 1 : solver]
+    measured = {*study.columns, *study.derived} if study else set()
+    others += [name for name in names if name in settings_seen() - measured]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
     return [*POINT, *(study.varies if study else ()), *differing]
 

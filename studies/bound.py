@@ -66,8 +66,12 @@ def _admm(instances: Instances, max_iterations: int, **options: Any) -> rl.Batch
             f"{batch.solver} does not say whether it converged: return Outcome(z, status=…) with "
             "'converged' or 'limit'."
         )
-    if fixed is not None:  # a user's solver need not report its λ
-        np.copyto(batch.penalty, fixed, where=np.isnan(batch.penalty))
+    if "penalty" in options and np.isnan(batch.penalty).any():  # a user's solver need not report λ
+        if fixed is None:
+            fixed = [
+                rl.convergence_condition(each, options["penalty"]).penalty for each in instances
+            ]
+        batch.penalty[:] = fixed
     return batch
 
 
@@ -276,30 +280,39 @@ def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
     if "trial" in summary:
         summary = summarize(summary)
     keys = list(statistics.settings(summary).columns.drop(["order", "schedule", "ratio"]))
-    # A mean over the runs that did not raise would be one over other instances than its baseline's.
-    summary, rows = summary.assign(objective=summary["objective"].where(summary["failed"] == 0)), []
-    for _, point in summary.groupby(
-        [key for key in keys if key != "start"], sort=False, dropna=False
-    ):
-        default = (point["schedule"] == "continuation") & (point["start"] == "zero")
-        baseline = point["objective"][default].min()
-        for _, own in point.groupby("start", sort=False):
-            swept, safe, yours = (own[own["schedule"] == kind] for kind in ("sweep", "safe", "own"))
-            if swept.empty:
-                continue
-            failing = swept["ratio"][(swept["converged"] != 1) | (swept["failed"] > 0)].max()
-            broken = safe.set_index("order")["lemma1_broken"]
+    if summary["order"][summary["schedule"] == "sweep"].nunique() > 1:  # from joined runs
+        keys.insert(keys.index("solver"), "order")
+    # A mean over the runs that did not raise would be over other instances than its baseline's.
+    summary = summary.assign(objective=summary["objective"].where(summary["failed"] == 0))
+    rows, point_keys = [], [key for key in keys if key not in ("start", "order")]
+    for _, point in summary.groupby(point_keys, sort=False, dropna=False):
+        sweeps = point[point["schedule"] == "sweep"]
+        for _, swept in sweeps.groupby(["start", "order"], sort=False):
             row = swept.iloc[0][[*keys, "trials", *(f"{rule}_ratio" for rule in _RATIOS)]].to_dict()
-            row["threshold"] = swept["ratio"][~(swept["ratio"] <= failing)].min()
-            row["failed"] = own["failed"].sum()
-            row |= own[[f"failures_above_{rule}" for rule in _RATIOS]].sum().to_dict()
-            row["cost"] = safe["objective"][safe["order"].isin(swept["order"])].max() / baseline
-            row |= {f"lemma1_broken_{order}": broken.get(order, np.nan) for order in _ORDERS}
-            row["own_converged"] = _share_of_all(yours).min()
-            rows.append(row | {"own_cost": yours["objective"].max() / baseline})
+            rows.append(row | _results(point, swept))
     table = pd.DataFrame(rows)
     table.attrs = summary.attrs | {"keys": keys}
     return table
+
+
+def _results(point: pd.DataFrame, swept: pd.DataFrame) -> dict[str, Any]:
+    """For the sweep of λ from one start and in one order, among the summary's rows at a point."""
+    in_order = point["order"] == swept["order"].iloc[0]
+    default = in_order & (point["schedule"] == "continuation") & (point["start"] == "zero")
+    baseline = point["objective"][default].min()
+    from_start = point["start"] == swept["start"].iloc[0]
+    own = point[from_start & (in_order | (point["schedule"] == "safe"))]
+    safe, yours = own[own["schedule"] == "safe"].set_index("order"), own[own["schedule"] == "own"]
+    failing = swept["ratio"][(swept["converged"] != 1) | (swept["failed"] > 0)].max()
+    return {
+        "threshold": swept["ratio"][~(swept["ratio"] <= failing)].min(),
+        "failed": own["failed"].sum(),
+        **own[[f"failures_above_{rule}" for rule in _RATIOS]].sum().to_dict(),
+        "cost": safe["objective"].get(swept["order"].iloc[0], np.nan) / baseline,
+        **{f"lemma1_broken_{order}": safe["lemma1_broken"].get(order, np.nan) for order in _ORDERS},
+        "own_converged": _share_of_all(yours).min(),
+        "own_cost": yours["objective"].max() / baseline,
+    }
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """How does each precoder bear errors in the channel estimate? (Fig. 7)"""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Words, ber, block, listed, sweep
+from . import Common, Counts, Instances, Numbers, StudyWarning, Words, ber, block, listed, sweep
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -86,6 +87,12 @@ def run(
             raise rl.InputError(f"delta is {weight}, but it is a share: keep it from 0 to 1.")
     ofdm: dict[str, Any] = {"dft_size": dft_size, "subcarriers": subcarriers, "bins": bins}
     ofdm |= {"taps": taps, "emission": emission, "subcarrier_spacing": subcarrier_spacing}
+    if common.get("measure") and emission is not None and any(listed("emission", emission)):
+        message = (
+            "With emission weights, a solution's rho includes their price. If your measure "
+            "computes error rates, it must use receiver_rho, or pass the whole Solution."
+        )
+        warnings.warn(message, StudyWarning, stacklevel=2)
     own: dict[str, Any] = {"vary": vary}
     if receiver is not None or pilots is not None:
         vary["receiver"], own["constants"] = block.receivers(

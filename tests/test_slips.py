@@ -55,3 +55,11 @@ def test_a_slip_in_the_arguments_is_named(problem):
     for function in (type(problem).objective, rl.stationarity, rl.polish):
         with pytest.raises(rl.InputError, match=r"a whole Solution.*\.z"):
             function(problem, solution)
+
+
+def test_a_linear_precoder_for_one_user_in_line_of_sight_gives_no_warning():
+    problem = rl.Problem(np.exp(1j * np.arange(8))[None], [rl.constellation("16qam").max()], 10)
+    z = rl.solve(problem, "zf-ideal").z
+    assert np.vdot(z, z).real == pytest.approx(1.8)
+    with warnings.catch_warnings(action="error"):
+        problem.objective(z)

@@ -20,8 +20,10 @@ def check_power(z: Array, symbols: Array, power: float) -> None:
         return
     moduli = abs(z)
     constant_modulus = z.size > 1 and np.ptp(moduli) <= _ROUNDING * moduli.max()
-    linear_limit = 2 * max(1.0, np.vdot(symbols, symbols).real / vectors)
-    if constant_modulus or excess > linear_limit:
+    linear_limit = max(1.0, np.vdot(symbols, symbols).real / vectors)
+    # For one user in line of sight, a linear precoder has a constant modulus too.
+    may_be_linear = symbols.shape[-1] == 1 and excess <= linear_limit * (1 + _ROUNDING)
+    if (constant_modulus and not may_be_linear) or excess > 2 * linear_limit:
         warn(
             f"z sends {excess:.3g} times the power budget, so this result is too good. If z holds "
             "bare signs such as ±1 ± j, pass problem.quantize(z). Otherwise scale it so that the "

@@ -65,6 +65,8 @@ def _passed_on(
     rho = None if info.quantized else given.rho
     outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
     solution = _scored(label, problem, _checked(info, problem, outcome), runtime)
+    if rho is not None and given.receiver_rho != rho:  # perhaps priced for another problem
+        solution.details.setdefault("receiver_rho", given.receiver_rho)
     record = certificate_of(given)
     if record and record.problem is not None and same_problem(record.problem, problem):
         _certify(solution, problem, record.bound, record.convex, record.optimum)

@@ -1,15 +1,20 @@
 """Warns of wrong numbers that an earlier release may have stored in a folder."""
 
 import json
+from collections.abc import Iterator
+from typing import Any
 
 from .._base.errors import warn
+from .._results.columns import POINT
 from .._results.shelves import Folder
+from .._running.registry import solvers
 from .edits import compare_folders
+from .study import Study
 
 _LINEAR = {"mrt", "zf", "wf", "mrt-ideal", "zf-ideal", "wf-ideal"}
 
 
-def warn_of_errors(folder: Folder) -> None:
+def warn_of_errors(folder: Folder, study: Study | None) -> None:
     """The rows open as they are. Each warning names the `redo` that corrects them."""
     mixed = dict.fromkeys(what for what, same in compare_folders(folder, folder) if same is False)
     if mixed:
@@ -19,22 +24,43 @@ def warn_of_errors(folder: Folder) -> None:
         )
     if labels := _heard_with_priced_rho(folder):
         warn(
-            f"In {folder.path}, relaxlab 0.2.0 computed the known receiver's errors with a ρ that "
-            "includes the price of emission, so they are too large: run the study again with "
+            f"In {folder.path}, relaxlab 0.2.0 gave the known receiver a ρ that includes the price "
+            "of emission, so any error rates are too large: run the study again with "
             f"redo={json.dumps(labels)}."
+        )
+    if labels := _missed_varied_options(folder, study):
+        warn(
+            f"In {folder.path}, relaxlab 0.2.0 labelled rows with a varied option, but did not "
+            f"pass it to the solver: run the study again with redo={json.dumps(labels)}."
         )
 
 
+def _solved_by_0_2(folder: Folder) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each solver with the settings of some rows that release 0.2.0 solved."""
+    for label, record in folder.manifest["solvers"].items():
+        for note in record["solved_by"]:
+            if note["relaxlab"] == "0.2.0":
+                yield label, note.get("settings", {})
+
+
 def _heard_with_priced_rho(folder: Folder) -> list[str]:
-    if "ber" not in folder.manifest["columns"]:
+    manifest, labels = folder.manifest, []
+    for label, settings in _solved_by_0_2(folder):
+        may_have_rates = "ber" in manifest["columns"] or manifest["solvers"][label]["measure_code"]
+        has_own_rho = label.partition("[")[0] in _LINEAR and "fitted" not in label
+        known = "known" in settings.get("receiver", ["known"])
+        if may_have_rates and known and any(settings.get("emission", [])) and not has_own_rho:
+            labels.append(label)
+    return list(dict.fromkeys(labels))
+
+
+def _missed_varied_options(folder: Folder, study: Study | None) -> list[str]:
+    if study is None or folder.manifest.get("own_study"):  # its hooks may have passed them on
         return []
     labels = []
-    for label, record in folder.manifest["solvers"].items():
-        has_own_rho = label.partition("[")[0] in _LINEAR and "fitted" not in label
-        for note in record["solved_by"]:
-            settings = note.get("settings", {})
-            known = "known" in settings.get("receiver", ["known"])
-            priced = note["relaxlab"] == "0.2.0" and any(settings.get("emission", []))
-            if priced and known and not has_own_rho and label not in labels:
+    for label, settings in _solved_by_0_2(folder):
+        if varied := settings.keys() - {*POINT, *study.varies}:
+            info = solvers().get(label.partition("[")[0].strip())
+            if info and varied & info.options.keys():
                 labels.append(label)
-    return labels
+    return list(dict.fromkeys(labels))

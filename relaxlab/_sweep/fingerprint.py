@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .references import outer_variables, parts, reachable
+from .references import old_parts, outer_variables, parts, reachable
 from .syntax import syntax_of
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -82,14 +82,14 @@ def fingerprint(*functions: Any) -> str:
     """
     if not functions:
         return ""
-    compiled = [list(reachable(function)) for function in functions]
+    compiled = [thing for function in functions for thing in reachable(function)]
     written = [thing for function in functions for thing in reachable(function, _written_parts)]
     has_source = not any(isinstance(thing, CodeType) for thing in written)
     digests = Fingerprint(
         source=_digest(map(_content, written)) if has_source else "",
         python=_PYTHON,
-        bytecode=_digest(_content(thing) for things in compiled for thing in things),
-        old="".join(_digest(map(_old_content, things)) for things in compiled),
+        bytecode=_digest(map(_content, compiled)),
+        old="".join(_digest(map(_old_content, reachable(f, old_parts))) for f in functions),
     )
     return ":".join(digests)
 

@@ -174,8 +174,9 @@ class Instances:
     ) -> dict[str, Array]:
         """`ber`, `ser` and `mse` from the noise's law, and each `_counted` on the trial's noise.
 
-        `receiver` and `pilots` are as in `rl.error_rates`, for blocks and OFDM. A `rho` that
-        includes the price of emission is refitted without it, as in `Solution.receiver_rho`.
+        `receiver` and `pilots` are as in `rl.error_rates`, for blocks and OFDM. With emission
+        weights, pass the batch's `receiver_rho`. Its `rho` is refitted to give the same, but that
+        is possible only if the solver was given these channels and no estimate of them.
         """
         problems, name = self._problems, self.settings["modulation"]
         noise = self._draw.noise(*self._labels.shape[1:])[problems.channel]

@@ -4,12 +4,16 @@ import argparse
 import contextlib
 import dis
 import functools
+import inspect
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .study import Batched
 
@@ -40,6 +44,36 @@ def _is_installed(file: str, package: str) -> bool:
 
 def parts(thing: Any, first: bool) -> list[Any]:
     """What an object refers to. A library's function is opened only if it is the `first`."""
+    if isinstance(thing, property):
+        return [thing.fget]
+    if isinstance(thing, functools.cached_property):
+        return [thing.func]
+    if isinstance(thing, pd.Series | pd.DataFrame):
+        return [thing.to_numpy(), *(axis.to_numpy() for axis in thing.axes)]
+    if isinstance(thing, np.ndarray) and thing.dtype.hasobject:
+        return [thing.tolist()]
+    kind = type(thing)
+    is_plain = not isinstance(thing, type | tuple | list | dict) and not hasattr(
+        thing, "__wrapped__"
+    )
+    if is_plain and is_users(sys.modules.get(kind.__module__)):
+        return [kind, _attributes(thing)]
+    return old_parts(thing, first)
+
+
+def _attributes(instance: Any) -> dict[str, Any]:
+    """What an instance of a user's class holds, less what a `cached_property` has left there."""
+    kind, held = type(instance), dict(getattr(instance, "__dict__", {}))
+    for name, member in inspect.getmembers_static(kind):
+        if isinstance(member, functools.cached_property):
+            held.pop(name, None)
+        elif isinstance(member, MemberDescriptorType) and not name.startswith("__"):  # a slot
+            held[name] = getattr(instance, name, None)
+    return held
+
+
+def old_parts(thing: Any, first: bool) -> list[Any]:
+    """The `parts` that release 0.2 knew. Its stored digests depend on them and on their order."""
     if isinstance(thing, CodeType):
         return list(thing.co_consts)
     if isinstance(thing, tuple | list):
@@ -74,10 +108,7 @@ def parts(thing: Any, first: bool) -> list[Any]:
 
 
 def reachable(function: Any, parts: Callable[[Any, bool], list[Any]] = parts) -> Iterator[Any]:
-    """The function and all that it refers to, as far as the user wrote it.
-
-    Stored digests depend on the order in which these come.
-    """
+    """The function and all that it refers to, as far as the user wrote it."""
     seen: dict[int, Any] = {}  # holds each thing, so that no id is used twice
     pending = [function]
     while pending:

@@ -47,14 +47,17 @@ def solver_settings(
     solvers: Mapping[str, Configured],
     measure: Callable[..., Any] | None,
 ) -> list[str]:
-    """The varied settings that go to the solvers. Their values are checked."""
+    """The varied settings that go to any solver with such an option. Their values are checked.
+
+    They do not depend on `solvers`, since a folder's other solvers may be solved again too.
+    """
     before_solving = _strings_in(filter(is_own_hook, (study.prepare, study.solve)))
     measures = _strings_in(_own_measures(study, measure))
     studys_own = {*POINT, "solver", *study.after_solving, *before_solving}
     if study.prepare or study.solve:
         studys_own |= set(study.varies)
-    passed = []
-    for name in [name for name in cells[0] if name not in studys_own]:
+    others = [name for name in cells[0] if name not in studys_own]
+    for name in others:
         takers = [each for each in solvers.values() if name in each.solver.info.options]
         if takers and name in measures:
             warn(
@@ -64,14 +67,13 @@ def solver_settings(
         elif takers:
             _warn_of_unnamed_options(name, solvers.values())
             _check_options(name, cells, takers)
-            passed.append(name)
         elif name not in measures and name not in study.varies:
             warn(
                 f"vary names {name}, but no solver here names that option and no measure reads it, "
                 "so it only labels the rows. A channel model takes its options in its label, as in "
                 "'rician[k_factor=3]'."
             )
-    return passed
+    return [name for name in others if name not in measures]
 
 
 def check_constants(

@@ -99,11 +99,12 @@ def thresholds(
 
 
 def _with_solvers(titles: list[str], parts: list[pd.DataFrame], table: pd.DataFrame) -> list[str]:
-    """A title leaves out the solver, which is needed where there are several."""
-    if "solver" not in table or table["solver"].nunique() == 1:
-        return titles
-    solvers = [", ".join(part["solver"].unique()) for part in parts]
-    return [", ".join(filter(None, pair)) for pair in zip(solvers, titles, strict=True)]
+    """A title leaves out the solver and the order, which are needed where there are several."""
+    for key in ("order", "solver"):
+        if key in table and table[key].nunique() > 1:
+            names = [", ".join(part[key].unique()) for part in parts]
+            titles = [", ".join(filter(None, pair)) for pair in zip(names, titles, strict=True)]
+    return titles
 
 
 def _formula(rule: str) -> str:

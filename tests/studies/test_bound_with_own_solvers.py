@@ -1,6 +1,7 @@
 """The bound study treats a user's solver like ours, and a failed run never lowers a threshold."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import relaxlab as rl
@@ -84,3 +85,22 @@ def test_a_solver_that_cannot_be_judged_says_why_and_has_no_threshold(solver, me
     assert rows["message"].str.contains(message).all()
     assert thresholds(rows)["threshold"].isna().all()
     assert main(["plot", str(tmp_path)]) == 0
+
+
+def test_a_users_solver_on_a_schedule_gets_as_long_as_ours():
+    def run(problem, **options):
+        solution = rl.solve(problem, "admm", **options)
+        return rl.Outcome(solution.z, status=solution.status)
+
+    rl.register("outcome")(run)
+    case = CASE | {"snr_db": 10, "ratios": 2, "starts": "random", "max_iterations": 3}
+    table = thresholds(bound.run(**case, schedule=[1, 5, 200], solvers=["admm", "outcome"]))
+    assert list(table["own_converged"]) == [1, 1]
+
+
+def test_joined_runs_have_a_threshold_for_each_order():
+    runs = [bound.run(**CASE | {"snr_db": 10}, order=order) for order in ("vuw", "uvw")]
+    table = thresholds(pd.concat(runs))
+    assert list(table["order"]) == ["vuw", "uvw"]
+    pd.testing.assert_frame_equal(table.drop(columns="order"), pd.concat(map(thresholds, runs)))
+    assert "uvw" in " ".join(ax.get_title() for ax in bound.plot(pd.concat(runs)).axes)

@@ -159,6 +159,9 @@ UNUSED = {
     "growth have no effect where": lambda: sweep(
         **TINY, solvers="admm[penalty=50]", vary={"growth": [2]}
     ),
+    "must use receiver_rho": lambda: csi.run(
+        **TINY, **BAND, solvers="zf", emission=1, delta=0.1, measure=lambda p, s: s.rho
+    ),
     "The constant growth": lambda: sweep(**TINY, constants={"growth": 3}),
     "tolerance is one of": lambda: convergence.run(**TINY, vary={"tolerance": [0.1]}),
     "tolerance has no effect on admm.tol": lambda: convergence.run(
@@ -230,6 +233,24 @@ def test_joined_runs_with_different_constants_stay_apart(study, settings, name, 
 def test_joined_sweeps_keep_a_users_varied_setting_apart():
     runs = [sweep(**TINY, vary={"growth": growth}, seed=growth) for growth in (2, 3)]
     assert list(studies.summarize(pd.concat(runs))["growth"]) == [2, 3]
+    first_lacks_it = pd.concat([sweep(**TINY), *runs]).sort_index(axis=1)
+    assert list(studies.summarize(first_lacks_it)["growth"].fillna(0)) == [0, 2, 3]
+
+
+@pytest.mark.filterwarnings("ignore:vary names growth")
+def test_a_solver_that_is_only_redone_keeps_its_varied_option(tmp_path):
+    case = TINY | {"vary": {"growth": [1.05, 3]}, "out": tmp_path}
+    before = sweep(**case, solvers=["admm", "zf"])
+    sweep(**case, solvers="zf", redo="admm")
+    assert_same_rows(studies.load(tmp_path), before)
+
+
+def test_a_folder_whose_varied_option_a_release_ignored_says_so(tmp_path):
+    sweep(**TINY, solvers=["admm", "zf"], vary={"growth": [2]}, out=tmp_path)
+    manifest = tmp_path / "run.json"
+    manifest.write_bytes(manifest.read_bytes().replace(rl.__version__.encode(), b"0.2.0"))
+    with pytest.warns(StudyWarning, match=r'did not pass it.*redo=\["admm"\]'):
+        studies.load(tmp_path)
 
 
 def test_each_subcarrier_has_its_own_estimation_error():

@@ -159,3 +159,34 @@ def test_installed_packages_are_not_the_users_code(tmp_path):
     assert not at(tmp_path / "target")
     assert at(tmp_path / "my-site-packages-notes")
     assert not is_users(sys.modules["json"])
+
+
+INDIRECT = """
+import dataclasses, functools
+import pandas as pd
+
+class Tuning:
+    @property
+    def rows(self):
+        return 11
+
+    @functools.cached_property
+    def columns(self):
+        return 12
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    steps: int
+
+TUNING, SLOTTED, TABLE = Tuning(), Slotted(13), pd.DataFrame({"a": [14], "b": ["x15"]})
+
+def solver(problem):
+    return TUNING.rows, TUNING.columns, SLOTTED.steps, TABLE
+"""
+
+
+@pytest.mark.parametrize("number", ["11", "12", "13", "14", "15"])
+def test_values_in_properties_slots_and_tables_are_noticed(number, tmp_path):
+    before = from_file(INDIRECT, tmp_path / "a.py")
+    assert before.matches(from_file(INDIRECT.replace(number, "99"), tmp_path / "b.py")) is False
+    assert before.source == from_file(INDIRECT + "solver(None)", tmp_path / "c.py").source != ""

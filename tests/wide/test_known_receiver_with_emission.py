@@ -50,3 +50,10 @@ def test_every_study_reports_it(study):
         assert rows["mse"][k] == pytest.approx(
             least_mse(problem, rl.solve(problem, "homotopy").z)[1]
         )
+
+
+def test_a_solution_that_is_passed_on_keeps_its_receivers_rho():
+    rl.register("quiet", quantized=False, kinds="ofdm")(lambda _: rl.solve(PROBLEM, "homotopy"))
+    unpriced = rl.OFDM.random(**CASE | {"emission": 0})
+    solution = rl.solve(unpriced, "quiet")
+    assert solution.receiver_rho == pytest.approx(least_mse(unpriced, solution.z)[0])
