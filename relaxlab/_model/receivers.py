@@ -81,8 +81,9 @@ def receive(
 ) -> Reception:
     A, variance = operator_of(problem), problem.noise_variance
     if isinstance(z, Solution):
-        rho = z.receiver_rho if rho is None else rho
-        z = transmitted(problem, z.z)
+        solution, z = z, transmitted(problem, z.z)
+        if rho is None:
+            rho = receiver_rho(problem, z, solution.receiver_rho)
     else:
         z = transmitted(problem, z)
         check_power(z, A.S, problem.power)

@@ -30,6 +30,11 @@ class Status(StrEnum):
 _BY_CONVERGENCE = np.array([Status.LIMIT, Status.CONVERGED], dtype=object)
 
 
+# A refit is a ρ that prices emission, and the ρ that users should apply in its place. Both are
+# kept, so that a `rho` that is changed later stands as it is.
+_NO_REFIT = (np.nan, np.nan)
+
+
 def statuses(converged: Array) -> Array:
     return _BY_CONVERGENCE.take(converged.view(np.uint8))
 
@@ -107,11 +112,13 @@ class Solution(Displayed):
     details: dict[str, Any] = field(default_factory=dict)
     claimed_bound: float | None = None  # a user's solver's word, which proves nothing
     _certificate: Certificate | None = None
+    _refit: tuple[float, float] = _NO_REFIT
 
     @property
     def receiver_rho(self) -> float:
         """The scale for a receiver that is told ρ: `rho`, refitted if that prices emission."""
-        return float(self.details.get("receiver_rho", self.rho))
+        priced, refitted = self._refit
+        return refitted if self.rho == priced else self.rho
 
     @property
     def solve_time(self) -> float:
@@ -162,11 +169,14 @@ class Batch(Displayed):
     relaxation_bound: Array = field(default_factory=lambda: np.empty(0))
     details: dict[str, Array] = field(default_factory=dict)
     _relaxed: list[Array | None] | None = None  # from a batched solver, until batches are joined
+    _refits: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     def __post_init__(self) -> None:
         for name in ("claimed_bound", "relaxation_bound"):
             if len(getattr(self, name)) == 0:
                 vars(self)[name] = np.full(len(self.z), np.nan)
+        if len(self._refits) != len(self.z):
+            vars(self)["_refits"] = np.full((len(self.z), 2), np.nan)
 
     def __len__(self) -> int:
         return len(self.z)
@@ -174,8 +184,8 @@ class Batch(Displayed):
     @property
     def receiver_rho(self) -> Array:
         """Each solution's `receiver_rho`."""
-        refitted = self.details.get("receiver_rho", self.rho)
-        return np.where(np.isnan(refitted), self.rho, refitted)
+        priced, refitted = self._refits.T
+        return np.where(self.rho == priced, refitted, self.rho)
 
     def _rows(self) -> dict[str, Any]:
         counts = Counter(self.status.tolist())

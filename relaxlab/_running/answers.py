@@ -66,7 +66,7 @@ def _passed_on(
     outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
     solution = _scored(label, problem, _checked(info, problem, outcome), runtime)
     if rho is not None and given.receiver_rho != rho:  # perhaps priced for another problem
-        solution.details.setdefault("receiver_rho", given.receiver_rho)
+        solution._refit = (rho, given.receiver_rho)
     record = certificate_of(given)
     if record and record.problem is not None and same_problem(record.problem, problem):
         _certify(solution, problem, record.bound, record.convex, record.optimum)
@@ -85,9 +85,6 @@ def _passed_on(
 
 def _scored(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
     z, rho, objective = scored(problem, outcome.z, outcome.rho)
-    details = {name: value for name, value in outcome.details.items() if name != "receiver_rho"}
-    if (refitted := receiver_rho(problem, z, rho)) != rho:
-        details["receiver_rho"] = refitted
     return Solution(
         label,
         z,
@@ -98,8 +95,9 @@ def _scored(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -
         runtime,
         trace=outcome.trace,
         relaxed=None if outcome.relaxed is None else np.asarray(outcome.relaxed),
-        details=details,
+        details=outcome.details,
         claimed_bound=outcome.claimed_bound,
+        _refit=(rho, receiver_rho(problem, z, rho)),
     )
 
 

@@ -242,6 +242,7 @@ def stacked(solutions: Sequence[Solution]) -> Batch:
         lower_bound=np.array([r.bound if r else np.nan for r in records]),
         relaxation_bound=np.array([r.bound if r and r.convex else np.nan for r in records]),
         details={name: np.array([each.get(name, np.nan) for each in details]) for name in names},
+        _refits=column("_refit"),
         **{name: column(name) for name in numeric},
     )
 
@@ -269,6 +270,7 @@ def unstacked(batch: Batch, i: int) -> Solution:
         details={k: v for k, each in batch.details.items() if (v := optional(each)) is not None},
         claimed_bound=optional(batch.claimed_bound),
         _certificate=None if bound is None else Certificate(None, bound, convex),
+        _refit=tuple(batch._refits[i].tolist()),
     )
 
 
