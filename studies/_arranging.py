@@ -143,14 +143,15 @@ def _paired(table: pd.DataFrame, key: str, free: list[str]) -> bool:
 
 def unproved_gaps(summary: pd.DataFrame, column: str) -> pd.Series:
     """The rows in which that column is a gap that is only an upper limit."""
-    if column != "gap" or not {"gap", "gap_at_least", "proved"} <= set(summary.columns):
-        if column == "gap" and "gap" in summary and summary.attrs.get("has_unproved_gaps"):
+    if column == "gap" and "gap" in summary:
+        if "gap_at_least" in summary and "proved" in summary:
+            return (summary["proved"] < 1) & summary["gap"].notna()
+        if summary.attrs.get("has_unproved_gaps"):
             warn(
                 "Some of these gaps may be upper limits, as not all optima were proved: keep the "
                 "columns gap_at_least and proved, so that they are shown as intervals."
             )
-        return pd.Series(False, summary.index)
-    return (summary["proved"] < 1) & summary["gap"].notna()
+    return pd.Series(False, summary.index)
 
 
 def with_index(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

@@ -67,7 +67,8 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     if "snr_db" in names and names[solver + 1 : solver + 2] == ["objective"]:
         others += names[names.index("snr_db") + 1 : solver]
     measured = {*study.columns, *study.derived} if study else set()
-    others += [name for name in names if name in settings_seen() - measured]
+    seen = settings_seen() - measured
+    others += [name for name in names if name in seen]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
     return [*POINT, *(study.varies if study else ()), *differing]
 

@@ -124,10 +124,10 @@ def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[st
     """The curves in each rule's unit, over one range. Under the right rule they reach 100% at 1."""
     ends = swept[[f"over_{rule}" for rule in rules]].melt()["value"]
     limits = (max(ends.min() / 1.2, 2e-3), np.clip(1.2 * ends.max(), 1.5, 4))
-    curves = split_panels(swept, "ratio")
+    curves, looks = split_panels(swept, "ratio"), _solver_looks(swept)
     for ax, rule in zip(axes, rules, strict=True):
         for own in curves:
-            look = _solver_looks(swept).get(own["solver"].iloc[0], {})
+            look = looks.get(own["solver"].iloc[0], {})
             sheet.curves(ax, own, f"over_{rule}", "percent", markersize=2.5, linewidth=0.8, **look)
         ax.axvline(1, color=ink(), linewidth=0.8)
         ax.set(xscale="log", ylim=(-4, 104), xlim=limits if limits[0] < limits[1] else None)
