@@ -9,15 +9,15 @@ from ._base.errors import InputError, SolverError
 from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
-from ._model.block import Block
-from ._model.ofdm import OFDM
-from ._model.problem import Problem
-from ._model.rates import ErrorRates, error_rates
-from ._model.receivers import equalized
-from ._model.solution import Batch, Outcome, Solution, Status
-from ._model.spectra import Spectra, aclr, spectra
-from ._running.registry import SolverInfo, register, solvers
-from ._running.solve import polish, solve, solve_batch
+from ._problems.block import Block
+from ._problems.flat import Problem
+from ._problems.ofdm import OFDM
+from ._problems.rates import ErrorRates, error_rates
+from ._problems.receivers import equalized
+from ._problems.solution import Batch, Outcome, Solution, Status
+from ._problems.spectra import Spectra, aclr, spectra
+from ._solvers.registry import SolverInfo, register, solvers
+from ._solvers.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition
 from ._theory.stationarity import Stationarity, stationarity
 from ._version import VERSION as __version__

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from relaxlab._base.errors import StudyWarning
-    from relaxlab._results.stored import StoredRun
+    from relaxlab._store.stored import StoredRun
     from relaxlab._sweep.instances import Instances
     from relaxlab._sweep.plan import Stopping
     from relaxlab._sweep.settings import Common, Counts, Numbers, Words, listed
@@ -47,7 +47,7 @@ __all__ = [
 # Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
 _HOMES = {
     "relaxlab._base.errors": ["StudyWarning"],
-    "relaxlab._results.stored": ["StoredRun"],
+    "relaxlab._store.stored": ["StoredRun"],
     "relaxlab._sweep.instances": ["Instances"],
     "relaxlab._sweep.plan": ["Stopping"],
     "relaxlab._sweep.settings": ["Common", "Counts", "Numbers", "Words", "listed"],

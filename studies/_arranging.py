@@ -8,9 +8,9 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError, warn
-from relaxlab._results.columns import group_codes
-from relaxlab._running.options import parse, split
-from relaxlab._running.registry import solvers
+from relaxlab._solvers.options import parse, split
+from relaxlab._solvers.registry import solvers
+from relaxlab._store.columns import group_codes
 
 from .statistics import settings
 

@@ -11,7 +11,7 @@ import numpy as np
 import relaxlab as rl
 from relaxlab._base.checks import Array
 from relaxlab._link.channels import complex_normal
-from relaxlab._model.problem import to_complex
+from relaxlab._problems.flat import to_complex
 from relaxlab._solvers.admm_numpy import admm_numpy
 from relaxlab._solvers.admm_settings import Settings
 

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from relaxlab._base.checks import Array, positive, suggest
 from relaxlab._base.errors import InputError, warn
-from relaxlab._results.columns import group_codes
+from relaxlab._store.columns import group_codes
 
 from . import _tallies, statistics
 from ._trials import Trials, last_iterations, reading

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.errors import InputError
-from relaxlab._results.columns import group_codes
-from relaxlab._results.files import as_path, write_atomically
+from relaxlab._store.columns import group_codes
+from relaxlab._store.files import as_path, write_atomically
 
 from . import statistics
 from ._arranging import PARTNERS, arrange, unproved_gaps, with_index

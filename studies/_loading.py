@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.errors import InputError, warn
-from relaxlab._model.kinds import AnyProblem
-from relaxlab._results.columns import OPTIONAL
-from relaxlab._results.files import as_path
-from relaxlab._results.manifest import read_manifest
-from relaxlab._results.shelves import Folder
-from relaxlab._running.options import parse
+from relaxlab._problems.kinds import AnyProblem
+from relaxlab._problems.spec import ProblemSpec
+from relaxlab._solvers.options import parse
+from relaxlab._store.columns import OPTIONAL
+from relaxlab._store.files import as_path
+from relaxlab._store.manifest import read_manifest
+from relaxlab._store.shelves import Folder
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.edits import compare_folders, warn_of_edited_models
 from relaxlab._sweep.errata import warn_of_errors
@@ -23,7 +24,6 @@ from relaxlab._sweep.imports import imported_function
 from relaxlab._sweep.instances import drawn
 from relaxlab._sweep.opening import opened
 from relaxlab._sweep.record import experiment_differences, shared_code
-from relaxlab._sweep.shapes import Shape
 from relaxlab._sweep.sources import Model, Pool, Source, channel_models, read_pool
 
 from ._catalog import find_study, remember_columns, study_of
@@ -125,7 +125,7 @@ def instance(
         raise InputError(f"The table lacks its columns {' and '.join(lacking)}: use studies.load.")
     (row,) = found.to_dict("records")
     settings = trials.attrs.get("settings", {}) | row
-    shape = Shape.of(settings)
+    shape = ProblemSpec.from_settings(settings)
     label, record = row["channel_model"], trials.attrs.get("sources", {}).get(row["channel_model"])
     if label.startswith("file[data="):
         source: Source = _pool(label, record or {}, channels, axes, variable, shape.kind == "ofdm")

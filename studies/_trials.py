@@ -7,9 +7,9 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
-from relaxlab._results.columns import POINT, group_codes
-from relaxlab._results.pooling import once
-from relaxlab._results.stored import StoredRun
+from relaxlab._store.columns import POINT, group_codes
+from relaxlab._store.pooling import once
+from relaxlab._store.stored import StoredRun
 from relaxlab._sweep.study import Study
 
 from ._catalog import settings_seen, study_of

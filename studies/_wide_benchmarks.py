@@ -8,7 +8,7 @@ from scipy import fft
 
 import relaxlab as rl
 from relaxlab._base.checks import Array
-from relaxlab._model.operator import matched
+from relaxlab._problems.operator import matched
 
 from ._benchmarks import Case, Result, best_of_turns, seconds
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from relaxlab._results.files import as_path, write_text
-from relaxlab._results.manifest import MANIFEST, read_manifest
-from relaxlab._results.publishing import csv_text
-from relaxlab._running.options import labels
+from relaxlab._solvers.options import labels
+from relaxlab._store.files import as_path, write_text
+from relaxlab._store.manifest import MANIFEST, read_manifest
+from relaxlab._store.publishing import csv_text
 from relaxlab._sweep.notes import say
 from relaxlab._sweep.workers import reusing_workers
 

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
 from relaxlab._base.errors import InputError
-from relaxlab._results.columns import first_positions, group_codes
+from relaxlab._store.columns import first_positions, group_codes
 
 from . import _tallies
 from ._trials import Trials, last_iterations, reading

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from reference import optimum, problems, random_batch
 
 import relaxlab as rl
-from relaxlab._model.solution import Certified
-from relaxlab._running import registry
-from relaxlab._running.solve import join, stacked, unstacked
+from relaxlab._problems.solution import Certified
+from relaxlab._solvers import registry
+from relaxlab._solvers.solve import join, stacked, unstacked
 
 PROBLEM = rl.Problem.random(6, 3, snr_db=12, seed=1)
 Z = PROBLEM.quantize(PROBLEM.H.conj().T @ PROBLEM.s)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import relaxlab as rl
-from relaxlab._running.warmup import announcing
+from relaxlab._solvers.warmup import announcing
 
 PROBLEM = rl.Problem.random(6, 2, snr_db=10)
 

@@ -3,7 +3,7 @@ import pytest
 from reference import random_batch
 
 import relaxlab as rl
-from relaxlab._running import warmup
+from relaxlab._solvers import warmup
 
 PROBLEM = rl.Problem.random(9, 3, snr_db=8)
 BUILTIN = list(rl.solvers())

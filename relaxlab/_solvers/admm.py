@@ -10,10 +10,10 @@ from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole, row
 from .._base.errors import InputError
 from .._kernels import admm as kernel
 from .._link import dac
-from .._model.batch import Problems
-from .._model.problem import real_matrix, to_complex, to_real
-from .._model.solution import Outcomes
-from .._running.registry import Case, builtin
+from .._problems.batch import ProblemBatch
+from .._problems.flat import real_matrix, to_complex, to_real
+from .._problems.solution import Outcomes
+from .._problems.spec import ProblemSpec
 from .._theory.iterates import Iterates, trace_columns
 from .._theory.schedules import GROWTH, Penalty
 from .admm_numpy import admm_numpy
@@ -26,6 +26,7 @@ from .admm_settings import (
     settings,
     starting_points,
 )
+from .registry import builtin
 from .tracing import check_length, frame
 
 _LARGEST_DENSE = 2048  # antennas
@@ -41,7 +42,7 @@ class Runs(NamedTuple):
     last_flip: Array  # the last iteration that changed a sign
 
 
-def _precondition(case: Case, options: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
     if isinstance(start := options.get("start"), np.ndarray):
         given_start(start, case.antennas * case.bits)
     if options.get("backend") == "numpy" and case.antennas * case.bits > _LARGEST_DENSE:
@@ -52,7 +53,7 @@ def _precondition(case: Case, options: Mapping[str, Any]) -> None:
 
 @builtin("admm", batched=True, bits=dac.BITS, precondition=_precondition, per_problem=("penalty",))
 def admm(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     penalty: Penalty = "paper",
     initial_penalty: Positive | None = None,
@@ -95,7 +96,7 @@ def admm(
 
 
 def compiled(
-    problems: Problems, how: Settings, starts: Array, record: int = 0
+    problems: ProblemBatch, how: Settings, starts: Array, record: int = 0
 ) -> tuple[Runs, Array, Array]:
     """The kernel on 1-bit problems, with λ and the iterates of the first `record` iterations."""
     rule, schedules, settles_at, first, growth, u_first, tolerance, limit = how
@@ -106,7 +107,7 @@ def compiled(
     return Runs(z, iterations, converged, penalty, last_flip), penalties, iterates
 
 
-def recorded(problems: Problems, i: int, how: Settings, starts: Array, length: int) -> Iterates:
+def recorded(problems: ProblemBatch, i: int, how: Settings, starts: Array, length: int) -> Iterates:
     """The iterates of instance i, for which a first run took `length` iterations."""
     check_length(length, problems.antennas)
     chosen = slice(i, i + 1)
@@ -121,7 +122,7 @@ def recorded(problems: Problems, i: int, how: Settings, starts: Array, length: i
 
 
 def _dense(
-    problems: Problems, i: int, how: Settings, starts: Array, keep: bool
+    problems: ProblemBatch, i: int, how: Settings, starts: Array, keep: bool
 ) -> tuple[Runs, Iterates | None]:
     """Instance i by the NumPy twin. The iterates are stacked only to `keep` them."""
     A, b, c = real_matrix(problems.H[problems.channel[i]]), to_real(problems.S[i]), problems.c[i]

@@ -8,8 +8,8 @@ from .._base.checks import Array, finite, numbers, one_of, positive
 from .._base.errors import InputError, warn
 from .._link.channels import complex_normal
 from .._link.dac import quantize
-from .._model.batch import Problems
-from .._model.problem import to_complex
+from .._problems.batch import ProblemBatch
+from .._problems.flat import to_complex
 from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, NAMED, Penalty, tabulate
 
 RULES = (*NAMED, "given")  # in the order of the kernel's codes
@@ -74,7 +74,7 @@ def settings(
     return Settings(rule, schedule, settles_at, first, growth, order == "uvw", tolerance, limit)
 
 
-def starting_points(problems: Problems, start: Start, seed: int | Array) -> Array:
+def starting_points(problems: ProblemBatch, start: Start, seed: int | Array) -> Array:
     """(v, u, w) for each instance, as complex vectors. No rows means a start from zero."""
     if isinstance(start, str):
         return _NO_STARTS if start == "zero" else _random_starts(problems, seed)
@@ -93,7 +93,7 @@ def given_start(start: Array, width: int) -> Array:
     return start
 
 
-def _random_starts(problems: Problems, seed: int | Array) -> Array:
+def _random_starts(problems: ProblemBatch, seed: int | Array) -> Array:
     """Gaussian v and u of a solution's size, and w of the size of the gradient at zero."""
     seeds = np.broadcast_to(seed, len(problems))
     draws = np.stack(

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from .._base.checks import suggest
 from .._base.errors import InputError, SolverError, warn
-from .._model.solution import Status
+from .._problems.solution import Status
 
 Kind = Literal["quadratic", "semidefinite"]
 _OPTIONS = ("tolerance", "max_iterations", "time_limit")

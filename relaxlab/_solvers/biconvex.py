@@ -11,15 +11,15 @@ import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive
 from .._kernels import biconvex as kernel
-from .._model.batch import Problems
-from .._model.solution import Outcomes
-from .._running.registry import builtin
+from .._problems.batch import ProblemBatch
+from .._problems.solution import Outcomes
+from .registry import builtin
 from .tracing import NO_HISTORY, objective_traces
 
 
 @builtin("c1po", batched=True)
 def c1po(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     gamma: Positive | None = None,
     push: Positive | None = None,
@@ -37,7 +37,7 @@ def c1po(
 
 @builtin("c2po", batched=True)
 def c2po(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     tau: Positive | None = None,
     push: Positive | None = None,
@@ -49,14 +49,14 @@ def c2po(
     return _run(kernel.c2po, problems, values, tau is not None, push, max_iterations, trace)
 
 
-def default_steps(problems: Problems) -> Array:
+def default_steps(problems: ProblemBatch) -> Array:
     crowding = 4 * problems.gain * problems.users**2 / problems.antennas
     phi = kernel.estimate_phi(problems.H)[problems.channel]
     return 1.7 / (phi + crowding + 8 * problems.c)
 
 
 def starts_and_pushes(
-    problems: Problems, published: bool, push: float | None
+    problems: ProblemBatch, published: bool, push: float | None
 ) -> tuple[Array, Array]:
     """The factor on the start Hᴴs, and the push."""
     start, pushes = np.ones(len(problems)), np.full(len(problems), push or 1.25)
@@ -70,7 +70,7 @@ def starts_and_pushes(
 
 def _run(
     method: Any,
-    problems: Problems,
+    problems: ProblemBatch,
     values: Array,
     published: bool,
     push: float | None,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .._model.problem import Problem, as_batch
+from .._problems.flat import Problem, as_batch
 
 
 class Scaled(NamedTuple):

@@ -11,13 +11,13 @@ from .._base.checks import Array, Count, Flag, Positive
 from .._kernels import branch
 from .._kernels.tabu import tabu
 from .._link import dac
-from .._model.batch import Problems
-from .._model.problem import Problem, as_batch
-from .._model.solution import Certified, Status
-from .._running.registry import builtin
+from .._problems.batch import ProblemBatch
+from .._problems.flat import Problem, as_batch
+from .._problems.solution import Certified, Status
 from .._theory.certificates import ROUNDING
 from .._theory.descent import balanced, descent_bounds
 from .admm import admm
+from .registry import builtin
 from .steps import Step, step_trace
 
 # Work is counted in nodes × the cost of a node, so the default limit does not depend on the
@@ -82,7 +82,7 @@ def exact(
     )
 
 
-def _search(over: Problems, limit: int, slice_nodes: int) -> Iterator[_Progress]:
+def _search(over: ProblemBatch, limit: int, slice_nodes: int) -> Iterator[_Progress]:
     """Report after each slice of nodes, each new incumbent and each finished tree.
 
     A depth-first search that is cut short has proved little more than its root. So a hard problem

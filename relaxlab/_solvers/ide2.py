@@ -7,9 +7,9 @@ import numpy as np
 from .._base.checks import Array, Count, Flag, Positive, non_negative
 from .._base.errors import InputError
 from .._kernels import ide2 as kernel
-from .._model.batch import Problems
-from .._model.solution import Outcomes
-from .._running.registry import builtin
+from .._problems.batch import ProblemBatch
+from .._problems.solution import Outcomes
+from .registry import builtin
 from .tracing import NO_HISTORY, objective_traces
 
 
@@ -21,7 +21,7 @@ def _check_damping(name: str, value: Any) -> float:
 
 @builtin("ide2", batched=True)
 def ide2(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     initial_rho: Positive | None = None,
     damping: Annotated[float, _check_damping] = 0.95,

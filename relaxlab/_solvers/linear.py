@@ -9,12 +9,13 @@ import numpy as np
 from .._base.checks import Array
 from .._base.errors import InputError
 from .._link import dac
-from .._model.batch import Problems
-from .._model.solution import Outcomes
-from .._running.registry import Case, builtin
+from .._problems.batch import ProblemBatch
+from .._problems.solution import Outcomes
+from .._problems.spec import ProblemSpec
+from .registry import builtin
 
 # The distinct Tᴴ, scaled so that the mean power of Ts is P, their ρ, and each instance's choice.
-Precoder = Callable[[Problems], tuple[Array, Array, Array]]
+Precoder = Callable[[ProblemBatch], tuple[Array, Array, Array]]
 Gain = Literal["uniform", "paper", "fitted"]
 Step = Literal["snr", "gaussian"]
 MatchedRho = Literal["unbiased", "published"]
@@ -29,7 +30,7 @@ def _normalized(T: Array, power: float) -> tuple[Array, Array]:
     return T * (1 / rho)[:, None, None], rho
 
 
-def _matched_filter(problems: Problems, rho: MatchedRho) -> tuple[Array, Array, Array]:
+def _matched_filter(problems: ProblemBatch, rho: MatchedRho) -> tuple[Array, Array, Array]:
     """T = Hᴴ, with ρ = U/(‖H‖_F·√P), at which a user receives its symbol with a mean gain of 1.
 
     The published ρ = ‖H‖_F/(R√P) is close to that only if the entries of H have unit variance.
@@ -40,13 +41,13 @@ def _matched_filter(problems: Problems, rho: MatchedRho) -> tuple[Array, Array, 
     return T, problems.users / (norm * problems.power), problems.channel
 
 
-def _zero_forcing(problems: Problems) -> tuple[Array, Array, Array]:
+def _zero_forcing(problems: ProblemBatch) -> tuple[Array, Array, Array]:
     """T = Hᴴ(HHᴴ)⁻¹"""
     T = regularized_inverse(problems.H, np.arange(len(problems.H)), np.zeros(len(problems.H)))
     return *_normalized(T, problems.power), problems.channel
 
 
-def _wiener_filter(problems: Problems) -> tuple[Array, Array, Array]:
+def _wiener_filter(problems: ProblemBatch) -> tuple[Array, Array, Array]:
     """T = Hᴴ(HHᴴ + cI)⁻¹"""
     new = np.append(True, (np.diff(problems.channel) != 0) | (np.diff(problems.c) != 0))
     T = regularized_inverse(problems.H, problems.channel[new], problems.c[new])
@@ -84,7 +85,7 @@ def regularized_inverse(channels: Array, index: Array, shift: Array, name: str =
     return T
 
 
-def enough_antennas(case: Case, _: Mapping[str, Any]) -> None:
+def enough_antennas(case: ProblemSpec, _: Mapping[str, Any]) -> None:
     if case.users > case.antennas:
         raise InputError(
             f"ZF cannot serve {case.users} users with {case.antennas} antennas, as H has too low a "
@@ -92,19 +93,19 @@ def enough_antennas(case: Case, _: Mapping[str, Any]) -> None:
         )
 
 
-def _precode(precoder: Precoder, problems: Problems) -> tuple[Array, Array, Array]:
+def _precode(precoder: Precoder, problems: ProblemBatch) -> tuple[Array, Array, Array]:
     """Tᴴ, ρ and x = Ts for each instance."""
     distinct, rho, index = precoder(problems)
     T = _picked(distinct, index)
     return T, rho[index], (problems.S.conj()[:, None] @ T)[:, 0].conj()
 
 
-def _ideal(precoder: Precoder, problems: Problems) -> Outcomes:
+def _ideal(precoder: Precoder, problems: ProblemBatch) -> Outcomes:
     _, rho, x = _precode(precoder, problems)
     return Outcomes(x, rho=rho)
 
 
-def _quantized(precoder: Precoder, problems: Problems, gain: Gain, step: Step) -> Outcomes:
+def _quantized(precoder: Precoder, problems: ProblemBatch, gain: Gain, step: Step) -> Outcomes:
     T, rho, x = _precode(precoder, problems)
     bits, kappa = problems.bits, problems.kappa
     steps = np.array([dac.GAUSSIAN_STEP[bits]])
@@ -124,38 +125,42 @@ _linear = partial(builtin, batched=True, bits=dac.BITS, needs_compiler=False)
 
 
 @_linear("mrt-ideal", quantized=False)
-def mrt_ideal(problems: Problems, *, rho: MatchedRho = "unbiased") -> Outcomes:
+def mrt_ideal(problems: ProblemBatch, *, rho: MatchedRho = "unbiased") -> Outcomes:
     """Maximum ratio transmission, with ideal DACs."""
     return _ideal(partial(_matched_filter, rho=rho), problems)
 
 
 @_linear("mrt")
 def mrt(
-    problems: Problems, *, gain: Gain = "uniform", step: Step = "snr", rho: MatchedRho = "unbiased"
+    problems: ProblemBatch,
+    *,
+    gain: Gain = "uniform",
+    step: Step = "snr",
+    rho: MatchedRho = "unbiased",
 ) -> Outcomes:
     """Maximum ratio transmission, then quantised."""
     return _quantized(partial(_matched_filter, rho=rho), problems, gain, step)
 
 
 @_linear("zf-ideal", quantized=False, precondition=enough_antennas)
-def zf_ideal(problems: Problems) -> Outcomes:
+def zf_ideal(problems: ProblemBatch) -> Outcomes:
     """Zero forcing, with ideal DACs."""
     return _ideal(_zero_forcing, problems)
 
 
 @_linear("zf", precondition=enough_antennas)
-def zf(problems: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
+def zf(problems: ProblemBatch, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
     """Zero forcing, then quantised."""
     return _quantized(_zero_forcing, problems, gain, step)
 
 
 @_linear("wf-ideal", quantized=False)
-def wf_ideal(problems: Problems) -> Outcomes:
+def wf_ideal(problems: ProblemBatch) -> Outcomes:
     """The Wiener filter, with ideal DACs."""
     return _ideal(_wiener_filter, problems)
 
 
 @_linear("wf")
-def wf(problems: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
+def wf(problems: ProblemBatch, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
     """The Wiener filter, then quantised."""
     return _quantized(_wiener_filter, problems, gain, step)

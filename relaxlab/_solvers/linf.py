@@ -6,17 +6,18 @@ from typing import Any
 
 from .._base.checks import Count, Flag, Positive
 from .._link import dac
-from .._model.problem import Problem, as_batch, to_complex
-from .._model.solution import Certified
-from .._running.registry import Case, builtin
+from .._problems.flat import Problem, as_batch, to_complex
+from .._problems.solution import Certified
+from .._problems.spec import ProblemSpec
 from .._theory.certificates import linf_certificate
 from .._theory.descent import descent_bounds
 from .backends import Backend, require, solve_model
 from .conic import scaled, silence_dead, steady, value_or
+from .registry import builtin
 from .steps import with_reruns
 
 
-def _precondition(_: Case, options: Mapping[str, Any]) -> None:
+def _precondition(_: ProblemSpec, options: Mapping[str, Any]) -> None:
     require(options, "quadratic")
 
 

@@ -12,12 +12,13 @@ from .._base.errors import InputError, SolverError
 from .._kernels.simplex import maximin
 from .._link import dac
 from .._link.modulation import ORDERS, axis_levels, labels_of
-from .._model.batch import Problems
-from .._model.problem import real_matrix, to_complex, to_real
-from .._model.solution import Outcomes
-from .._running.registry import Case, builtin
-from .._running.warmup import imported
+from .._problems.batch import ProblemBatch
+from .._problems.flat import real_matrix, to_complex, to_real
+from .._problems.solution import Outcomes
+from .._problems.spec import ProblemSpec
 from .conic import silence_dead
+from .registry import builtin
+from .warmup import imported
 
 _LARGEST_TABLEAU = 2**17  # entries: the kernel cannot be interrupted, and takes 0.1 s or so here
 _PIVOTS = 30  # for each constraint, of which it needs about 3
@@ -30,7 +31,7 @@ class _Vertex(NamedTuple):
     pivots: int
 
 
-def _precondition(case: Case, _: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, _: Mapping[str, Any]) -> None:
     if case.modulation is None:
         raise InputError(
             "msm needs the constellation: pass modulation= (--modulation), such as qpsk."
@@ -40,7 +41,7 @@ def _precondition(case: Case, _: Mapping[str, Any]) -> None:
 @builtin(
     "msm", batched=True, max_entries=2**20, instead="use squid or admm", precondition=_precondition
 )
-def msm(problems: Problems, *, time_limit: Positive | None = None) -> Outcomes:
+def msm(problems: ProblemBatch, *, time_limit: Positive | None = None) -> Outcomes:
     """A linear program for the widest margin to the decision thresholds.
 
     It maximises δ over x ∈ [−1, 1]ⁿ and sends sign(x). details["margin"] is δ, in the units of Hx.

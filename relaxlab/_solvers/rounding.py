@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from .._base.checks import Array
-from .._model.problem import Problem, to_complex
+from .._problems.flat import Problem, to_complex
 from .conic import Scaled, silence_dead
 
 Rounding = Literal["random", "eigenvector"]

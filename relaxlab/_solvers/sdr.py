@@ -8,13 +8,14 @@ import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
 from .._base.errors import InputError
-from .._model.problem import Problem, as_batch
-from .._model.solution import Certified
-from .._running.registry import Case, builtin
+from .._problems.flat import Problem, as_batch
+from .._problems.solution import Certified
+from .._problems.spec import ProblemSpec
 from .._theory.certificates import sdr_certificate
 from .._theory.descent import descent_bounds
 from .backends import Backend, Report, require, solve_model
 from .conic import Scaled, scaled, steady, value_or
+from .registry import builtin
 from .rounding import Rounding, round_factor
 from .steps import with_reruns
 
@@ -30,7 +31,7 @@ class Solved(NamedTuple):
     build_time: float
 
 
-def _precondition(case: Case, options: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
     require(options, "semidefinite")
     if options.get("backend") == "clarabel" and case.antennas > _CLARABEL_ANTENNAS:
         raise InputError(

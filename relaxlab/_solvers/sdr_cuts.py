@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
-from .._model.problem import Problem, as_batch
-from .._model.solution import Certified, Status
-from .._running.registry import Case, builtin
+from .._problems.flat import Problem, as_batch
+from .._problems.solution import Certified, Status
+from .._problems.spec import ProblemSpec
 from .._theory.descent import descent_bounds
 from .backends import Backend, require
 from .conic import scaled
+from .registry import builtin
 from .rounding import Rounding, round_factor
 from .sdr import solve_sdr
 from .steps import Step, step_trace
@@ -23,7 +24,7 @@ _SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])  # the four 
 _SLACK, _KEPT = 2e-3, 0.2  # as shares of X₁₁: how far a new cut fails, and an old one may hold
 
 
-def _precondition(_: Case, options: Mapping[str, Any]) -> None:
+def _precondition(_: ProblemSpec, options: Mapping[str, Any]) -> None:
     require(options, "semidefinite", reruns=False)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
 from .._kernels.lowrank import RANK, ROWS, descend
-from .._model.problem import Problem, as_batch, real_matrix
-from .._model.solution import Certified, Status
-from .._running.registry import builtin
+from .._problems.flat import Problem, as_batch, real_matrix
+from .._problems.solution import Certified, Status
 from .._theory.certificates import sdr_certificate
 from .._theory.descent import descent_bounds
 from .conic import Scaled, scaled, steady
+from .registry import builtin
 from .rounding import Rounding, round_factor
 from .steps import Step, step_trace
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from .._base.checks import Array, Count, Flag, NonNegative, Positive
 from .._kernels import squid as kernel
-from .._model.batch import Problems
-from .._model.solution import Outcomes
-from .._running.registry import builtin
+from .._problems.batch import ProblemBatch
+from .._problems.solution import Outcomes
+from .registry import builtin
 from .tracing import NO_HISTORY, objective_traces
 
 
 @builtin("squid", batched=True)
 def squid(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     step: Positive | None = None,
     update: Literal["published", "textbook"] | None = None,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.problem import Problem
-from .._model.solution import Certified
+from .._problems.flat import Problem
+from .._problems.solution import Certified
 from .tracing import frame
 
 

@@ -9,26 +9,27 @@ from .._base.checks import Array, Count, Flag, Whole, finite, numbers
 from .._base.errors import InputError
 from .._kernels.tabu import tabu
 from .._link import dac
-from .._model.batch import Problems
-from .._model.solution import Outcomes
-from .._running.registry import Case, Configured, builtin, configure
-from .._running.solve import run_many
+from .._problems.batch import ProblemBatch
+from .._problems.solution import Outcomes
+from .._problems.spec import ProblemSpec
 from .admm import admm
+from .registry import ConfiguredSolver, builtin, configure
+from .solve import run_many
 from .tracing import frame
 
 Search = Literal["held", "refit"]
 _LONGEST_TRACE = 2**24
 
 
-def _check_start(name: str, value: Any) -> Configured | Array:
+def _check_start(name: str, value: Any) -> ConfiguredSolver | Array:
     return configure(value) if isinstance(value, str) else finite(name, numbers(name, value))
 
 
-def _precondition(case: Case, options: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
     start = options.get("start")
     if options.get("trace") and options.get("effort", 0) > _LONGEST_TRACE:
         raise InputError(f"A trace holds at most {_LONGEST_TRACE} steps: lower effort.")
-    if isinstance(start, Configured):
+    if isinstance(start, ConfiguredSolver):
         start.require(case)
     elif start is not None and start.shape != (case.antennas,):
         raise InputError(
@@ -38,7 +39,7 @@ def _precondition(case: Case, options: Mapping[str, Any]) -> None:
 
 @builtin("admm-tabu", batched=True, bits=dac.BITS, precondition=_precondition)
 def admm_tabu(
-    problems: Problems,
+    problems: ProblemBatch,
     *,
     effort: Count = 4000,
     start: Annotated[Any, _check_start] = "admm",
@@ -53,7 +54,7 @@ def admm_tabu(
     are ranked at a scale ρ that is held, or at one that is fitted anew to each.
     """
     seeds = np.broadcast_to(seed, len(problems)).astype(np.int64)
-    if isinstance(start, Configured):
+    if isinstance(start, ConfiguredSolver):
         Z = run_many(start, problems, seeds).z
     elif isinstance(start, str):
         Z = admm(problems).z

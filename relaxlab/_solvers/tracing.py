@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.errors import InputError
-from .._model.batch import Problems
+from .._problems.batch import ProblemBatch
 
 NO_HISTORY = np.empty((0, 0), complex)
 _LARGEST_TRACE = 2**26  # iterations × signs
@@ -39,7 +39,7 @@ def _names(names: tuple[str, ...]) -> Any:
 
 
 def objective_traces(
-    problems: Problems, iterations: Array, run: Callable[[slice, Array], Any]
+    problems: ProblemBatch, iterations: Array, run: Callable[[slice, Array], Any]
 ) -> list[Any]:
     """The objective of the DAC output after each iteration.
 

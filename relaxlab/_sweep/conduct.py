@@ -10,16 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from .._results.columns import COMMON
-from .._results.coverage import Ranges
-from .._results.files import as_path, locked
-from .._results.gathering import gather
-from .._results.manifest import MANIFEST, Manifest, write_manifest
-from .._results.publishing import publish
-from .._results.room import check_disk, check_memory
-from .._results.shelves import Folder, Memory, Shelf
-from .._results.stored import Key, StoredRun, select, summary
-from .._running.warmup import warm_up
+from .._problems.spec import ProblemSpec
+from .._solvers.warmup import warm_up
+from .._store.columns import COMMON
+from .._store.coverage import Ranges
+from .._store.files import as_path, locked
+from .._store.gathering import gather
+from .._store.manifest import MANIFEST, Manifest, write_manifest
+from .._store.publishing import publish
+from .._store.room import check_disk, check_memory
+from .._store.shelves import Folder, Memory, Shelf
+from .._store.stored import Key, StoredRun, select, summary
 from . import growth, review
 from .engine import Engine
 from .opening import opened
@@ -27,7 +28,6 @@ from .plan import Plan
 from .progress import progress_bar
 from .record import manifest_of, run_id
 from .settings import Execution
-from .shapes import Shape
 from .study import Study
 from .workers import Workers, open_workers
 
@@ -119,8 +119,10 @@ def _solve_all(
 
 def _engine(plan: Plan, workers: Workers, missing: Mapping[Key, Ranges], shelf: Shelf) -> Engine:
     cells = [cell for cell in plan.cells if missing.get(tuple(cell.values()))]
-    for label, shape in dict.fromkeys((cell["solver"], Shape.of(cell)) for cell in cells):
-        warm_up(plan.solvers[label], shape.case())  # here, so that the workers find it compiled
+    for label, shape in dict.fromkeys(
+        (cell["solver"], ProblemSpec.from_settings(cell)) for cell in cells
+    ):
+        warm_up(plan.solvers[label], shape.checked())  # here, so that the workers find it compiled
     return Engine(plan, workers, shelf.add)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._link.modulation import ORDERS
-from .._model.batch import compiler_enabled
+from .._problems.batch import compiler_enabled
 
 _WORTH_COMPILED = 2048  # numbers: below, handing the generator to Numba costs more than it saves
 

@@ -6,13 +6,13 @@ from functools import cache
 from itertools import product
 
 from .._base.errors import InputError, warn
-from .._results.columns import COMMON
-from .._results.coverage import Ranges
-from .._results.manifest import Manifest
-from .._results.shelves import Folder, Memory, Shelf
-from .._results.stored import Key
-from .._running.options import parse
-from .._running.registry import configure
+from .._solvers.options import parse
+from .._solvers.registry import configure
+from .._store.columns import COMMON
+from .._store.coverage import Ranges
+from .._store.manifest import Manifest
+from .._store.shelves import Folder, Memory, Shelf
+from .._store.stored import Key
 from .fingerprint import Fingerprint
 from .measures import measure_name
 from .plan import Plan

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from .._base.checks import Array
-from .._results.coverage import Ranges
-from .._results.stored import Key
+from .._problems.spec import ProblemSpec
+from .._store.coverage import Ranges
+from .._store.stored import Key
 from .notes import say
 from .plan import Plan
 from .rows import Cell
-from .shapes import Shape
 from .workers import Workers
 
 _TASK_SECONDS = 0.5  # about what a kill can cost each worker
@@ -121,7 +121,7 @@ class Engine:
             8 * max(job.group.rows, solved),
         ]
         if self._plan.pool:
-            limits.append(len(job.cells) * _SENT_ENTRIES / Shape.of(cell).entries)
+            limits.append(len(job.cells) * _SENT_ENTRIES / ProblemSpec.from_settings(cell).entries)
         job.group.rows = min(limits)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._base.errors import warn
-from .._results.columns import POINT
-from .._results.shelves import Folder
-from .._running.registry import solvers
+from .._solvers.registry import solvers
+from .._store.columns import POINT
+from .._store.shelves import Folder
 from .edits import compare_folders
 from .study import Study
 

@@ -11,13 +11,13 @@ from typing import NoReturn
 
 from .._base.checks import suggest
 from .._base.errors import InputError, SolverError
-from .._results.coverage import Ranges
-from .._results.files import changing
-from .._results.manifest import FORMAT_1_COPY, MANIFEST, Manifest, read_manifest, write_manifest
-from .._results.publishing import FIGURE_FORMATS, SUMMARY
-from .._results.shelves import TRIALS, Folder, parts
-from .._results.stored import Key, coverage, select
-from .._running.registry import configure
+from .._solvers.registry import configure
+from .._store.coverage import Ranges
+from .._store.files import changing
+from .._store.manifest import FORMAT_1_COPY, MANIFEST, Manifest, read_manifest, write_manifest
+from .._store.publishing import FIGURE_FORMATS, SUMMARY
+from .._store.shelves import TRIALS, Folder, parts
+from .._store.stored import Key, coverage, select
 from .._version import VERSION
 from .edits import Edits, find_edits, warn_of_edited_models
 from .fingerprint import package_digest

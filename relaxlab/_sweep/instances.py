@@ -1,7 +1,7 @@
 """Many drawn problems at once: what a study's hooks and a batched measure work on."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,21 +12,20 @@ from .._base.checks import Array, finite, numbers
 from .._base.errors import InputError
 from .._link import error_rates
 from .._link.modulation import constellation
-from .._model import rates
-from .._model.batch import Problems
-from .._model.kinds import AnyProblem, operator_of
-from .._model.problem import instance
-from .._model.receivers import PILOTS, check_receiver, receiver_rho
-from .._model.solution import Batch, Solution
-from .._running.registry import Configured, SolverInfo, configure
-from .._running.solve import run_many, run_one, stacked, unstacked
+from .._problems import rates
+from .._problems.batch import ProblemBatch
+from .._problems.flat import instance
+from .._problems.kinds import AnyProblem, operator_of
+from .._problems.receivers import PILOTS, check_receiver, receiver_rho
+from .._problems.solution import Batch, Solution
+from .._problems.spec import ProblemSpec
+from .._solvers.registry import ConfiguredSolver, SolverInfo, configure
+from .._solvers.solve import run_many, run_one, stacked, unstacked
 from .._theory import stationarity
 from .._theory.condition import column_bound, convergence_condition, paper_bound, tight_bound
 from .._theory.descent import descent_bounds
 from .._theory.ensemble import ensemble_bound
 from .draws import Draw, Stream
-from .shapes import Shape
-from .varied import with_options
 from .wide import WideProblems, certified_bound, solved_by_vector
 
 
@@ -40,10 +39,10 @@ class Instances:
     """
 
     settings: Mapping[str, Any]
-    _problems: Problems | WideProblems
+    _problems: ProblemBatch | WideProblems
     _draw: Draw  # a trial for each channel of the problems
     _labels: Array  # of the symbols, for each trial
-    _solver: Configured | None = None
+    _solver: ConfiguredSolver | None = None
     _truth: "Instances | None" = None
     _solved: list[tuple[Batch, list[Solution]]] = field(default_factory=list)
     _options: Mapping[str, Any] = field(default_factory=dict)  # of the solver, from `vary`
@@ -57,7 +56,9 @@ class Instances:
     def __getitem__(self, chosen: Any) -> Any:
         if isinstance(chosen, int | np.integer):
             problems, i = self._problems, int(chosen)
-            return instance(problems, i) if isinstance(problems, Problems) else problems.problem(i)
+            return (
+                instance(problems, i) if isinstance(problems, ProblemBatch) else problems.problem(i)
+            )
         used = np.unique(self._problems.channel[chosen])
         truth = None if self._truth is None else self._truth[chosen]
         parts = self._problems[chosen], self._draw[used], self._labels[used]
@@ -119,7 +120,10 @@ class Instances:
         old, estimate = self._problems, finite("H", numbers("H", H))
         if estimate.shape != (len(self), *self[0].H.shape):
             raise InputError(f"H has shape {estimate.shape}: give one like instances.H.")
-        shape, labels = replace(Shape.of(self.settings), taps=0), self._labels[old.channel]
+        shape, labels = (
+            ProblemSpec.from_settings(self.settings)._replace(taps=0),
+            self._labels[old.channel],
+        )
         problems = _problems(shape, estimate, np.arange(len(self)), labels, old.snr_db)
         draw = self._draw[old.channel]
         return Instances(
@@ -129,10 +133,13 @@ class Instances:
     def solve(self, solver: str | None = None, /, **options: Any) -> Batch:
         """By the sweep's solver, or by another. Options in the solver's label win over these."""
         if solver is None:
-            configured = with_options(self._configured(), {**self._options, **options})
+            configured = self._configured().with_options({**self._options, **options})
         else:
-            configured = with_options(configure(solver), options)
-        if isinstance(self._problems, Problems) and configured.form(self._problems.plain).batched:
+            configured = configure(solver).with_options(options)
+        if (
+            isinstance(self._problems, ProblemBatch)
+            and configured.form(self._problems.plain).batched
+        ):
             return run_many(configured, self._problems, self._seeds_for(configured))
         solutions, seeds = [], self._seeds_for(configured)
         for i, problem in enumerate(self):
@@ -146,7 +153,7 @@ class Instances:
 
         Each of `solutions(batch)` has the vectors' own ρ in details["vector_rho"].
         """
-        solver = with_options(self._configured(), self._options)
+        solver = self._configured().with_options(self._options)
         pairs = zip(self, self.seeds, strict=True)
         return self._kept([solved_by_vector(solver, *pair) for pair in pairs])
 
@@ -208,7 +215,7 @@ class Instances:
 
     def stationarity(self, z: Array) -> dict[str, Array]:
         """The fields of `rl.stationarity`, for DAC outputs z."""
-        if isinstance(self._problems, Problems):
+        if isinstance(self._problems, ProblemBatch):
             return stationarity.measures(self._problems, z)
         measures = list(map(stationarity.stationarity, self, z))
         return _columns(measures, list(vars(measures[0])))
@@ -229,7 +236,7 @@ class Instances:
 
     def linf_bound(self) -> Array:
         """A certified lower bound on each optimum: the ℓ∞ relaxation, solved roughly."""
-        if isinstance(self._problems, Problems) and self._problems.plain:
+        if isinstance(self._problems, ProblemBatch) and self._problems.plain:
             return descent_bounds(self._problems)
         return np.array(list(map(certified_bound, self)))
 
@@ -238,11 +245,14 @@ class Instances:
 
         They are NaN but for flat Rayleigh problems with 1-bit DACs and two users or more.
         """
-        shape, rayleigh = Shape.of(self.settings), self.settings["channel_model"] == "rayleigh"
-        proved_for = shape.case().plain and shape.bits == 1 and shape.users > 1
+        shape, rayleigh = (
+            ProblemSpec.from_settings(self.settings),
+            self.settings["channel_model"] == "rayleigh",
+        )
+        proved_for = shape.is_plain and shape.bits == 1 and shape.users > 1
         if not (rayleigh and proved_for and self._truth is None):
             return np.full(len(self), np.nan)
-        size = shape.antennas, shape.users, shape.modulation
+        size = shape.antennas, shape.users, str(shape.modulation)
         pairs = zip(self.trial.tolist(), self.snr_db.tolist(), strict=True)
         return np.array([_ensemble_term(self._draw.seed, *pair, *size) for pair in pairs])
 
@@ -250,7 +260,7 @@ class Instances:
     def _compiled(self) -> bool:
         return self._solver is None or self._solver.compiled
 
-    def _seeds_for(self, solver: Configured) -> Array | None:
+    def _seeds_for(self, solver: ConfiguredSolver) -> Array | None:
         seeded = "seed" in solver.solver.info.options and "seed" not in solver.options
         return self.seeds if seeded else None
 
@@ -258,7 +268,7 @@ class Instances:
         self._solved[:] = [(stacked(solutions), solutions)]
         return self._solved[0][0]
 
-    def _configured(self) -> Configured:
+    def _configured(self) -> ConfiguredSolver:
         if self._solver is None:
             raise InputError("These instances belong to no solver: name one, as in solve('admm').")
         return self._solver
@@ -289,21 +299,21 @@ def drawn(
     H: Array,
     snr_db: Sequence[float],
     settings: Mapping[str, Any],
-    solver: Configured | None = None,
+    solver: ConfiguredSolver | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Instances:
     """Trial by trial, an instance for each SNR."""
-    shape, trial = Shape.of(settings), np.arange(len(H)).repeat(len(snr_db))
-    labels = draw.labels(shape.modulation, *shape.symbols)
+    shape, trial = ProblemSpec.from_settings(settings), np.arange(len(H)).repeat(len(snr_db))
+    labels = draw.labels(str(shape.modulation), *shape.symbols_shape)
     problems = _problems(shape, H, trial, labels, np.tile(np.array(snr_db, float), len(H)))
     return Instances(settings, problems, draw, labels, solver, _options=options or {})
 
 
 def _problems(
-    shape: Shape, H: Array, channel: Array, labels: Array, snr_db: Array
-) -> Problems | WideProblems:
-    S = constellation(shape.modulation)[labels]
+    shape: ProblemSpec, H: Array, channel: Array, labels: Array, snr_db: Array
+) -> ProblemBatch | WideProblems:
+    S = constellation(str(shape.modulation))[labels]
     if shape.kind != "flat":
         return WideProblems(shape, H, channel, S, snr_db)
     link = 1.0, shape.bits, shape.modulation
-    return Problems.of(H, channel, S[channel], snr_db, *link, phase_bits=shape.phase_bits)
+    return ProblemBatch.of(H, channel, S[channel], snr_db, *link, phase_bits=shape.phase_bits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array, plain_array
 from .._base.errors import CompilerDisabledError, InputError
-from .._model.solution import Batch
+from .._problems.solution import Batch
 from .imports import name_of
 from .instances import Instances
 from .study import Batched

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._results.manifest import Manifest
-from .._results.shelves import Shelf
-from .._results.stored import Layout, StoredRun, select
+from .._store.manifest import Manifest
+from .._store.shelves import Shelf
+from .._store.stored import Layout, StoredRun, select
 from .record import constant_columns, keys_of, python_of
 from .study import Study
 

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .._base.checks import Array
-from .._running.registry import Configured
+from .._problems.spec import ProblemSpec
+from .._solvers.registry import ConfiguredSolver
 from .draws import Draw
 from .rows import Cell
-from .shapes import Shape
 from .sources import Excerpt, Model, Pool, Source
 from .study import Study
 from .task import Task
@@ -34,7 +34,7 @@ class Plan:
     cells: Sequence[Cell]
     trials: int
     seed: int
-    solvers: Mapping[str, Configured]
+    solvers: Mapping[str, ConfiguredSolver]
     sources: Mapping[str, Source]
     constants: Mapping[str, Any]  # whatever else decides the rows
     measure: Callable[..., Any] | None = None
@@ -56,8 +56,8 @@ class Plan:
         source = self.sources[cell["channel_model"]]
         portable: Model | Excerpt
         if isinstance(source, Pool):
-            shapes = {shape.channel_key: shape for shape in map(Shape.of, cells)}
-            H = {key: source.channels(draw, shape).H for key, shape in shapes.items()}
+            specs = {shape.channel_key: shape for shape in map(ProblemSpec.from_settings, cells)}
+            H = {key: source.channels(draw, shape).H for key, shape in specs.items()}
             portable = Excerpt(trials[0], H)
         else:
             portable = source

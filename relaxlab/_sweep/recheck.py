@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError
-from .._results.coverage import Ranges
-from .._results.shelves import Folder, Memory, Shelf
-from .._results.stored import Key
+from .._store.coverage import Ranges
+from .._store.shelves import Folder, Memory, Shelf
+from .._store.stored import Key
 from .opening import opened
 from .plan import Plan
 from .sources import channel_models

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._results.manifest import FORMAT_VERSION, Manifest
-from .._running.registry import Configured
+from .._solvers.registry import ConfiguredSolver
+from .._store.manifest import FORMAT_VERSION, Manifest
 from .._version import VERSION
 from .draws import Draw
 from .fingerprint import Fingerprint, fingerprint, package_digest
@@ -24,7 +24,7 @@ _WITH_CODE = ", with the code "  # joins a constant function's name to its finge
 _LONGEST_TEXT = 30  # characters
 
 
-def solver_code(solver: Configured) -> str:
+def solver_code(solver: ConfiguredSolver) -> str:
     """A fingerprint of the user's code that it runs, which is empty if there is none."""
     return fingerprint(*solver.users_functions())
 

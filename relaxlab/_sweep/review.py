@@ -7,12 +7,12 @@ import pandas as pd
 
 from .._base.errors import warn
 from .._files.wideband import live_bins_advice
-from .._results.stored import StoredRun, some_columns
+from .._problems.spec import ProblemSpec
+from .._store.stored import StoredRun, some_columns
 from .draws import Draw
 from .notes import check_received_snr
 from .plan import Plan
 from .settings import Execution
-from .shapes import Shape
 from .sources import Pool
 
 _SAMPLED_ENTRIES = 2**14
@@ -26,7 +26,7 @@ def check_channels(plan: Plan) -> None:
         if source.normalize != "none" if isinstance(source, Pool) else source.builtin:
             continue
         cells = [cell for cell in plan.cells if cell["channel_model"] == label]
-        shape = Shape.of(cells[0])
+        shape = ProblemSpec.from_settings(cells[0])
         trials = np.arange(min(plan.trials, 8, 1 + _SAMPLED_ENTRIES // shape.entries))
         H, failures = source.channels(Draw(plan.seed, trials), shape)
         H = H * (shape.taps or 1) ** 0.5  # the taps' powers add up
@@ -41,7 +41,7 @@ def check_channels(plan: Plan) -> None:
 
 def _check_dead_subcarriers(plan: Plan, pool: Pool) -> None:
     live = pool.stored.live_rows
-    for shape in dict.fromkeys(map(Shape.of, plan.cells)):
+    for shape in dict.fromkeys(map(ProblemSpec.from_settings, plan.cells)):
         if dead := np.count_nonzero(~live[pool.rows(shape)]):
             warn(
                 f"{pool.stored.name} is zero on {dead} of the {shape.vectors} occupied bins, so "

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from .._base.checks import Array
 from .._base.errors import InputError
-from .._model.solution import Status
-from .._results.columns import COMMON, POINT
+from .._problems.solution import Status
+from .._store.columns import COMMON, POINT
 
 # One point of a study: antennas, users, snr_db, solver and whatever else it varies. Each key
 # becomes a column, and each trial gives a row for each cell.

@@ -13,14 +13,14 @@ from .._base.errors import CompilerDisabledError, InputError, warn
 from .._files.sampling import check_normalization
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
-from .._model.problem import check_snr
-from .._results.columns import ALWAYS, COMMON, POINT
-from .._running.options import labels
-from .._running.registry import configure, solvers
+from .._problems.flat import check_snr
+from .._problems.spec import ProblemSpec
+from .._solvers.options import labels
+from .._solvers.registry import configure, solvers
+from .._store.columns import ALWAYS, COMMON, POINT
 from .imports import imported_function
 from .notes import say
 from .rows import Cell
-from .shapes import Shape
 from .sources import RAYLEIGH, Source, channel_models, read_pool
 from .study import Study
 
@@ -272,5 +272,5 @@ def require(label: str, cells: Iterable[Cell], traced: bool = False) -> None:
     if traced and solver.solver.builtin and "trace" not in solver.solver.info.options:
         able = ", ".join(name for name, info in solvers().items() if "trace" in info.options)
         raise InputError(f"{label} has no iterations to trace: use one of {able}, or your own.")
-    for shape in dict.fromkeys(map(Shape.of, cells)):
-        solver.require(shape.case())
+    for shape in dict.fromkeys(map(ProblemSpec.from_settings, cells)):
+        solver.require(shape.checked())

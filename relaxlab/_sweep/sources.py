@@ -15,13 +15,13 @@ from .._files.channels import ChannelSet, draw_users, normalize_channels, read_c
 from .._files.sampling import check_normalization
 from .._files.wideband import rows_on_bins
 from .._link.channels import CHANNEL_MODELS, rayleigh
-from .._results.files import as_path
-from .._results.manifest import file_label
-from .._running import options as label_options
+from .._problems.spec import ProblemSpec
+from .._solvers import options as label_options
+from .._store.files import as_path
+from .._store.manifest import file_label
 from .draws import Draw, Stream
 from .fingerprint import fingerprint
 from .imports import imported_function, name_of
-from .shapes import Shape
 
 RAYLEIGH = "rayleigh"
 _NORMALIZED = {
@@ -82,11 +82,11 @@ class Model:
             "name": name_of(function),
         }
 
-    def channels(self, draw: Draw, shape: Shape) -> Channels:
+    def channels(self, draw: Draw, shape: ProblemSpec) -> Channels:
         if self.function is rayleigh:  # the same numbers, with no call for each trial
-            H = draw.complex_normal(Stream.CHANNEL, *shape.channel)
+            H = draw.complex_normal(Stream.CHANNEL, *shape.channel_shape)
             return Channels(H / shape.taps**0.5 if shape.taps else H)
-        H, failures = np.ones((len(draw), *shape.channel), complex), {}
+        H, failures = np.ones((len(draw), *shape.channel_shape), complex), {}
         for k, rng in enumerate(draw.generators(Stream.CHANNEL)):
             try:
                 H[k] = self._one(rng, shape)
@@ -94,13 +94,13 @@ class Model:
                 failures[k] = f"The channel model {self.label}: {type(error).__name__}: {error}"
         return Channels(H, failures)
 
-    def _one(self, rng: np.random.Generator, shape: Shape) -> Array:
+    def _one(self, rng: np.random.Generator, shape: ProblemSpec) -> Array:
         size, taps = (shape.users, shape.antennas), shape.taps
         draw = functools.partial(self.function, rng, *size, **self.options)
         if not taps:
             return _checked(draw(), size)
         if self.own_taps is not None or "taps" in inspect.signature(self.function).parameters:
-            return _checked(draw(taps=taps), shape.channel)
+            return _checked(draw(taps=taps), shape.channel_shape)
         return np.array([_checked(draw(), size) for _ in range(taps)]) / taps**0.5
 
 
@@ -199,14 +199,14 @@ class Pool:
             self._orders[seed, users] = np.random.default_rng(seed).permutation(usable)
         return self._orders[seed, users]
 
-    def rows(self, shape: Shape) -> Array | slice:
+    def rows(self, shape: ProblemSpec) -> Array | slice:
         """What a shape takes of one realization: all, or the subcarriers of its band."""
         if self.stored.kind != "subcarriers":
             return slice(None)
         stored = self.stored
         return rows_on_bins(stored.H.shape[1], shape.band, shape.samples, stored.live_rows)
 
-    def channels(self, draw: Draw, shape: Shape) -> Channels:
+    def channels(self, draw: Draw, shape: ProblemSpec) -> Channels:
         order, rows = self.order(draw.seed, shape.users), self.rows(shape)
         pairs = zip(order[draw.trials % len(order)], draw.generators(Stream.CHANNEL), strict=True)
         H = np.array([draw_users(self.stored.H[k][rows], shape.users, rng) for k, rng in pairs])
@@ -261,7 +261,7 @@ class Excerpt:
     first: int
     H: Mapping[tuple[Any, ...], Array]  # by a shape's `channel_key`
 
-    def channels(self, draw: Draw, shape: Shape) -> Channels:
+    def channels(self, draw: Draw, shape: ProblemSpec) -> Channels:
         return Channels(self.H[shape.channel_key][draw.trials - self.first])
 
 

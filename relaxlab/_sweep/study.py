@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._model.solution import Batch
+    from .._problems.solution import Batch
     from .instances import Instances
 
 

@@ -11,10 +11,10 @@ from .._base.checks import Array, count, non_negative, positive
 from .._base.errors import InputError, warn
 from .._link.bands import occupied_bins
 from .._link.phases import check_phase_bits
-from .._model.wide import check_size
+from .._problems.limits import check_size
+from .._problems.spec import ProblemSpec, format_bins
 from .rows import Cell
 from .settings import Common, Counts, Numbers, listed, paired
-from .shapes import Shape, written_bins
 from .sources import Model, Pool, Source
 
 _DFT_SIZE, _SUBCARRIERS, _TAPS = 128, 72, 4
@@ -112,7 +112,7 @@ class Systems:
         return [(N, occupied_bins(K if self.bins is None else self.bins, N)) for N, K in pairs]
 
     def _band(self, size: int, bins: Array) -> dict[str, Any]:
-        own = {} if self.bins is None else {"bins": written_bins(bins)}
+        own = {} if self.bins is None else {"bins": format_bins(bins)}
         return {"dft_size": size, "subcarriers": len(bins), **own}
 
     def _taps_of(self, pool: Pool, bands: list[tuple[int, Array]]) -> int:
@@ -121,7 +121,7 @@ class Systems:
             rows = f"{pool.stored.H.shape[1]} {pool.stored.kind}"
             raise InputError(f"{pool.stored.name} has its own {rows}: leave out taps.")
         for band in bands:  # a file that is too narrow is refused now
-            pool.rows(Shape(1, 1, "qpsk", **self._band(*band)))
+            pool.rows(ProblemSpec(1, 1, "qpsk", **self._band(*band)))
         return int(held)
 
 

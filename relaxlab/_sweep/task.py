@@ -16,14 +16,14 @@ from threadpoolctl import ThreadpoolController
 
 from .._base.checks import Array
 from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
-from .._model.solution import Batch
-from .._running.registry import Configured
-from .._running.warmup import warm_up
+from .._problems.solution import Batch
+from .._problems.spec import ProblemSpec
+from .._solvers.registry import ConfiguredSolver
+from .._solvers.warmup import warm_up
 from .draws import Draw
 from .instances import Instances, drawn
 from .measures import MeasureError, users_columns
 from .rows import Cell, Rows, by_iteration, failed_rows, grid, own_name, tabulate
-from .shapes import Shape
 from .sources import Excerpt, Model
 from .study import Batched, Study
 from .varied import options_in
@@ -41,20 +41,20 @@ class Task:
     draw: Draw
     source: Model | Excerpt
     cells: Sequence[Cell]
-    solver: Configured
+    solver: ConfiguredSolver
     solver_settings: Sequence[str] = ()
 
     def __call__(self) -> tuple[pa.Table, float]:
         """The rows, and the seconds that they took."""
-        shapes = list(map(Shape.of, self.cells))
-        for shape in dict.fromkeys(shapes):
-            warm_up(self.solver, shape.case())
+        specs = list(map(ProblemSpec.from_settings, self.cells))
+        for shape in dict.fromkeys(specs):
+            warm_up(self.solver, shape.checked())
         started = perf_counter()
         parts: list[Rows] = []
         # Threads inside workers fight, and the number of BLAS threads can change the last bit.
         with _thread_pools(len(sys.modules)).limit(limits=1):
-            for cells in _grouped(range(len(shapes)), lambda k: shapes[k].channel_key):
-                size = max(1, _BLOCK_ENTRIES // sum(shapes[k].entries for k in cells))
+            for cells in _grouped(range(len(specs)), lambda k: specs[k].channel_key):
+                size = max(1, _BLOCK_ENTRIES // sum(specs[k].entries for k in cells))
                 for first in range(0, len(self.draw), size):
                     parts += self._block(self.draw[first : first + size], cells)
         return self._table(parts), perf_counter() - started
@@ -74,7 +74,7 @@ class Task:
 
     def _block(self, draw: Draw, cells: list[int]) -> Iterator[Rows]:
         """For cells that have the same channels."""
-        H, failures = self.source.channels(draw, Shape.of(self.cells[cells[0]]))
+        H, failures = self.source.channels(draw, ProblemSpec.from_settings(self.cells[cells[0]]))
         for k, message in failures.items():
             yield failed_rows(grid(draw.trials[k : k + 1], cells), message)
         if failures:
@@ -104,7 +104,7 @@ class Task:
 
         `cells` has a row for each instance. Only one block or OFDM symbol is ever held at a time.
         """
-        flat = Shape.of(instances.settings).kind == "flat"
+        flat = ProblemSpec.from_settings(instances.settings).kind == "flat"
         if len(instances) == 1 or (flat and self.solver.solver.builtin):
             try:
                 return self._solved(instances, cells)
@@ -121,7 +121,9 @@ class Task:
         study, parts = self.study, []
         instances = study.prepare(instances) if study.prepare else instances
         batch = study.solve(instances) if study.solve else instances.solve()
-        answers = _answers(batch, study.columns, Shape.of(instances.settings).vectors)
+        answers = _answers(
+            batch, study.columns, ProblemSpec.from_settings(instances.settings).vectors
+        )
         own = {} if self.solver.solver.builtin else dict(batch.details)
         for k, cell in enumerate(cells.T):
             late = {n: v for n, v in self.cells[cell[0]].items() if n in study.after_solving}

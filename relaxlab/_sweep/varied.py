@@ -8,28 +8,16 @@ import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from .._base.checks import suggest
 from .._base.errors import InputError, warn
-from .._results.columns import POINT
-from .._running.registry import Configured
+from .._problems.spec import ProblemSpec
+from .._solvers.registry import ConfiguredSolver
+from .._store.columns import POINT
 from .references import reachable
 from .rows import Cell
-from .shapes import Shape
 from .study import Batched, Study, is_own_hook
 
 
-def with_options(solver: Configured, options: Mapping[str, Any]) -> Configured:
-    """The solver with more options, checked. Those in its label win."""
-    label, entry, written = solver
-    checked = {}
-    for name, value in options.items():
-        if name not in entry.info.options and not inspect.getfullargspec(entry.function).varkw:
-            raise InputError(f"{label} has no option {name!r}: {suggest(name, entry.info.options)}")
-        checked[name] = entry.checks[name](name, value) if name in entry.checks else value
-    return Configured(label, entry, checked | written)
-
-
-def options_in(cell: Cell, names: Iterable[str], solver: Configured) -> dict[str, Any]:
+def options_in(cell: Cell, names: Iterable[str], solver: ConfiguredSolver) -> dict[str, Any]:
     """Those of the cell's settings with these names that are options of the solver."""
     defaults, options = solver.solver.info.options, {}
     for name in names:
@@ -44,7 +32,7 @@ def options_in(cell: Cell, names: Iterable[str], solver: Configured) -> dict[str
 def solver_settings(
     study: Study,
     cells: Sequence[Cell],
-    solvers: Mapping[str, Configured],
+    solvers: Mapping[str, ConfiguredSolver],
     measure: Callable[..., Any] | None,
 ) -> list[str]:
     """The varied settings that go to any solver with such an option. Their values are checked.
@@ -107,17 +95,17 @@ def _strings_in(functions: Iterable[Any]) -> set[str]:
     return {part for each in functions for part in reachable(each) if isinstance(part, str)}
 
 
-def _warn_of_unnamed_options(name: str, solvers: Iterable[Configured]) -> None:
+def _warn_of_unnamed_options(name: str, solvers: Iterable[ConfiguredSolver]) -> None:
     for label, entry, _ in solvers:
         if name not in entry.info.options and inspect.getfullargspec(entry.function).varkw:
             warn(f"{label} does not get {name} through its **options: name it in its signature.")
 
 
-def _check_options(name: str, cells: Sequence[Cell], solvers: Iterable[Configured]) -> None:
+def _check_options(name: str, cells: Sequence[Cell], solvers: Iterable[ConfiguredSolver]) -> None:
     for solver in solvers:
         if name in solver.options:
             warn(f"{solver.label} sets {name} in its label, so vary has no effect on it.")
         for cell in cells:
             if cell["solver"] == solver.label:
                 options = options_in(cell, [name], solver)
-                with_options(solver, options).require(Shape.of(cell).case())
+                solver.with_options(options).require(ProblemSpec.from_settings(cell).checked())

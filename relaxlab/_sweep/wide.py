@@ -7,15 +7,14 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.errors import InputError
-from .._model.batch import Problems, require_compiler
-from .._model.block import Block
-from .._model.kinds import AnyProblem, operator_of
-from .._model.ofdm import OFDM
-from .._model.solution import Solution, Status
-from .._running.case import Case
-from .._running.registry import Configured
-from .._running.solve import prepare, run_many, solve
-from .shapes import Shape
+from .._problems.batch import ProblemBatch, require_compiler
+from .._problems.block import Block
+from .._problems.kinds import AnyProblem, operator_of, spec_of
+from .._problems.ofdm import OFDM
+from .._problems.solution import Solution, Status
+from .._problems.spec import ProblemSpec
+from .._solvers.registry import ConfiguredSolver
+from .._solvers.solve import prepare, run_many, solve
 
 _TOLERANCE = 1e-3  # of a bound, relative to the relaxation's value
 _MOST_BOUNDS = 2**14
@@ -23,9 +22,11 @@ _bounds: dict[bytes, float] = {}
 
 
 class WideProblems:
-    """Blocks or OFDM symbols, laid out as `Problems` are. Each is made when it is first needed."""
+    """Blocks or OFDM symbols, laid out as a `ProblemBatch`. Each is made on first use."""
 
-    def __init__(self, shape: Shape, H: Array, channel: Array, S: Array, snr_db: Array) -> None:
+    def __init__(
+        self, shape: ProblemSpec, H: Array, channel: Array, S: Array, snr_db: Array
+    ) -> None:
         self.shape, self.H, self.channel, self.snr_db = shape, H, channel, snr_db
         self._S = S  # like H, one for each channel
         self._made: dict[int, Block | OFDM] = {}
@@ -44,15 +45,25 @@ class WideProblems:
     def problem(self, i: int) -> Block | OFDM:
         if i not in self._made:
             k = self.channel[i]
-            self._made[i] = self.shape.problem(self.H[k], self._S[k], self.snr_db[i])
+            self._made[i] = _made(self.shape, self.H[k], self._S[k], self.snr_db[i])
         return self._made[i]
+
+
+def _made(spec: ProblemSpec, H: Array, S: Array, snr_db: float) -> Block | OFDM:
+    link: dict[str, Any] = {
+        name: getattr(spec, name) for name in ("bits", "modulation", "phase_bits")
+    }
+    if not spec.dft_size:
+        return Block(H, S, snr_db, **link)
+    make: Any = OFDM.from_taps if spec.taps else OFDM
+    return make(H, S, snr_db, spec.dft_size, spec.band, emission=spec.emission, **link)
 
 
 def certified_bound(problem: AnyProblem) -> float:
     """Remembered by the problem's content, so that its solvers and receivers share the work."""
     require_compiler("The ℓ∞ lower bound", "use a study that needs no bound, such as ber")
     A = operator_of(problem)
-    digest = hashlib.sha256(repr((Case.of(problem), A.c)).encode())
+    digest = hashlib.sha256(repr((spec_of(problem), A.c)).encode())
     for array in (A.H, A.S, A.bins, A.prices):
         digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
     if (key := digest.digest()) not in _bounds:
@@ -62,15 +73,15 @@ def certified_bound(problem: AnyProblem) -> float:
     return _bounds[key]
 
 
-def solved_by_vector(solver: Configured, block: AnyProblem, seed: int) -> Solution:
+def solved_by_vector(solver: ConfiguredSolver, block: AnyProblem, seed: int) -> Solution:
     """The vectors' bounds and proofs are not kept, as each has a ρ of its own."""
     if not isinstance(block, Block):
         raise InputError("Only a block can be solved vector by vector: pass length= to the sweep.")
     link = block.bits, block.modulation
-    prepare(solver, Case(block.antennas, block.users, *link, phase_bits=block.phase_bits))
+    prepare(solver, spec_of(block)._replace(length=None))
     each = np.arange(block.length)
     arrays = block.H[None], 0 * each, block.S.copy(), np.full(block.length, block.snr_db)
-    vectors = Problems.of(*arrays, block.power, *link, phase_bits=block.phase_bits)
+    vectors = ProblemBatch.of(*arrays, block.power, *link, phase_bits=block.phase_bits)
     batch = run_many(solver, vectors, (seed + each) % 2**31)
     rho, objective = operator_of(block).score(batch.z, block.S.size * block.noise_variance)
     status = Status.LIMIT if (batch.status == Status.LIMIT).any() else Status.FINISHED

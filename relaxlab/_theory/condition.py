@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.checks import Array, rows_for
 from .._base.display import Displayed
-from .._model.batch import Problems
-from .._model.kinds import AnyProblem, operator_of
+from .._problems.batch import ProblemBatch
+from .._problems.kinds import AnyProblem, operator_of
 from .schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, Penalty, check_penalty, tabulate
 
 
@@ -23,7 +23,7 @@ def tight_bound(phi: Any, c: Any) -> Array:
     return 2 * np.add(phi, c)
 
 
-def column_bound(problems: Problems) -> Array:
+def column_bound(problems: ProblemBatch) -> Array:
     """2(c + max‖hᵢ‖²), over signs. Above it, what no single flip improves is a fixed point."""
     signs = problems.over_signs()
     energies = (signs.H.real**2 + signs.H.imag**2).sum(axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .._model.batch import Problems, require_compiler
+from .._problems.batch import ProblemBatch, require_compiler
 from .certificates import ROUNDING, sum_error
 
 _SWEEPS = 500
@@ -25,7 +25,7 @@ class Balanced(NamedTuple):
     errors: Array  # the rounding of a sum of squares, as a share, and of b and of Aθ, in norm
 
 
-def descent_bounds(problems: Problems) -> Array:
+def descent_bounds(problems: ProblemBatch) -> Array:
     """A lower bound on each instance's optimum, for any number of bits."""
     from .._kernels.box import linf_bounds
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._link.phases import Phases
-from .._model.operator import Operator, energies, inner
+from .._problems.operator import Operator, energies, inner
 
 _EPSILON = float(np.finfo(float).eps)
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, positive
 from .._base.display import Displayed
 from .._link.dac import to_signs
-from .._model.batch import Problems
-from .._model.kinds import AnyProblem, dac_output, is_plain, operator_of, phases_of
-from .._model.problem import as_batch, instance
+from .._problems.batch import ProblemBatch
+from .._problems.flat import as_batch, instance
+from .._problems.kinds import AnyProblem, dac_output, is_plain, operator_of, phases_of
 from .wide_stationarity import wide_measures
 
 
@@ -47,7 +47,7 @@ def _of_any(problem: AnyProblem, z: Array, step: float | None) -> dict[str, Any]
     return wide_measures(A, phases_of(problem), theta.reshape(A.shape) / np.sqrt(2), step)
 
 
-def measures(problems: Problems, Z: Array, step: float | None = None) -> dict[str, Array]:
+def measures(problems: ProblemBatch, Z: Array, step: float | None = None) -> dict[str, Array]:
     """The fields of `Stationarity` for a batch. Those relative to v are NaN where v = 0."""
     if not problems.plain:
         rows = [_of_any(instance(problems, i), z, step) for i, z in enumerate(Z)]

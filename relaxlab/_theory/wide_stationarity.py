@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._link.phases import Phases
-from .._model.operator import Operator, inner
+from .._problems.operator import Operator, inner
 
 
 def wide_measures(

@@ -150,7 +150,7 @@ def _reproduce(**settings: object) -> None:
 
 
 def _solvers(name: str | None) -> None:
-    from relaxlab._running.registry import configure, solvers
+    from relaxlab._solvers.registry import configure, solvers
 
     print(solvers() if name is None else configure(name).solver.info)
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from relaxlab._base.errors import InputError
-from relaxlab._results.files import as_path, write_text
-from relaxlab._results.manifest import MANIFEST
-from relaxlab._results.shelves import parts
-from relaxlab._results.stored import StoredRun, summary
+from relaxlab._store.files import as_path, write_text
+from relaxlab._store.manifest import MANIFEST
+from relaxlab._store.shelves import parts
+from relaxlab._store.stored import StoredRun, summary
 from relaxlab._sweep.conduct import write_results
 from relaxlab._sweep.study import Study
 

@@ -135,7 +135,7 @@ def _symbols(s: Array, H: Array) -> Array:
 def _write(path: Path, values: dict[str, Any]) -> None:
     from scipy.io import savemat
 
-    from relaxlab._results.files import write_atomically
+    from relaxlab._store.files import write_atomically
 
     def write(file: BinaryIO) -> None:
         match path.suffix.lower():

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from relaxlab._kernels import jit
-from relaxlab._running import beside
+from relaxlab._solvers import precompile
 
 patched_only = pytest.mark.skipif(not jit.PATCHED, reason="plain njit starts no second process")
 
@@ -19,7 +19,7 @@ def test_the_rehearsal_compiles_just_what_the_solvers_then_call():
     script = """
 import relaxlab as rl
 from relaxlab._kernels import box, branch, score, tabu
-from relaxlab._running.beside import rehearse
+from relaxlab._solvers.precompile import rehearse
 kernels = box.linf_bounds, branch.plant, branch.explore, score.score, tabu.tabu
 rehearse()
 before = [list(kernel.signatures) for kernel in kernels]
@@ -36,7 +36,7 @@ def test_it_needs_a_second_core_and_ends_with_the_wait(monkeypatch):
     for cores in (1, 2):
         monkeypatch.setattr(loky, "cpu_count", lambda cores=cores: cores)
         with ExitStack() as stack:
-            beside.start(stack)
+            precompile.start(stack)
             assert len(set(psutil.Process().children()) - before) == cores - 1
         assert set(psutil.Process().children()) <= before
 
@@ -46,5 +46,5 @@ def test_there_is_none_with_plain_njit(monkeypatch):
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
     monkeypatch.setattr(jit, "PATCHED", False)
     with ExitStack() as stack:
-        beside.start(stack)
+        precompile.start(stack)
         assert set(psutil.Process().children()) <= before

@@ -11,7 +11,7 @@ import pytest
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab._model.problem import as_batch
+from relaxlab._problems.flat import as_batch
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab._theory.descent import descent_bounds
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from reference import every_case, load_case, objectives, problems, random_batch
 
 import relaxlab as rl
-from relaxlab._model.problem import as_batch
+from relaxlab._problems.flat import as_batch
 from relaxlab._solvers import admm
 from relaxlab._solvers.admm_settings import settings, starting_points
 

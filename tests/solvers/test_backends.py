@@ -3,8 +3,9 @@ import pytest
 from reference import load_case
 
 import relaxlab as rl
-from relaxlab._running.registry import Case, configure
+from relaxlab._problems.spec import ProblemSpec
 from relaxlab._solvers import backends
+from relaxlab._solvers.registry import configure
 
 INSTALLED = [name.lower() for name in cp.installed_solvers()]
 MODELS = [("linf", "quadratic", "linf"), ("sdr", "semidefinite", "sdr_high")]
@@ -67,7 +68,7 @@ def test_the_other_back_ends_take_that_tolerance(backend):
 )
 def test_refusals_come_before_anything_is_solved(label, message):
     with pytest.raises(rl.InputError, match=message):
-        configure(label).require(Case(4, 2, 1, None))
+        configure(label).require(ProblemSpec(4, 2))
 
 
 @pytest.mark.parametrize("option", ["tolerance", "max_iterations", "time_limit", "trace"])

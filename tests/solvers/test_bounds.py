@@ -12,9 +12,9 @@ import pytest
 from reference import DATA, optimum
 
 import relaxlab as rl
-from relaxlab._model.batch import Problems
-from relaxlab._model.problem import as_batch
-from relaxlab._running.registry import configure
+from relaxlab._problems.batch import ProblemBatch
+from relaxlab._problems.flat import as_batch
+from relaxlab._solvers.registry import configure
 from relaxlab._theory.descent import descent_bounds
 
 PROBLEMS = int(os.environ.get("RELAXLAB_BOUND_PROBLEMS", 0))
@@ -128,7 +128,7 @@ def test_a_run_cut_short_still_has_the_linf_bound(solver):
 def test_descent_gives_each_row_of_a_batch_its_own_bound():
     problems = [rl.Problem.random(200, 40, snr_db=i, seed=i) for i in range(10)]  # in two blocks
     H, S = (np.array([getattr(problem, name) for problem in problems]) for name in "Hs")
-    batch = Problems.of(H, np.arange(10), S, np.arange(10.0))
+    batch = ProblemBatch.of(H, np.arange(10), S, np.arange(10.0))
     alone = [descent_bounds(as_batch(problem)).item() for problem in problems]
     np.testing.assert_allclose(descent_bounds(batch), alone, rtol=1e-9)
 

@@ -5,7 +5,7 @@ from runs import ctrl_c_after, small_run
 
 import relaxlab as rl
 from relaxlab._kernels import branch
-from relaxlab._model.problem import as_batch
+from relaxlab._problems.flat import as_batch
 from relaxlab._solvers import exact
 from relaxlab._theory.descent import balanced
 

@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 import relaxlab as rl
-from relaxlab._results import publishing
+from relaxlab._store import publishing
 from relaxlab._sweep import engine
 from relaxlab.studies import gap, load
 

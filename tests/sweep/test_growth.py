@@ -13,7 +13,7 @@ from runs import SMALL, assert_same_rows, small_run, wait_until
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab._results import room, shelves, stored
+from relaxlab._store import room, shelves, stored
 from relaxlab._sweep import engine, growth, progress, record
 from relaxlab.studies import ber, bound, convergence, csi, gap, load
 from relaxlab.studies._cli import main
@@ -37,7 +37,7 @@ def solved(monkeypatch):
 def no_figures(monkeypatch, request):
     """They take most of the time of a tiny run."""
     if "redraw" not in request.node.name:
-        monkeypatch.setattr("relaxlab._results.publishing.FIGURE_FORMATS", ())
+        monkeypatch.setattr("relaxlab._store.publishing.FIGURE_FORMATS", ())
 
 
 def register(row):

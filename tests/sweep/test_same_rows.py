@@ -10,7 +10,7 @@ import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 from scipy import stats
 
-from relaxlab._results import shelves, stored
+from relaxlab._store import shelves, stored
 from relaxlab._sweep import engine, task
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, csi, gap

@@ -16,7 +16,7 @@ import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 
 import relaxlab as rl
-from relaxlab._results import shelves
+from relaxlab._store import shelves
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, gap, load
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import relaxlab as rl
-from relaxlab._running.registry import Case, configure
+from relaxlab._problems.spec import ProblemSpec
+from relaxlab._solvers.registry import configure
 
 BLOCK = rl.Block.random(6, 2, length=5)
 OFDM = rl.OFDM.random(3, 2, dft_size=16, subcarriers=[1, 2, 3], emission=1.0)
@@ -55,7 +56,7 @@ def test_a_bound_is_not_passed_on_from_another_alphabet():
 
 def test_a_refusal_needs_no_problem_and_names_those_that_can():
     with pytest.raises(rl.InputError, match=r"c2po cannot do blocks: use one of admm, admm-tabu"):
-        configure("c2po").require(Case(128, 10, 1, None, "block", length=100, samples=100))
+        configure("c2po").require(ProblemSpec(128, 10, length=100))
     assert rl.solvers()["admm-tabu"].kinds == ("flat", "block")
     assert "flat,block,ofdm" in repr(rl.solvers())
 

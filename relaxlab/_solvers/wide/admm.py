@@ -13,13 +13,14 @@ from ..._kernels.admm_block import admm_block
 from ..._link import dac
 from ..._link.channels import complex_normal
 from ..._link.phases import Phases
-from ..._model.kinds import AnyProblem, operator_of, phases_of
-from ..._model.operator import Operator, inner
-from ..._model.solution import Certified, Status
-from ..._running.registry import Case, wide_form
+from ..._problems.kinds import AnyProblem, operator_of, phases_of
+from ..._problems.operator import Operator, inner
+from ..._problems.solution import Certified, Status
+from ..._problems.spec import ProblemSpec
 from ..._theory.schedules import GROWTH, Penalty
 from ..admm_numpy import penalties
 from ..admm_settings import Growth, Settings, Start, settings
+from ..registry import wide_form
 from ..tracing import frame
 from .least_squares import LeastSquares
 
@@ -41,7 +42,7 @@ class Run(NamedTuple):
     last_flip: int
 
 
-def _precondition(case: Case, options: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
     if isinstance(start := options.get("start"), np.ndarray):
         _given_start(start, (case.samples, case.antennas * case.bits))
 

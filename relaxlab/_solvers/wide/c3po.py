@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._base.checks import Count, Flag, Positive
-from ..._model.kinds import phases_of
-from ..._model.problem import Problem, as_batch
-from ..._model.solution import Outcome, Status
-from ..._running.registry import builtin
+from ..._problems.flat import Problem, as_batch
+from ..._problems.kinds import phases_of
+from ..._problems.solution import Outcome, Status
 from ..biconvex import default_steps, starts_and_pushes
+from ..registry import builtin
 from .splitting import Trace, clipped
 
 

@@ -5,9 +5,9 @@ kinds of problem and 1 to ∞ phase bits, from 10 to 40 dB.
 """
 
 from ..._base.checks import Count, Flag
-from ..._model.kinds import KINDS, AnyProblem, operator_of, phases_of
-from ..._model.solution import Outcome
-from ..._running.registry import builtin
+from ..._problems.kinds import KINDS, AnyProblem, operator_of, phases_of
+from ..._problems.solution import Outcome
+from ..registry import builtin
 from .splitting import Splitting, Trace
 
 _RELAXING = 20  # iterations

@@ -10,8 +10,8 @@ from ..._base.checks import Array
 from ..._kernels import bins as kernel
 from ..._kernels.fourier import transform
 from ..._kernels.lanes import WIDTH
-from ..._model.batch import read_only
-from ..._model.operator import Operator, matched
+from ..._problems.batch import read_only
+from ..._problems.operator import Operator, matched
 
 _CHUNK_ENTRIES = 2**16  # of the channel, so that the set-up needs no second copy of it
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..._link import dac
-from ..._model.kinds import AnyProblem, operator_of, phases_of
-from ..._model.operator import inner, matched
-from ..._model.solution import Outcome
-from ..._running.registry import wide_form
+from ..._problems.kinds import AnyProblem, operator_of, phases_of
+from ..._problems.operator import inner, matched
+from ..._problems.solution import Outcome
 from ..linear import Gain, MatchedRho, Step, enough_antennas, regularized_inverse
+from ..registry import wide_form
 
 
 def _precoder(problem: AnyProblem, shift: float | None) -> tuple[Array, float]:

@@ -6,12 +6,12 @@ from time import perf_counter
 import numpy as np
 
 from ..._base.checks import Array, Count, Flag, Positive
-from ..._model.kinds import AnyProblem, operator_of, phases_of
-from ..._model.solution import Certified, Outcome, Status
-from ..._running.registry import configure, wide_form
-from ..._running.warmup import warm_up
+from ..._problems.kinds import AnyProblem, operator_of, phases_of
+from ..._problems.solution import Certified, Outcome, Status
 from ..._theory.polygon import polygon_bound
+from ..registry import configure, wide_form
 from ..tracing import frame
+from ..warmup import warm_up
 from .splitting import Splitting
 from .stacked import through_flat
 

@@ -17,7 +17,7 @@ from ..._base.checks import Array
 from ..._kernels import bins as kernel
 from ..._kernels.lanes import WIDTH
 from ..._link.phases import Phases
-from ..._model.kinds import AnyProblem, operator_of
+from ..._problems.kinds import AnyProblem, operator_of
 from ..tracing import frame
 from .least_squares import LeastSquares, aligned_zeros
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 from ..._base.checks import Count, Flag, NonNegative, Positive
 from ..._link.phases import Phases
-from ..._model.kinds import AnyProblem, phases_of
-from ..._model.solution import Outcome, Status
-from ..._running.registry import wide_form
+from ..._problems.kinds import AnyProblem, phases_of
+from ..._problems.solution import Outcome, Status
+from ..registry import wide_form
 from .splitting import Splitting, Trace
 
 _DIVERGED = 1e250  # ‖x‖², which the published update can drive to overflow

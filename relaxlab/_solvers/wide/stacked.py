@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import InputError
-from ..._model.kinds import flattened, operator_of, output_shape
-from ..._model.solution import Certified
-from ..._running.registry import Case, flat_form, wide_form
+from ..._problems.kinds import flattened, operator_of, output_shape
+from ..._problems.solution import Certified
+from ..._problems.spec import ProblemSpec
+from ..registry import flat_form, wide_form
 
 _ENTRY_ROUNDING = 8 * float(np.finfo(float).eps)  # of a DFT's entry, for each halving of its size
 
@@ -32,13 +33,15 @@ def through_flat(method: Callable[..., Certified], problem: Any, options: Any) -
 def _register(name: str) -> None:
     flat = flat_form(name)
 
-    def precondition(case: Case, options: Mapping[str, Any]) -> None:
+    def precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
         antennas = case.antennas * case.samples
-        users = case.users * case.length + case.antennas * case.weighted
+        users = case.users * case.vectors + case.antennas * case.weighted_bins
         configured = flat._replace(options=dict(options))
-        configured.require(Case(1, 1, case.bits, None))  # what is wrong at any size says so itself
+        configured.require(
+            ProblemSpec(1, 1, bits=case.bits)
+        )  # what is wrong at any size says so itself
         try:
-            configured.require(Case(antennas, users, case.bits, None))
+            configured.require(ProblemSpec(antennas, users, bits=case.bits))
         except InputError as error:
             raise InputError(
                 f"Stacked, this is a flat problem of {antennas} antennas and {users} users, and "

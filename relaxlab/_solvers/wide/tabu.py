@@ -10,14 +10,15 @@ from ..._base.errors import InputError
 from ..._kernels.held import held_search
 from ..._kernels.lanes import WIDTH
 from ..._link import dac
-from ..._model.block import Block
-from ..._model.kinds import flattened, operator_of
-from ..._model.operator import Operator, matched
-from ..._model.solution import Outcome
-from ..._running.registry import Case, Configured, configure, wide_form
-from ..._running.solve import run_one
-from ..._running.warmup import warm_up
+from ..._problems.block import Block
+from ..._problems.kinds import flattened, operator_of
+from ..._problems.operator import Operator, matched
+from ..._problems.solution import Outcome
+from ..._problems.spec import ProblemSpec
+from ..registry import ConfiguredSolver, configure, wide_form
+from ..solve import run_one
 from ..tracing import frame
+from ..warmup import warm_up
 from .admm import admm
 from .least_squares import aligned_zeros
 
@@ -32,14 +33,14 @@ class _Found(NamedTuple):
     signs: Array
 
 
-def _precondition(case: Case, options: Mapping[str, Any]) -> None:
+def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
     if case.antennas * case.bits > _LARGEST_ARRAY:
         raise InputError(
             f"On a block, admm-tabu takes at most {_LARGEST_ARRAY} antennas × bits, not "
             f"{case.antennas * case.bits}: use homotopy or admm."
         )
-    start, shape = options.get("start"), (case.length, case.antennas)
-    if isinstance(start, Configured):
+    start, shape = options.get("start"), (case.vectors, case.antennas)
+    if isinstance(start, ConfiguredSolver):
         start.require(case)
     elif start is not None and start.shape != shape:
         raise InputError(f"start has shape {start.shape}: give a solver's name, or a z of {shape}.")
@@ -50,12 +51,12 @@ def admm_tabu(
     problem: Block,
     *,
     effort: Count = 4000,
-    start: Configured | Array | str = "admm",
+    start: ConfiguredSolver | Array | str = "admm",
     seed: Whole = 0,
     trace: Flag = False,
 ) -> Outcome:
     """With ρ held, each vector is searched alone, for `effort` steps once the scale is chosen."""
-    if isinstance(start, Configured):
+    if isinstance(start, ConfiguredSolver):
         seeded = "seed" in start.solver.info.options and "seed" not in start.options
         options = start.options | ({"seed": seed} if seeded else {})
         z = run_one(start._replace(options=options), problem).z

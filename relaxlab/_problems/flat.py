@@ -24,7 +24,7 @@ from .._link import dac
 from .._link.channels import complex_normal
 from .._link.modulation import constellation, modulation_name
 from .._link.phases import check_phase_bits
-from .batch import LARGEST_SNR_DB, Problems, mean_power, read_only
+from .batch import LARGEST_SNR_DB, ProblemBatch, mean_power, read_only
 from .power import check_power
 from .solution import Solution
 
@@ -74,7 +74,7 @@ class Problem(Displayed):
         snr = check_snr(number("snr_db", snr_db))
         link = check_link(power, bits, modulation)
         phases, first = check_phase_bits(phase_bits, link[1]), np.zeros(1, np.int64)
-        batch = Problems.of(H[None], first, s[None], snr, *link, whole_H=H, phase_bits=phases)
+        batch = ProblemBatch.of(H[None], first, s[None], snr, *link, whole_H=H, phase_bits=phases)
         vars(self).update(zip(("power", "bits", "modulation"), link, strict=True))
         vars(self).update(H=H, s=s, snr_db=snr.item(), phase_bits=phases, _batch=batch)
 
@@ -164,7 +164,7 @@ class Problem(Displayed):
         }
 
 
-def as_batch(problem: Any) -> Problems:
+def as_batch(problem: Any) -> ProblemBatch:
     """The problem as a batch of one."""
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
@@ -172,11 +172,11 @@ def as_batch(problem: Any) -> Problems:
         if isinstance(problem, str | Solution):
             cure = "the problem is the first argument"
         raise InputError(f"Expected a Problem, not {kind}: {cure}.")
-    batch: Problems = vars(problem)["_batch"]
+    batch: ProblemBatch = vars(problem)["_batch"]
     return batch
 
 
-def instance(problems: Problems, i: int) -> Problem:
+def instance(problems: ProblemBatch, i: int) -> Problem:
     H, link = problems.H[problems.channel[i]], (problems.power, problems.bits, problems.modulation)
     return Problem(H, problems.S[i], problems.snr_db[i], *link, phase_bits=problems.phase_bits)
 

@@ -13,10 +13,10 @@ from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link.dac import BITS
 from .._link.phases import check_phase_bits
-from .._model.batch import require_compiler
-from .._model.kinds import KINDS
+from .._problems.batch import require_compiler
+from .._problems.kinds import KINDS
+from .._problems.spec import ProblemSpec
 from . import options as _options
-from .case import Case
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,7 +37,7 @@ class SolverInfo(Displayed):
     kinds: tuple[str, ...] = ("flat",)  # of problem: "flat", "block" and "ofdm"
     phase_bits: tuple[float, ...] | str = (2,)  # or "any"; 2 is the 1-bit DAC
 
-    def takes(self, case: Case) -> bool:
+    def takes(self, case: ProblemSpec) -> bool:
         """Whether it takes the case's kind of problem and its DACs, at some size."""
         phases = self.phase_bits == "any" or (case.phase_bits or 2) in tuple(self.phase_bits)
         return case.kind in self.kinds and phases and (case.bits in self.bits or not self.quantized)
@@ -52,10 +52,10 @@ class Solver:
     info: SolverInfo
     function: Callable[..., Any]
     builtin: bool = False
-    batched: bool = False  # takes Problems and returns Outcomes
+    batched: bool = False  # takes ProblemBatch and returns Outcomes
     checks: Mapping[str, _options.Check] = field(default_factory=dict)
-    # Called with a Case and the options. It raises if they are beyond the solver.
-    precondition: Callable[[Case, Mapping[str, Any]], None] | None = None
+    # Called with a ProblemSpec and the options. It raises if they are beyond the solver.
+    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None
     instead: str = "use fewer antennas or users"
     per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
     needs_compiler: bool = False  # it calls a kernel, unless its options choose a NumPy back end
@@ -75,7 +75,7 @@ def builtin(
     name: str,
     *,
     batched: bool = False,
-    precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
+    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None,
     instead: str = Solver.instead,
     per_problem: tuple[str, ...] = (),
     needs_compiler: bool = True,
@@ -106,7 +106,7 @@ def wide_form(
     *,
     kinds: tuple[str, ...] = KINDS,
     phase_bits: tuple[float, ...] | str = "any",
-    precondition: Callable[[Case, Mapping[str, Any]], None] | None = None,
+    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None,
 ) -> Callable[[Function], Function]:
     """Give a built-in solver a function for the problems that its flat one does not take.
 
@@ -173,7 +173,7 @@ def _listed(name: str, value: Any) -> list[Any]:
 
 @cache
 def _loaded() -> dict[str, Solver]:
-    importlib.import_module(".._solvers", __package__).load_all()
+    importlib.import_module(__package__).load_all()
     return _SOLVERS
 
 
@@ -208,7 +208,7 @@ def solvers() -> Mapping[str, SolverInfo]:
     return SolverTable({name: _SOLVERS[name].info for name in sorted(_loaded())})
 
 
-class Configured(NamedTuple):
+class ConfiguredSolver(NamedTuple):
     """A solver with checked options, and the label of its results."""
 
     label: str
@@ -219,18 +219,29 @@ class Configured(NamedTuple):
         # A worker has the built-in solvers already. A user's function travels with the task.
         if self.solver.builtin:
             return _with_builtin, (self.label, self.solver.info.name, self.options)
-        return Configured, tuple(self)
+        return ConfiguredSolver, tuple(self)
 
     @property
     def compiled(self) -> bool:
         """False for a NumPy back end, which must run where Numba's compiler does not."""
         return self.options.get("backend") != "numpy" or not self.solver.builtin
 
-    def for_rows(self, chosen: slice, total: int) -> "Configured":
+    def with_options(self, options: Mapping[str, Any]) -> "ConfiguredSolver":
+        """The solver with more options, checked. Those that it has already win."""
+        label, entry, written = self
+        checked = {}
+        for name, value in options.items():
+            if name not in entry.info.options and not inspect.getfullargspec(entry.function).varkw:
+                cure = suggest(name, entry.info.options)
+                raise InputError(f"{label} has no option {name!r}: {cure}")
+            checked[name] = entry.checks[name](name, value) if name in entry.checks else value
+        return ConfiguredSolver(label, entry, checked | written)
+
+    def for_rows(self, chosen: slice, total: int) -> "ConfiguredSolver":
         """The same solver for the `chosen` ones of `total` problems."""
         options = dict(self.options)
         for name, value in self.options.items():
-            if isinstance(value, Configured):
+            if isinstance(value, ConfiguredSolver):
                 options[name] = value.for_rows(chosen, total)
             elif name in self.solver.per_problem and getattr(value, "ndim", 0) == 2:
                 options[name] = rows_for(name, value, total)[chosen if len(value) > 1 else ...]
@@ -238,21 +249,23 @@ class Configured(NamedTuple):
 
     def users_functions(self) -> tuple[Callable[..., Any], ...]:
         """The user's code that it runs, also by way of an option such as admm-tabu's `start`."""
-        nested = (o.users_functions() for o in self.options.values() if isinstance(o, Configured))
+        nested = (
+            o.users_functions() for o in self.options.values() if isinstance(o, ConfiguredSolver)
+        )
         return sum(nested, () if self.solver.builtin else (self.solver.function,))
 
     def form(self, plain: bool) -> Solver:
         """The implementation for flat problems with no phase DACs if `plain`, or for the others."""
         return self.solver if plain else self.solver.wide or self.solver
 
-    def require(self, case: Case) -> None:
+    def require(self, case: ProblemSpec) -> None:
         """Raise if the solver cannot do this case."""
         if not self.solver.info.takes(case):
             raise InputError(_refusal(self.solver, case))
         if self.solver.needs_compiler and self.compiled:
             instead = "use admm[backend=numpy] or a linear precoder, such as wf"
             require_compiler(self.solver.info.name, instead)
-        solver = self.form(case.plain)
+        solver = self.form(case.is_plain)
         info = solver.info
         if self.solver.wide and self.options:
             for option in self.options.keys() - (solver.function.__kwdefaults__ or {}).keys():
@@ -272,7 +285,7 @@ class Configured(NamedTuple):
             solver.precondition(case, self.options)
 
 
-def _refusal(solver: Solver, case: Case) -> str:
+def _refusal(solver: Solver, case: ProblemSpec) -> str:
     info = solver.info
     able = [name for name, other in solvers().items() if other.quantized and _can_do(name, case)]
     cure = f"use one of {', '.join(able)}"
@@ -283,8 +296,8 @@ def _refusal(solver: Solver, case: Case) -> str:
     return f"{info.name} cannot do {case}: {cure}."
 
 
-def _can_do(name: str, case: Case) -> bool:
-    solver = Configured(name, _SOLVERS[name], {})
+def _can_do(name: str, case: ProblemSpec) -> bool:
+    solver = ConfiguredSolver(name, _SOLVERS[name], {})
     with suppress(InputError):
         if solver.solver.info.takes(case):
             solver.require(case)
@@ -292,16 +305,16 @@ def _can_do(name: str, case: Case) -> bool:
     return False
 
 
-def _with_builtin(label: str, name: str, options: dict[str, Any]) -> Configured:
-    return Configured(label, _loaded()[name], options)
+def _with_builtin(label: str, name: str, options: dict[str, Any]) -> ConfiguredSolver:
+    return ConfiguredSolver(label, _loaded()[name], options)
 
 
-def flat_form(name: str) -> Configured:
+def flat_form(name: str) -> ConfiguredSolver:
     """A built-in solver, while the registry is still being loaded."""
-    return Configured(name, _SOLVERS[name], {})
+    return ConfiguredSolver(name, _SOLVERS[name], {})
 
 
-def configure(label: str, /, **options: Any) -> Configured:
+def configure(label: str, /, **options: Any) -> ConfiguredSolver:
     """Look up `name` or `name[option=value,…]`, and check the options. Keywords win."""
     if not isinstance(label, str):
         raise InputError(
@@ -328,4 +341,4 @@ def configure(label: str, /, **options: Any) -> Configured:
         for option, default in known.items():
             if default is inspect.Parameter.empty and option not in options:
                 raise InputError(f"{name} needs the option {option!r}: write {name}[{option}=…].")
-    return Configured(label, solver, options)
+    return ConfiguredSolver(label, solver, options)

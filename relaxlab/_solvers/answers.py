@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base.checks import Array, finite, number, numbers, one_of, scalar, whole
 from .._base.errors import InputError, SolverError
-from .._model.kinds import (
+from .._problems.flat import Problem, to_complex, to_real
+from .._problems.kinds import (
     AnyProblem,
     dac_output,
     is_plain,
@@ -19,12 +20,11 @@ from .._model.kinds import (
     scored,
     transmitted,
 )
-from .._model.problem import Problem, to_complex, to_real
-from .._model.receivers import receiver_rho
-from .._model.solution import Certificate, Certified, Outcome, Solution, Status, certificate_of
+from .._problems.receivers import receiver_rho
+from .._problems.solution import Certificate, Certified, Outcome, Solution, Status, certificate_of
 from .._theory.certificates import linf_certificate
 from .._theory.polygon import polygon_bound
-from .registry import Configured, SolverInfo
+from .registry import ConfiguredSolver, SolverInfo
 
 _UNPROVED = (Status.CONVERGED, Status.LIMIT, Status.FINISHED)
 _SCORE_ROUNDING = 1e-13  # of √objective, as a share of ‖s‖
@@ -44,7 +44,7 @@ def own_solution(label: str, problem: AnyProblem, outcome: Outcome, runtime: flo
 
 
 def users_solution(
-    configured: Configured, problem: AnyProblem, returned: Any, runtime: float
+    configured: ConfiguredSolver, problem: AnyProblem, returned: Any, runtime: float
 ) -> Solution:
     """The answer of a user's solver. Only what relaxlab evaluated for this problem is proof."""
     label, info = configured.label, configured.solver.info

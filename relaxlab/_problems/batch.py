@@ -61,7 +61,7 @@ class Scores(NamedTuple):
 
 
 @dataclass(slots=True)
-class Problems:
+class ProblemBatch:
     """Instance i has the channel H[channel[i]], the symbols S[i] and the SNR snr_db[i].
 
     Neighbours that share a channel share the work that depends on it alone.
@@ -92,7 +92,7 @@ class Problems:
         *,
         whole_H: Array | None = None,
         phase_bits: float | None = None,
-    ) -> "Problems":
+    ) -> "ProblemBatch":
         """From C-ordered arrays whose shapes agree. An error gives its place in `whole_H`."""
         inverse_snr = 10.0 ** (-0.1 * snr_db)
         gain = mean_power("H", H, H if whole_H is None else whole_H)
@@ -103,12 +103,12 @@ class Problems:
     def __len__(self) -> int:
         return len(self.S)
 
-    def __getitem__(self, chosen: Any) -> "Problems":
+    def __getitem__(self, chosen: Any) -> "ProblemBatch":
         """The instances that a slice or an index array picks, with only their channels."""
         used, channel = np.unique(self.channel[chosen], return_inverse=True)
         S = np.ascontiguousarray(self.S[chosen])
         shared = (self.snr_db[chosen], self.power, self.bits, self.modulation)
-        return Problems.of(self.H[used], channel, S, *shared, phase_bits=self.phase_bits)
+        return ProblemBatch.of(self.H[used], channel, S, *shared, phase_bits=self.phase_bits)
 
     @property
     def plain(self) -> bool:
@@ -132,7 +132,7 @@ class Problems:
         """The mean of |H|² for each instance."""
         return self.channel_power[self.channel]
 
-    def over_signs(self) -> "Problems":
+    def over_signs(self) -> "ProblemBatch":
         """The 1-bit problems that these are equal to: AC in place of A, and c/bits for c."""
         if self.bits == 1:
             return self

@@ -9,13 +9,13 @@ from time import perf_counter
 from types import ModuleType
 from typing import Any
 
-from .._model.block import Block
-from .._model.kinds import AnyProblem
-from .._model.ofdm import OFDM
-from .._model.problem import Problem, as_batch
-from . import beside
-from .case import Case
-from .registry import Configured, solvers
+from .._problems.block import Block
+from .._problems.flat import Problem, as_batch
+from .._problems.kinds import AnyProblem
+from .._problems.ofdm import OFDM
+from .._problems.spec import ProblemSpec
+from . import precompile
+from .registry import ConfiguredSolver, solvers
 
 
 class _Spent(threading.local):
@@ -54,7 +54,7 @@ def announcing(what: str) -> Iterator[None]:
                 _note(f"Compiling {what}; this is needed only once.")
             self.said = True
             if started.data["dispatcher"] is admm:
-                beside.start(stack)
+                precompile.start(stack)
 
         def on_end(self, _: Any) -> None:
             """The listener's interface asks for this."""
@@ -63,7 +63,7 @@ def announcing(what: str) -> Iterator[None]:
         yield
 
 
-def warm_up(configured: Configured, case: Case | None = None) -> None:
+def warm_up(configured: ConfiguredSolver, case: ProblemSpec | None = None) -> None:
     """Run a built-in solver once on a tiny problem of the case's kind, by default a flat one."""
     kind, phase_bits = (case.kind, case.phase_bits or 2) if case else ("flat", 2)
     solver = configured.form(plain=(kind, phase_bits) == ("flat", 2))
@@ -72,7 +72,7 @@ def warm_up(configured: Configured, case: Case | None = None) -> None:
     elif configured.options.get("trace"):
         importlib.import_module("pandas")
     for option in configured.options.values():
-        if isinstance(option, Configured):
+        if isinstance(option, ConfiguredSolver):
             warm_up(option, case)
     key = (solver.function, kind, phase_bits, kind == "block" and bool(configured.options))
     if not solver.builtin or key in _warm or not configured.compiled:

@@ -11,9 +11,10 @@ from .._base.checks import Array
 from .._base.errors import InputError
 from .._link.phases import Phases
 from .block import Block
+from .flat import Problem, as_batch, transmit_vector
 from .ofdm import OFDM
 from .operator import Operator
-from .problem import Problem, as_batch, transmit_vector
+from .spec import ProblemSpec, format_bins
 from .wide import Wide, samples_of
 
 AnyProblem = Problem | Block | OFDM
@@ -96,3 +97,17 @@ def flattened(problem: AnyProblem) -> Problem:
     snr_db = problem.snr_db + 10 * math.log10(len(b) / problem.users)
     power = problem.power * len(operator.S)
     return Problem(A, b, snr_db, power, problem.bits, phase_bits=problem.phase_bits)
+
+
+def spec_of(problem: AnyProblem) -> ProblemSpec:
+    operator = operator_of(problem)
+    spec = ProblemSpec(
+        problem.antennas, problem.users, problem.modulation, problem.bits, problem.phase_bits
+    )
+    if isinstance(problem, OFDM):
+        emission: Any = tuple(problem.emission) if np.ndim(problem.emission) else problem.emission  # type: ignore
+        bins = format_bins(problem.subcarriers)
+        return spec._replace(
+            dft_size=problem.dft_size, subcarriers=len(operator.S), emission=emission, bins=bins
+        )
+    return spec._replace(length=len(operator.S)) if isinstance(problem, Block) else spec

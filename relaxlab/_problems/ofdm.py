@@ -12,7 +12,8 @@ from .._link.bands import emission_weights, occupied_bins
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
 from .batch import mean_power, read_only
-from .wide import Wide, check_size, checked_symbols
+from .limits import check_size, check_taps
+from .wide import Wide, checked_symbols
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -81,7 +82,7 @@ class OFDM(Wide):
         taps = read_only(_matrices("taps", taps, "tap").copy())
         size, bins = _band(dft_size, subcarriers, *taps.shape[1:])
         checked_symbols(S, taps.shape, "taps.transpose(0, 2, 1)")
-        _check_taps(len(taps), size)
+        check_taps(len(taps), size)
         mean_power("taps", taps[None], taps)
         problem = cls(response(taps, bins, size), S, snr_db, size, bins, **settings)
         vars(problem)["_taps"] = taps
@@ -104,7 +105,7 @@ class OFDM(Wide):
         """L = `taps` Rayleigh taps with CN(0, 1/L) entries, and symbols drawn uniformly."""
         antennas, users = count("antennas", antennas), count("users", users)
         size, bins = _band(dft_size, subcarriers, users, antennas)
-        _check_taps(taps := count("taps", taps), size)
+        check_taps(taps := count("taps", taps), size)
         check_size(size, antennas, taps * users * antennas)
         rng = np.random.default_rng(whole("seed", seed))
         T = complex_normal(rng, taps, users, antennas) / np.sqrt(taps)
@@ -143,11 +144,3 @@ def _band(dft_size: int, subcarriers: ArrayLike, users: int, antennas: int) -> t
     bins = occupied_bins(subcarriers, size)
     check_size(size, antennas, len(bins) * users * antennas)
     return size, read_only(bins)
-
-
-def _check_taps(taps: int, size: int) -> None:
-    if taps > size:
-        raise InputError(
-            f"There are {taps} taps but only {size} samples: raise dft_size, or check that the "
-            "taps are (taps, users, antennas)."
-        )

@@ -10,7 +10,8 @@ from .._base.checks import Array, count, numbers, suggesting_keywords, whole
 from .._base.errors import InputError
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
-from .wide import Wide, check_size, checked_symbols
+from .limits import check_size
+from .wide import Wide, checked_symbols
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -12,13 +12,9 @@ from .._base.errors import InputError
 from .._link import dac
 from .._link.phases import check_phase_bits
 from .batch import mean_power, read_only
+from .flat import check_link, check_snr
 from .operator import Operator
 from .power import check_power
-from .problem import check_link, check_snr
-
-LONGEST = 2**20
-MOST_SAMPLES = 2**23  # of all antennas together: a solver holds some ten arrays of 128 MB
-MOST_CHANNEL_ENTRIES = 2**26
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -129,19 +125,6 @@ class Wide(Displayed):
             "φ": self.phi,
             "c": self.c,
         }
-
-
-def check_size(samples: int, antennas: int, channel_entries: int) -> None:
-    if samples > LONGEST or samples * antennas > MOST_SAMPLES:
-        raise InputError(
-            f"{samples:,} samples on {antennas:,} antennas pass the limit of {LONGEST:,} on each "
-            f"and {MOST_SAMPLES:,} in all: use a shorter block, a smaller DFT or fewer antennas."
-        )
-    if channel_entries > MOST_CHANNEL_ENTRIES:
-        raise InputError(
-            f"A channel of {channel_entries:,} entries passes the limit of "
-            f"{MOST_CHANNEL_ENTRIES:,}: use fewer antennas, users or subcarriers."
-        )
 
 
 def checked_symbols(S: ArrayLike, channel: tuple[int, ...], transposed: str) -> Array:

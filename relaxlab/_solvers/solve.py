@@ -13,18 +13,19 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, count, numbers, scalar
 from .._base.errors import InputError, raise_if_interrupted
 from .._link.phases import check_phase_bits
-from .._model.batch import Problems, mean_power
-from .._model.kinds import AnyProblem, dac_output, is_plain
-from .._model.problem import (
+from .._problems.batch import ProblemBatch, mean_power
+from .._problems.flat import (
     as_batch,
     check_link,
     check_snr,
     check_users,
     instance,
 )
-from .._model.solution import Batch, Certificate, Solution, Status, certificate_of, statuses
+from .._problems.kinds import AnyProblem, dac_output, is_plain, spec_of
+from .._problems.solution import Batch, Certificate, Solution, Status, certificate_of, statuses
+from .._problems.spec import ProblemSpec
 from .answers import own_solution, users_solution
-from .registry import Case, Configured, Solver, configure
+from .registry import ConfiguredSolver, Solver, configure
 from .warmup import warm_clock, warm_up
 
 # A block of a batch stays in the cache between checking, solving and scoring, and is short enough
@@ -39,7 +40,7 @@ def solve(problem: AnyProblem, solver: str = "admm", **options: Any) -> Solution
     if isinstance(problem, str) and not isinstance(solver, str):
         raise InputError(f"The problem is the first argument: write solve(problem, {problem!r}).")
     configured = configure(solver, **options)
-    prepare(configured, Case.of(problem))
+    prepare(configured, spec_of(problem))
     return run_one(configured, problem)
 
 
@@ -71,7 +72,7 @@ def solve_batch(
     _check_batch(H, S, snr)
     users, antennas = H.shape[-2:]
     phases = check_phase_bits(phase_bits, link[1])
-    prepare(configured, case := Case(antennas, users, *link[1:], phase_bits=phases))
+    prepare(configured, case := ProblemSpec(antennas, users, link[2], link[1], phases))
     snr = np.broadcast_to(snr, len(S))
     threads = count("threads", threads)
     longest = max(1, (_BLOCK_ENTRIES if H.ndim == 3 else _SHARED_ENTRIES) // (users * antennas))
@@ -85,11 +86,11 @@ def solve_batch(
         else:
             channels, index = H[chosen], np.arange(rows)
         instances = (channels, index, S[chosen], snr[chosen])
-        problems = Problems.of(*instances, *link, whole_H=H, phase_bits=phases)
+        problems = ProblemBatch.of(*instances, *link, whole_H=H, phase_bits=phases)
         return run_many(configured.for_rows(chosen, len(S)), problems)
 
     starts = range(0, len(S), size)
-    if threads == 1 or not configured.form(case.plain).batched:
+    if threads == 1 or not configured.form(case.is_plain).batched:
         return join([block(first) for first in starts])
     with ThreadPoolExecutor(threads) as pool:
         return join(list(pool.map(block, starts)))
@@ -111,7 +112,7 @@ def _check_batch(H: Array, S: Array, snr: Array) -> None:
         raise InputError(f"snr_db has shape {snr.shape}: pass one value, or {len(S)} values.")
 
 
-def prepare(configured: Configured, case: Case) -> None:
+def prepare(configured: ConfiguredSolver, case: ProblemSpec) -> None:
     if configured.options:
         configured.require(case)
         warm_up(configured, case)
@@ -120,9 +121,9 @@ def prepare(configured: Configured, case: Case) -> None:
 
 
 @lru_cache(maxsize=64)
-def _prepare_default(solver: Solver, case: Case) -> None:
+def _prepare_default(solver: Solver, case: ProblemSpec) -> None:
     """Remembered, since these checks take a tenth as long as ADMM does."""
-    configured = Configured(solver.info.name, solver, {})
+    configured = ConfiguredSolver(solver.info.name, solver, {})
     configured.require(case)
     warm_up(configured, case)
 
@@ -135,10 +136,10 @@ def _called(solver: Solver, given: Any, options: dict[str, Any]) -> Any:
         raise
 
 
-def run_one(configured: Configured, problem: AnyProblem) -> Solution:
+def run_one(configured: ConfiguredSolver, problem: AnyProblem) -> Solution:
     (label, _, options), plain = configured, is_plain(problem)
     if not plain:
-        warm_up(configured, Case.of(problem))
+        warm_up(configured, spec_of(problem))
     solver = configured.form(plain)
     given: Any = as_batch(problem) if solver.batched else problem
     started = warm_clock()
@@ -166,7 +167,9 @@ def run_one(configured: Configured, problem: AnyProblem) -> Solution:
     )
 
 
-def run_many(configured: Configured, problems: Problems, seeds: Array | None = None) -> Batch:
+def run_many(
+    configured: ConfiguredSolver, problems: ProblemBatch, seeds: Array | None = None
+) -> Batch:
     """`seeds` gives each instance its own seed, if the solver takes one and the label has none."""
     label, solver, options = configured
     if "seed" in options or "seed" not in solver.info.options:
@@ -176,7 +179,9 @@ def run_many(configured: Configured, problems: Problems, seeds: Array | None = N
         for i in range(len(problems)):
             own = configured.for_rows(slice(i, i + 1), len(problems)).options
             own = own if seeds is None else own | {"seed": int(seeds[i])}
-            solutions.append(_slim(run_one(Configured(label, solver, own), instance(problems, i))))
+            solutions.append(
+                _slim(run_one(ConfiguredSolver(label, solver, own), instance(problems, i)))
+            )
         return stacked(solutions)
 
     started = warm_clock()

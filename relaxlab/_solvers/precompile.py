@@ -38,7 +38,7 @@ def rehearse() -> None:
     """Call the kernels that share little with ADMM's, on the types that their solvers pass."""
     from .._kernels import branch
     from .._kernels.tabu import tabu
-    from .._model.problem import Problem, as_batch
+    from .._problems.flat import Problem, as_batch
     from .._theory.descent import balanced, descent_bounds
 
     one, start = as_batch(Problem.random(3, 2)), np.full((1, 3), 1 + 1j)

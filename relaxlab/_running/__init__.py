@@ -1,1 +1,0 @@
-"""Running a solver: the registry, options, warm-up, timing and scoring."""
