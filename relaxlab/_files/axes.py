@@ -1,4 +1,4 @@
-"""The names of axes, and merging named axes into (realizations, users, antennas)."""
+"""Parse axis names, and merge named axes into (realizations, users, antennas)."""
 
 import math
 import re
@@ -40,7 +40,7 @@ UNNAMED = "1"
 
 
 def parse_axes(axes: Axes, presets: Sequence[str]) -> Names | str | None:
-    """The names in their usual spelling, or the name of a preset."""
+    """Return the canonical axis names, or the name of a preset."""
     if axes is None:
         return None
     if not isinstance(axes, Sequence) or not all(isinstance(word, str) for word in axes):
@@ -77,7 +77,10 @@ def _canonical(word: str, presets: Sequence[str]) -> str:
 
 
 def match(shape: tuple[int, ...], names: Names, from_matlab: bool) -> Names | None:
-    """A name for each stored axis, UNNAMED for those of length 1 that were left out."""
+    """Name each stored axis, or return None if the names do not fit in exactly one way.
+
+    Axes of length 1 that `names` leaves out are called UNNAMED.
+    """
     if len(names) >= len(shape):
         dropped = names[len(shape) :]
         # A missing user or antenna axis far more likely means a wrong list than a length of 1.
@@ -104,7 +107,7 @@ def merged_shape(shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...
 
 
 def meaning(shape: tuple[int, ...], names: Names) -> Names:
-    """What becomes of each axis. Two lists of names give the same channel if this is the same."""
+    """Return the role of each axis longer than 1. Names with equal roles give the same channel."""
     first = {name: group[0] for group in _MERGED for name in group}
     return tuple(first.get(name, name) for name, n in zip(names, shape, strict=True) if n > 1)
 
@@ -116,7 +119,7 @@ def sizes_text(shape: tuple[int, ...], row: str = "subcarrier") -> str:
 
 
 def arrange(array: np.ndarray, names: Sequence[str]) -> np.ndarray:
-    """The array as C-contiguous complex128 of shape (N, U, R)."""
+    """Reshape to C-contiguous complex128 of shape (N, U, R), summing over paths and taps."""
     shape = merged_shape(array.shape, names)
     if "reim" in names:
         array = join_parts(*np.split(array, 2, axis=names.index("reim")))

@@ -1,4 +1,4 @@
-"""From a file or an array to channels of shape (realizations, [rows,] users, antennas)."""
+"""Read a file or an array as channels of shape (realizations, [subcarriers,] users, antennas)."""
 
 import hashlib
 import os
@@ -49,25 +49,25 @@ __all__ = [
 
 @dataclass(frozen=True)
 class ChannelSet:
-    """Channels as they were stored: no users drawn, nothing normalised."""
+    """Channels as read from a file, before any users are drawn or anything is normalised."""
 
     H: np.ndarray = field(repr=False, compare=False)  # (N, U, R) or (N, rows, U, R), complex128
     name: str  # the file's name without its folder, or "array"
     description: str  # what was read and how, for the user to check
     digest: str  # SHA-256 of H's shape and values
-    kind: str = "flat"  # or what the rows are: "subcarriers", from the lowest, or "taps"
-    axes: Names = ()  # what each stored axis was taken for
-    warning: str | None = None  # if the reading may well be wrong
+    kind: str = "flat"  # or the second axis of H: "subcarriers" (lowest first) or "taps"
+    axes: Names = ()  # the name given to each stored axis
+    warning: str | None = None  # set if the file may have been misinterpreted
 
     @cached_property
     def live_rows(self) -> np.ndarray:
-        """Which subcarriers or taps of a wideband channel are not all zero."""
+        """A mask of the subcarriers or taps of a wideband channel that are not all zero."""
         return np.asarray(self.H.any(axis=(0, 2, 3)))
 
 
 @dataclass(frozen=True)
 class Wideband:
-    """The request to keep subcarriers or taps, with what is needed to convert paths."""
+    """Options for keeping subcarriers or taps. Both are used only to convert paths."""
 
     hertz: np.ndarray | None = None
     delays: Delays = None
@@ -90,7 +90,7 @@ def load_channels(
 
     Parameters
     ----------
-    path : str or path
+    path : str or path-like
         A .mat, .h5, .hdf5, .npy, .npz, .csv, .tsv or .txt file.
     axes : str or sequence of str, optional
         The stored axes in order, such as "antenna,user,realization", or a preset such as
@@ -102,20 +102,21 @@ def load_channels(
     users : int, optional
         How many distinct users to draw at random for each realization. Users that are all zero
         are never drawn. By default every user is kept, in order.
-    normalize : {"realization", "user", "none"}
+    normalize : {"realization", "user", "none"} or None, default "realization"
         After the draw, make mean |H|² = 1 for each realization or for each user, or leave the
-        scale alone.
-    seed : int
-        Fixes the draw of users.
+        scale alone ("none" or None).
+    seed : int, default 0
+        The seed for the draw of users.
     realizations : int, optional
-        How many to return, going round the file's with new draws of users.
-    wideband : bool
+        How many realizations to return; by default, all in the file. If the file has fewer, they
+        are reused in turn, with a new draw of users each time.
+    wideband : bool, default False
         Keep the subcarrier or tap axis, as the second of four. Subcarriers run from the lowest
         frequency and suit `OFDM`; taps suit `OFDM.from_taps`. Presets give subcarriers.
-    frequencies : array_like, optional
+    frequencies : array_like of shape (subcarriers,), optional
         For a wideband file of paths, the subcarriers at which to compute the channel, in Hz from
         the carrier.
-    delays : str, path or array_like, optional
+    delays : str, path-like or array_like, optional
         The paths' delays in seconds: the name of a variable in the same file, the path of another
         file, or an array. By default they are the variable beside the gains that is called
         delay, tau, ToA or pathDelays.
@@ -123,21 +124,33 @@ def load_channels(
     Returns
     -------
     numpy.ndarray
-        Complex, of shape (realizations, users, antennas). With `wideband`, subcarriers or taps
-        are a further axis after the first.
+        Complex, of shape (realizations, users, antennas). With `wideband`, the shape is
+        (realizations, subcarriers or taps, users, antennas).
 
     Raises
     ------
     InputError
-        If the file is damaged, or nothing says how to read it.
+        If the file is damaged, or it is ambiguous and the options do not say how to read it.
 
     Warns
     -----
     StudyWarning
-        If another reading is likely too. The message names the option that selects it.
+        If another interpretation is likely too. The message names the option that selects it.
+
+    Examples
+    --------
+    >>> import os
+    >>> import numpy as np
+    >>> import relaxlab as rl
+    >>> np.save("example.npy", np.full((8, 3, 5), 1 + 2j))
+    >>> rl.load_channels("example.npy", axes="antenna,user,realization", users=2).shape
+    (5, 2, 8)
+    >>> rl.load_channels("example.npy", axes="antenna,user,subcarrier", wideband=True).shape
+    (1, 5, 3, 8)
+    >>> os.remove("example.npy")
     """
     mode = check_normalization(normalize)
-    if not (isinstance(seed, int | np.integer) and seed >= 2**63):  # NumPy takes any size
+    if not (isinstance(seed, int | np.integer) and seed >= 2**63):  # NumPy accepts any size
         seed = checks.whole("seed", seed)
     users = None if users is None else checks.count("users", users)
     realizations = None if realizations is None else checks.count("realizations", realizations)
@@ -159,7 +172,10 @@ def read_channels(
     frequencies: ArrayLike | None = None,
     delays: Delays = None,
 ) -> ChannelSet:
-    """Read a file, or take an array, which without `axes` is (U, R) or (N, U, R)."""
+    """Read a file or an array, with the options of `load_channels`.
+
+    Without `axes`, an array is taken as (U, R) or (N, U, R).
+    """
     if not isinstance(wideband, bool | np.bool_):
         raise InputError(f"wideband is {wideband!r}: pass True, and name what is kept in axes.")
     for name, value in (("frequencies", frequencies), ("delays", delays)):
@@ -190,7 +206,7 @@ def channels_among(
     variable: str | None,
     wide: Wideband | None = None,
 ) -> ChannelSet:
-    """`read_channels` for a file whose variables are listed already, but without warning."""
+    """Do what `read_channels` does for variables that are already listed, but issue no warning."""
     given = parse_axes(axes)
     stored = choose(variables, variable, file_name, isinstance(given, tuple) and "reim" in given)
     place = f"{stored.name} in {file_name}"
@@ -198,12 +214,12 @@ def channels_among(
 
 
 def variable_names(path: PathLike) -> list[str]:
-    """Every variable in a file. The one array of a .npy or text file has the file's stem."""
+    """List a file's variables. The one array of a .npy or text file is named by the file's stem."""
     return [variable.name for variable in list_variables(as_path(path))]
 
 
 def read_variable(path: PathLike, name: str) -> np.ndarray:
-    """One numeric variable, shaped as its writer shows it; "a,b" gives a + jb."""
+    """Read one numeric variable in the shape that its writer shows. "a,b" gives a + jb."""
     file = as_path(path)
     return read_values(find(list_variables(file), name, file.name), file.name)
 
@@ -222,7 +238,7 @@ def _in_memory(source: object) -> Variable:
 
 def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) -> ChannelSet:
     stored, name, place = source.stored, source.file_name, source.place
-    check_readable(stored, name)  # what the headers can refuse comes before gigabytes are read
+    check_readable(stored, name)  # check the headers before reading gigabytes of data
     reading = name_axes(source, given, wide is not None)
     names = reading.names
     notes, doubts = [*stored.notes, *reading.notes], [*stored.doubts, *reading.doubts]
@@ -270,7 +286,7 @@ def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) 
 def _from_paths(
     source: Source, names: Names, wide: Wideband, notes: list[str], doubts: list[str]
 ) -> np.ndarray:
-    """The frequency response. What was assumed about the delays is added to the two lists."""
+    """Compute the frequency response. Add assumptions about delays to `notes` and `doubts`."""
     gains, name, place = source.stored, source.file_name, source.place
     if wide.delays is None:
         found = source.delays

@@ -1,7 +1,7 @@
-"""The arrays inside structs, cells and struct arrays, whichever format holds them.
+"""Unpack structs, cell arrays and struct arrays, in any file format.
 
-A struct's fields become variables named par/H. The elements of a cell or struct array are stacked
-into one array, with a leading axis that counts them, or are picked by their index as in H{2}.
+A struct's fields become variables with names like par/H. The elements of a cell or struct array are
+stacked into one array along a new leading axis, or are selected by index, as in H{2}.
 """
 
 import math
@@ -23,7 +23,7 @@ _INDEX = re.compile(r"[{(]\s*(\d+(?:\s*,\s*\d+)*)\s*[})]")
 
 
 def flattened(variables: Iterable[Variable], prefix: str = "") -> Iterator[Variable]:
-    """The variables, with each struct replaced by its fields."""
+    """Yield the variables, with each struct replaced by its fields."""
     for variable in variables:
         if variable.fields is not None:
             yield from flattened(variable.fields, f"{prefix}{variable.name}/")
@@ -32,13 +32,13 @@ def flattened(variables: Iterable[Variable], prefix: str = "") -> Iterator[Varia
 
 
 def opened(variables: Iterable[Variable], file_name: str) -> list[Variable]:
-    """The variables, with each cell and struct array replaced by the stacks of what it holds."""
+    """Replace each cell or struct array by its elements, stacked into arrays."""
     with refusing_failures(file_name):
         return [inner for v in variables for inner in _open(v, file_name, count(1), depth=0)]
 
 
 def look_up(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable | None:
-    """The variable that HDF5 users call /par/H, and MATLAB users par.H, H{2} or user(3).H."""
+    """Find a variable by its HDF5 path (/par/H) or its MATLAB name (par.H, H{2}, user(3).H)."""
     variables, name = _follow_indices(variables, wanted, file_name)
     holders = [v for v in variables if v.name == wanted or name.startswith(v.name)]
     found = {variable.name: variable for variable in opened(holders, file_name)}
@@ -46,7 +46,7 @@ def look_up(variables: Sequence[Variable], wanted: str, file_name: str) -> Varia
 
 
 def siblings(variables: Sequence[Variable], member: Variable, file_name: str) -> list[Variable]:
-    """The variables in the same struct or group as `member`, itself included."""
+    """List the variables in the same struct or group as `member`, including itself."""
     name = member.first_part or member.name
     folder = name[: name.rfind("/") + 1]
     variables, _ = _follow_indices(variables, folder, file_name)
@@ -58,7 +58,7 @@ def siblings(variables: Sequence[Variable], member: Variable, file_name: str) ->
 def _follow_indices(
     variables: Sequence[Variable], wanted: str, file_name: str
 ) -> tuple[Sequence[Variable], str]:
-    """The variables in the innermost element that a name picks, and the name's usual spelling."""
+    """Resolve a name's indices. Return the innermost element's variables and the canonical name."""
     name = re.sub(r"[{(]:[})]", "", wanted.strip("/").replace(".", "/"))
     while True:
         holders = (v for v in variables if v.elements and name.startswith(v.name))
@@ -106,6 +106,7 @@ def _open(holder: Variable, file_name: str, counter: Iterator[int], depth: int) 
 
 
 def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
+    """Stack the members into one array, or return an unreadable variable if their sizes differ."""
     arrays = [member for member in members if member.read and member.size]
     is_complex = any(member.is_complex for member in members)
     if len(arrays) != holder.size or len({(array.shape, array.outer) for array in arrays}) > 1:
@@ -138,7 +139,7 @@ def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
 
 
 def role_in_name(name: str) -> str | None:
-    """What a cell's elements count, if its name says so, as H_users and trial do."""
+    """Return the axis that a cell array's name implies, such as "user" for H_users, or None."""
     for word in reversed(re.split(r"[/_]", name)):
         if (named := axis_named(word)) in ("user", "realization", "subcarrier", "time"):
             return named
@@ -146,7 +147,7 @@ def role_in_name(name: str) -> str | None:
 
 
 def _role(holder: Variable, member: Variable) -> str:
-    """What the elements count, by the holder's name or else by custom."""
+    """Guess the axis that the elements form, by name or else by convention; "" if unknown."""
     if named := role_in_name(holder.name):
         return named
     if member.outer:

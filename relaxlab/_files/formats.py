@@ -1,4 +1,4 @@
-"""Which reader opens a file, and one kind of error whatever goes wrong inside it."""
+"""Detect a file's format and call its reader, turning every failure into an InputError."""
 
 import os
 import re
@@ -44,7 +44,7 @@ def as_path(path: PathLike) -> Path:
 
 
 def list_variables(path: Path) -> list[Variable]:
-    """The variables of a file, from its headers alone where the format has any."""
+    """List a file's variables, reading only the headers if the format has any."""
     with refusing_failures(path.name):
         _check_file(path)
         variables = list(flattened(_dispatch(path)))
@@ -81,7 +81,7 @@ def _check_size(path: Path, most: int, cure: str) -> None:
 
 
 def _dispatch(path: Path) -> list[Variable]:
-    """Go by a file's first bytes where they name a format, as extensions are often wrong."""
+    """Choose the reader by the file's signature if it has one, as extensions are often wrong."""
     with path.open("rb") as file:
         start = file.read(8192)
     suffix = path.suffix.lower()
@@ -119,7 +119,7 @@ def _by_extension(path: Path, suffix: str, start: bytes) -> list[Variable]:
         )
     if any(mark.startswith(start[: len(mark)]) for mark in _STARTS):
         raise damaged(path.name, "its header is cut short or broken")
-    if suffix in (".h5", ".hdf5") and 0 in start:  # it may follow a user's block of any length
+    if suffix in (".h5", ".hdf5") and 0 in start:  # the signature may follow any user block
         return hdf5_variables(path, matlab_header=False)
     if suffix == ".mat" and start[:4].count(0) > 1:
         return mat4_variables(path)

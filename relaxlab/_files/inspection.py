@@ -24,10 +24,10 @@ _MOST_OPERATIONS = 2 * 10**9
 def inspect_channels(
     path: PathLike, axes: Axes = None, variable: str | None = None, delays: str | None = None
 ) -> str:
-    """Describe a file's variables and, if it can be read in just one way, its channels.
+    """Describe a file's variables and, if the file is unambiguous, its channels.
 
     A file that cannot be opened at all raises InputError. Once the variables are listed, any
-    obstacle is reported below them instead.
+    error is reported below them instead.
     """
     file = as_path(path)
     parse_axes(axes)  # a misspelt option is an error, not a finding about the file

@@ -1,4 +1,4 @@
-"""The sizes past which a file is refused before any memory is set aside for it."""
+"""Size limits, which are checked before any memory is allocated for a file."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Two real arrays that form one complex array: real and imaginary, I and Q, or polar parts."""
+"""Join two real arrays into a complex one: real and imaginary, I and Q, or magnitude and phase."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _PHASES = ("phase", "pha", "angle", "ang", "arg", "phi", "theta")
 
 
 def imaginary_names(real_name: str) -> set[str]:
-    """In lower case, what the other half is called if this name is that of a real part."""
+    """Return the possible lower-case names of the imaginary part that goes with `real_name`."""
     name = real_name.lower()
     return {
         name[: match.start()] + imaginary + name[match.end() :]
@@ -32,14 +32,14 @@ def _stands_apart(name: str, start: int, end: int) -> bool:
 
 
 def _words(variable: Variable) -> list[str]:
-    """H_mag_dB, magH and Hmag all have the words h and mag."""
+    """Split a name into lower-case words: H_mag_dB, magH and Hmag all contain h and mag."""
     name = re.sub(r"dB|(?<=^H)(?=[a-z]{3})", lambda m: f"_{m[0].lower()}_", variable.name)
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
     return [word.lower().removesuffix("s") if len(word) > 3 else word.lower() for word in words]
 
 
 def _stem(variable: Variable, part: Sequence[str]) -> list[str] | None:
-    """The rest of the name, without units, if it names such a part."""
+    """Return the name's words without those in `part` and units, or None if none is in `part`."""
     words, part = _words(variable), [*part, *(word.removesuffix("s") for word in part)]
     units = ("db", "deg", "degree", "rad", "radian")
     rest = [word for word in words if word not in part]
@@ -47,7 +47,7 @@ def _stem(variable: Variable, part: Sequence[str]) -> list[str] | None:
 
 
 def pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
-    """The arrays whose names show that they belong together."""
+    """Find the pairs of arrays whose names mark them as the two parts of one complex array."""
     by_name: dict[str, list[Variable]] = {}
     phases: dict[tuple[str, ...], list[Variable]] = {}
     for variable in reals:
@@ -66,7 +66,7 @@ def pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
 
 
 def is_weak_pair(first: Variable, second: Variable) -> bool:
-    """Whether the names have other common uses: I an identity, Q a covariance, phase a plot."""
+    """Whether the names often mean something else: I an identity, Q a covariance, phase a plot."""
     is_iq = second.name.lower().count("q") > first.name.lower().count("q")
     return is_iq or is_polar(first, second)
 
@@ -85,7 +85,7 @@ def is_polar(first: Variable, second: Variable) -> bool:
 
 
 def joined(first: Variable, second: Variable, file_name: str) -> Variable:
-    """first + j·second, or first·exp(j·second) if their names say magnitude and phase."""
+    """Form first + j·second, or first·exp(j·second) if they are named as magnitude and phase."""
     read_first, read_second = (check_readable(part, file_name) for part in (first, second))
     if fault := _fault(first, second):
         raise InputError(f"{first} and {second} in {file_name} {fault}.")
@@ -113,7 +113,7 @@ def joined(first: Variable, second: Variable, file_name: str) -> Variable:
                 f"{second.name} in {file_name} goes beyond 2π, so it may be in degrees: "
                 "end its name in _deg or _rad, or save the complex channel."
             )
-        with np.errstate(invalid="ignore", over="ignore"):  # refused later, with the place
+        with np.errstate(invalid="ignore", over="ignore"):  # reported later, with the index
             turn = np.exp(1j * (np.radians(phase) if unit == "deg" else phase))
             return (10 ** (magnitude / 20) if in_db else magnitude) * turn
 

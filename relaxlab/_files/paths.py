@@ -1,4 +1,4 @@
-"""From paths, each with its own delay, to the channel at chosen frequencies."""
+"""Convert the gains and delays of propagation paths to a frequency response."""
 
 import os
 import re
@@ -44,7 +44,7 @@ def checked_frequencies(frequencies: ArrayLike) -> np.ndarray:
 
 
 def delays_beside(variables: Sequence[Variable], gains: Variable, file_name: str) -> list[Variable]:
-    """The real arrays with a delay's name in the same struct as the gains, the likeliest first."""
+    """List the real arrays in the gains' struct that are named like delays, the likeliest first."""
     names = [v.name for v in siblings(variables, gains, file_name) if _is_named_as_delays(v)]
     names.sort(key=lambda name: (not _last_word(name).islower(), _DELAY_NAMES.index(_key(name))))
     found = (look_up(variables, name, file_name) for name in names)
@@ -52,7 +52,7 @@ def delays_beside(variables: Sequence[Variable], gains: Variable, file_name: str
 
 
 def given_delays(delays: Delays, variables: Sequence[Variable], file_name: str) -> Variable:
-    """The `delays` option: a variable among those of the channel's file, a file, or an array."""
+    """Resolve the `delays` option: a variable in the channel's file, another file, or an array."""
     if not isinstance(delays, str | os.PathLike):
         seconds = numbers("delays", delays, np.float64)
         return Variable("the array given as delays", seconds.shape, "float64", seconds.copy)
@@ -114,7 +114,7 @@ def paths_refusal(place: str, delays: Variable | None) -> InputError:
 def response_of_paths(
     gains: np.ndarray, names: Names, delays: Variable, hertz: np.ndarray, file_name: str
 ) -> tuple[np.ndarray, list[str]]:
-    """H(f) = Σₚ aₚ·exp(−2πjfτₚ) with frequencies in the place of paths, and any doubts about it."""
+    """Return H(f) = Σₚ aₚ·exp(−2πjfτₚ), with frequencies on the path axis, and any doubts."""
     if "reim" in names:
         gains = join_parts(*np.split(gains, 2, axis=names.index("reim")))
     place = f"For the paths in {file_name}, {delays.name}"
@@ -138,8 +138,8 @@ def response_of_paths(
 
 
 def _check_unit(longest: float, spread: float, spacing: float, place: str) -> list[str]:
-    """Refuse delays that cannot be in seconds, and return a doubt about those that hardly are."""
-    # An OFDM symbol lasts 1/spacing. Comparing with it spares slow links, such as acoustic ones.
+    """Reject delays that cannot be in seconds, and return a doubt if seconds are unlikely."""
+    # An OFDM symbol lasts 1/spacing. Testing against that allows slow links, such as acoustic ones.
     outlasts_many_symbols = spread > _IMPOSSIBLE_SPREAD and spread * spacing > 100
     if np.isnan(longest):
         raise InputError(f"{place} holds NaN for a path that has a gain: fill in its delay.")
@@ -156,7 +156,7 @@ def _check_unit(longest: float, spread: float, spacing: float, place: str) -> li
 def broadcast_shape(
     delays: tuple[int, ...], gains: tuple[int, ...], names: Names
 ) -> tuple[int, ...] | None:
-    """The shape in which the delays broadcast against the gains, unless none or several fit."""
+    """Return the shape that broadcasts the delays against the gains; None if none or several do."""
     long = [n for n in delays if n > 1]
     fits: dict[tuple[int, ...], bool] = {}
     for shared in (*_SHARED, set(names) - {"path"}):

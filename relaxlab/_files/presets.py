@@ -1,7 +1,7 @@
-"""The arrays that channel simulators return, and the ways in which a stored array fits them.
+"""The axis layouts of channel simulators, and how a stored array is matched to them.
 
-A preset such as "sionna-rt" stands for one array of one program. A tool's bare name, such as
-"sionna", stands for several, and the stored array's shape chooses among them.
+A preset such as "sionna-rt" stands for one output of one simulator. A tool name such as "sionna"
+stands for several, and the stored array's shape chooses among them.
 """
 
 import re
@@ -24,7 +24,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Fit:
-    """A layout with the name that it gives to each axis of a stored array."""
+    """A layout matched to a stored array, with the name that it gives to each axis."""
 
     layout: Layout
     names: Names
@@ -72,7 +72,7 @@ LAYOUTS = (
     _QUADRIGA,
 )
 PRESETS = tuple(dict.fromkeys(layout.preset for layout in LAYOUTS))
-# The first layout is the tool's usual one. Users' scripts rely on how these are chosen among.
+# The first layout is the tool's usual one. Users' scripts rely on which layout is chosen.
 TOOLS = {"sionna": _SIONNA, "deepmimo": _DEEPMIMO, "quadriga": (_QUADRIGA,)}
 
 _BASE_STATION_ANTENNAS = 8  # more than a user usually has
@@ -83,7 +83,7 @@ _OTHER_END = {
 
 
 def preset_fits(stored: Variable, preset: str) -> list[Fit]:
-    """The array as that preset's. There are two fits only if it is unclear what cells count."""
+    """Match the array to a preset. Two fits mean that its cells may be users or realizations."""
     # A preset's later layouts are the more specific, such as a real array in two parts.
     for layout in reversed(LAYOUTS):
         if layout.preset == preset and (fits := _whole_fits(stored, layout)):
@@ -92,7 +92,7 @@ def preset_fits(stored: Variable, preset: str) -> list[Fit]:
 
 
 def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit | None, list[Fit]]:
-    """The reading to take for a tool's bare name, if there is one, and the others in question.
+    """Match the array to a tool's layouts. Return the chosen fit or None, and the alternatives.
 
     `fields` are the names of the variables in the struct that holds the array.
     """
@@ -122,7 +122,7 @@ def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit
 
 
 def _distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
-    """The first of each group of fits that give the same channel."""
+    """Drop the fits that give the same channel as an earlier one."""
     by_meaning: dict[Names, Fit] = {}
     for fit in fits:
         by_meaning.setdefault(meaning(stored.shape, fit.names), fit)
@@ -130,12 +130,12 @@ def _distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
 
 
 def _by_number_of_axes(stored: Variable, fits: list[Fit], usual: list[Fit]) -> list[Fit]:
-    """The layout with as many axes as the array, unless MATLAB may have dropped some."""
+    """Return the fit with as many axes as the array, unless MATLAB may have dropped some."""
     exact = [fit for fit in fits if len(fit.layout.names) == len(stored.shape)]
     exact = [fit for fit in exact if not fit.layout.per_user]
     if stored.outer or not exact:
         return []
-    fit = exact[-1]  # these tools give complex numbers, so two parts win over a batch
+    fit = exact[-1]  # the tools' output is complex, so prefer a reim axis to a batch axis
     keeps_axes = not stored.from_matlab or (stored.by_scipy and _has_base_station(stored, fit))
     return [fit] if keeps_axes or fit in usual else []
 
@@ -161,7 +161,7 @@ def _shows_its_version(stored: Variable, fit: Fit, fields: Collection[str]) -> b
 
 
 def _whole_fits(stored: Variable, layout: Layout) -> list[Fit]:
-    """The fits in which the array has all the layout's axes, but for any that MATLAB dropped."""
+    """Return the fits in which the array has all the layout's axes, except any MATLAB dropped."""
     count, fits = len(stored.shape), []
     for names in _stacked(stored, layout.names):
         was_cut = stored.from_matlab and "antenna" in names[:count]
@@ -171,7 +171,7 @@ def _whole_fits(stored: Variable, layout: Layout) -> list[Fit]:
 
 
 def _loose_fits(stored: Variable, layout: Layout) -> Iterator[Fit]:
-    """The fits in which the array may also have further axes of length 1."""
+    """Yield the fits in which the array may also have extra axes of length 1."""
     if layout.per_user and not stored.from_matlab:
         return
     if "reim" in layout.names and len(layout.names) != len(stored.shape):
@@ -182,7 +182,7 @@ def _loose_fits(stored: Variable, layout: Layout) -> Iterator[Fit]:
 
 
 def _stacked(stored: Variable, names: Names) -> Iterator[Names]:
-    """A layout's axes, after the one that counts cells if the array was stacked from any."""
+    """Yield a layout's axis names, with a leading axis added if the array is a stack of cells."""
     if "reim" in names and (stored.outer or stored.is_complex or stored.shape[0] != 2):
         return
     if not stored.outer:
@@ -195,14 +195,14 @@ def _stacked(stored: Variable, names: Names) -> Iterator[Names]:
 
 
 def _has_base_station(stored: Variable, fit: Fit) -> bool:
-    """Whether either end could be a base station. One antenna is nothing to precode with."""
+    """Whether either end could be a base station, which needs several antennas to precode."""
     receiving = dict(zip(fit.names, stored.shape, strict=True)).get("rx_antenna", 1)
     may_be_uplink = receiving >= _BASE_STATION_ANTENNAS and not fit.layout.per_user
     return merged_shape(stored.shape, fit.names)[2] > 1 or may_be_uplink
 
 
 def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
-    """The names with the two ends swapped, if the receiver looks like the base station."""
+    """Swap the transmit and receive axes if the receiver looks like the base station, else None."""
     length = dict(zip(names, shape, strict=True))
     receiving, sending = length.get("rx_antenna", 1), length["antenna"]
     # Many small transmitters serving users with a few antennas each are a downlink too.
@@ -215,7 +215,11 @@ def as_uplink(shape: tuple[int, ...], names: Names) -> Names | None:
 
 
 def _may_be_downlink(shape: tuple[int, ...], names: Names) -> bool:
-    """Whether receivers could be users: small, or several and none larger than all that sends."""
+    """Whether the receivers could be users.
+
+    They could if they are small, or if there are several and none has more antennas than all the
+    transmitters together.
+    """
     length = dict(zip(names, shape, strict=True))
     receiving, in_all = length.get("rx_antenna", 1), merged_shape(shape, names)[2]
     if as_uplink(shape, names) is None or receiving < _BASE_STATION_ANTENNAS:

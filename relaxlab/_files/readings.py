@@ -1,4 +1,4 @@
-"""Deciding which stored axis is which, and what to tell the user when that is in doubt."""
+"""Infer which stored axis is which, and suggest values of `axes` when that is ambiguous."""
 
 import re
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ _HOW = (
     "name each axis in order, as axes (--axes), from realization, user, rx_antenna, antenna, "
     "transmitter, subcarrier, time, path, tap and reim"
 )
-# What users call the time-domain arrays that have as many axes as a tool's frequency response.
+# Common names of the time-domain arrays that have as many axes as a tool's frequency response.
 _TIME_DOMAIN_NAME = re.compile(r"(?:^|/)(?:a|h_time|(?:\w*_)?(?:cir|taps))$", re.I)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A name for each stored axis, with what was assumed."""
+    """A name for each stored axis, with the assumptions that were made."""
 
     names: Names
     notes: Sequence[str] = ()
@@ -33,11 +33,11 @@ class Reading:
 
 @dataclass(frozen=True)
 class Source:
-    """An array, and the file whose other variables may show what it is."""
+    """A stored array and its file, whose other variables may help to interpret it."""
 
     stored: Variable
     file_name: str
-    place: str  # how messages call the array
+    place: str  # the array's name in messages, such as "H in campus.mat"
     variables: Sequence[Variable] = ()
 
     def __str__(self) -> str:
@@ -56,11 +56,12 @@ class Source:
 
 
 def parse_axes(given: Axes) -> Names | str | None:
-    """The names in their usual spelling, or the name of a preset or a tool."""
+    """Return the canonical axis names, or the name of a preset or a tool."""
     return axes.parse_axes(given, list(dict.fromkeys([*PRESETS, *TOOLS])))
 
 
 def name_axes(source: Source, given: Names | str | None, wideband: bool) -> Reading:
+    """Name each stored axis from the parsed `axes` option, or by default if that is None."""
     stored, shape = source.stored, source.stored.shape
     if not shape or 0 in shape:
         raise InputError(f"{source}, which holds no channel: save a users × antennas array.")
@@ -107,7 +108,7 @@ def _by_default(source: Source) -> Reading:
 
 
 def _about_elements(shape: tuple[int, ...], names: Names) -> str:
-    """What a cell's elements were taken for, and how to take them for users instead."""
+    """Say how a cell array's elements were interpreted, and how to read them as users instead."""
     remark = f"each element taken as a {names[0]}"
     if names[0] != "realization" or shape[0] == 1 or "rx_antenna" in names:
         return remark
@@ -154,7 +155,10 @@ def _by_preset(source: Source, preset: str, wideband: bool) -> Reading:
 
 
 def _about_domain(source: Source, tool: str, taken: Fit, wideband: bool) -> Reading:
-    """A tool's bare name means its frequency response. Its impulse response has as many axes."""
+    """Flag an array that may be an impulse response and not a frequency response.
+
+    A tool name selects the frequency response, but the impulse response has as many axes.
+    """
     stored, names = source.stored, taken.names
     fits = [fit for fit in _path_fits(stored) if fit.layout.preset == f"{taken.layout.preset}-cir"]
     cure = "name its axes, with path or tap among them"
@@ -173,19 +177,19 @@ def _about_domain(source: Source, tool: str, taken: Fit, wideband: bool) -> Read
 
 
 def _path_fits(stored: Variable) -> list[Fit]:
-    """The ways in which the array could be some tool's impulse response, with several paths."""
+    """Return the fits of the array to any tool's impulse response with several paths."""
     fits = [fit for preset in PRESETS for fit in preset_fits(stored, preset)]
     return [fit for fit in fits if "path" in meaning(stored.shape, fit.names)]
 
 
 def _has_delays(source: Source, fit: Fit) -> bool:
-    """Whether delays beside the array agree with this choice of its path axis."""
+    """Whether the file holds delays whose shape agrees with this fit's path axis."""
     gains = source.stored.shape
     return any(broadcast_shape(delays.shape, gains, fit.names) for delays in source.delays)
 
 
 def _of_stack(stored: Variable, given: Names, found: str) -> Names | None:
-    """The names for a stack of cells, if `given` describes one cell and not the whole stack."""
+    """Name the axes of stacked cells if `given` describes one cell and not the stack, else None."""
     role, inner = stored.outer[0], stored.shape[1:]
     if len(stored.outer) > 1 or (role == "user" and "user" in given):
         return None
@@ -210,7 +214,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _selecting(stored: Variable, fit: Fit) -> str:
-    """The value of `axes` that gives this reading and no other."""
+    """Return the value of `axes` that selects this fit and no other."""
     by_preset = [meaning(stored.shape, own.names) for own in preset_fits(stored, fit.layout.preset)]
     if by_preset == [meaning(stored.shape, fit.names)]:
         return fit.layout.preset
@@ -222,7 +226,7 @@ def _offer_fit(stored: Variable, fit: Fit) -> str:
 
 
 def _both_ways(stored: Variable, fit: Fit) -> list[str]:
-    """Offers to read the array as a downlink and as an uplink, as far as its sizes suit each."""
+    """Suggest reading the array as a downlink, an uplink or both, as its sizes allow."""
     uplink = as_uplink(stored.shape, fit.names)
     if uplink is None:
         return [_offer_fit(stored, fit)]
@@ -230,12 +234,12 @@ def _both_ways(stored: Variable, fit: Fit) -> list[str]:
     length = dict(zip(fit.names, stored.shape, strict=True))
     _, _, antennas = merged_shape(stored.shape, fit.names)
     if length.get("user", 1) == 1 and length["rx_antenna"] >= antennas:
-        return [swapped]  # one receiver outnumbers all that sends
+        return [swapped]  # the one receiver has at least as many antennas as all transmitters
     return [_offer_fit(stored, fit), swapped]
 
 
 def _offer(shape: tuple[int, ...], names: Sequence[str], value: str | None = None) -> str:
-    """An option to paste, with what it would mean, since only the user can know if it is right."""
+    """Format an `axes` option with the sizes that it gives, since only the user can judge them."""
     sizes = merged_shape(shape, names)
     text = f"{option('axes', value or _listed(names))} if it holds {sizes_text(sizes)}"
     if "user" in names and sizes[1] == sizes[2]:  # the sizes cannot show the order
@@ -248,7 +252,7 @@ def _offer(shape: tuple[int, ...], names: Sequence[str], value: str | None = Non
 def _advice(source: Source) -> str:
     stored = source.stored
     offers = [_offer_fit(stored, fit) for fit in _path_fits(stored) if _has_delays(source, fit)]
-    # The remaining offers would turn paths or taps into realizations.
+    # The other suggestions would turn paths or taps into realizations.
     if not offers and not _TIME_DOMAIN_NAME.search(stored.name):
         offers = _tool_offers(source)
         if not offers and not source.delays:
@@ -260,7 +264,7 @@ def _advice(source: Source) -> str:
 
 
 def _tool_offers(source: Source) -> list[str]:
-    """Presets for which the array shows a sign. Four axes alone are none: anything has those."""
+    """Suggest presets that the array's name or shape points to. Four axes alone are too common."""
     stored, shape, offers = source.stored, source.stored.shape, []
     signs = {
         "sionna": len(shape) - len(stored.outer) > 5,
@@ -270,7 +274,7 @@ def _tool_offers(source: Source) -> list[str]:
     }
     for tool in (tool for tool in TOOLS if signs[tool]):
         taken, others = tool_fits(stored, tool, source.fields())
-        if taken:  # a reading with a single user is too unlikely to offer beside it
+        if taken:  # a reading with a single user is too unlikely to suggest as well
             others = [taken, *(fit for fit in others if merged_shape(shape, fit.names)[1] > 1)]
         for fit in others:
             if UNNAMED not in fit.names:
@@ -279,7 +283,7 @@ def _tool_offers(source: Source) -> list[str]:
 
 
 def _customary_orders(stored: Variable) -> list[Names]:
-    """The usual orders that suit the lengths. There is no custom for more than three axes."""
+    """List the common axis orders that suit the shape. There are none for more than three axes."""
     shape = stored.shape
     if stored.outer:
         inner = [length for length in shape[1:] if length > 1]
@@ -312,6 +316,6 @@ def _customary_orders(stored: Variable) -> list[Names]:
 
 
 def _matrix_orders(rows: int, columns: int) -> list[Names]:
-    """Users are usually fewer than antennas."""
+    """List the plausible orders of a matrix's axes: users are usually fewer than antennas."""
     upright: list[Names] = [("user", "antenna")] if rows <= columns else []
     return upright + ([("antenna", "user")] if rows >= columns else [])

@@ -1,4 +1,4 @@
-"""Drawing users from a pool, and scaling what was drawn."""
+"""Draw users at random from a channel, and normalise the result."""
 
 import numpy as np
 
@@ -14,11 +14,11 @@ def check_normalization(mode: str | None) -> str:
 
 
 def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -> np.ndarray:
-    """`users` distinct users of one realization, never one that is all zero.
+    """Draw `users` distinct users from one realization, never one that is all zero.
 
     `H_one` is (U, R), or (rows, U, R) with the same users drawn on every subcarrier or tap.
-    The whole pool comes back in order, without using `rng`. With `users=None` it comes back
-    unchecked.
+    If all users are asked for, they are returned in order and `rng` is not used. With
+    `users=None`, `H_one` is returned unchecked.
     """
     if users is None:
         return H_one
@@ -32,7 +32,7 @@ def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -
     drawn = H_one if users == pool else H_one.take(rng.choice(pool, users, replace=False), -2)
     if _has_signal(drawn).all():
         return drawn
-    # Only now is the whole pool scanned. Either draw is uniform over the users with a signal.
+    # All users are scanned only if the first draw fails. Both draws are uniform over nonzero users.
     reachable = np.flatnonzero(_has_signal(H_one))
     if len(reachable) < users:
         cure = f"pass {option('users', len(reachable))} or fewer"
@@ -90,7 +90,7 @@ def _zero_refusal(group: int, shape: tuple[int, ...], mode: str) -> InputError:
 
 
 def user_powers_db(H: np.ndarray) -> np.ndarray:
-    """10·log₁₀ of each user's mean |H|², without the antenna axis; −inf if it is all zero."""
+    """Return each user's mean |H|² over the antennas in dB, or −inf if it is all zero."""
     rows = H.view(np.float64).reshape(-1, 2 * H.shape[-1])
     powers = np.empty(len(rows))
     step = max(1, 2**20 // rows.shape[1])  # in blocks, as H may fill most of the memory

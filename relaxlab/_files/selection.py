@@ -1,4 +1,4 @@
-"""Which of a file's variables is the channel."""
+"""Choose which of a file's variables is the channel."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from relaxlab._files.parts import is_polar, is_weak_pair, joined, pairs
 from relaxlab._files.variable import Variable
 from relaxlab._files.wording import listed, option
 
-# One variable, or two parts of one.
+# A candidate for the channel: one variable, or the two real parts of a complex array.
 Choice = tuple[Variable, ...]
 
 _HALF_NAME = re.compile(r"(real|imag|imaginary|(?<![a-z])(re|im))$|^(real|imag|re_|im_)", re.I)
@@ -24,6 +24,7 @@ _PRECODER_NAME = re.compile(r"(?:^|/)(?:W|(?i:precoders?))$")
 def choose(
     variables: Sequence[Variable], wanted: str | None, file_name: str, has_reim_axis: bool = False
 ) -> Variable:
+    """Return the variable named `wanted`, or else the one that is most likely the channel."""
     if wanted is not None:
         return find(variables, wanted, file_name)
     candidates = _candidates(variables, file_name, has_reim_axis)
@@ -52,7 +53,7 @@ def choose(
 
 
 def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable:
-    """The variable of that name, or the two parts named as "real,imaginary"."""
+    """Return the variable of that name, or join the two that are named as "real,imaginary"."""
     if not isinstance(wanted, str):
         raise InputError(f"variable is {wanted!r}, but it must be a name.")
     names = [wanted]
@@ -80,7 +81,7 @@ def find(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable
 
 
 def _preferred(candidates: list[Choice], has_reim_axis: bool) -> Choice | None:
-    """The only one, or the only complex matrix outside cells."""
+    """Return the only candidate, or the only complex matrix outside cell arrays, or None."""
     if len(candidates) == 1:
         return candidates[0]
     plain = [c for c in candidates if c[0].read and not c[0].outer]
@@ -97,7 +98,7 @@ def _name_rank(choice: Choice) -> int:
 
 
 def _advice(candidates: list[Choice]) -> str:
-    """An option to paste only where a name speaks for it: a precoder has a channel's size."""
+    """Suggest a variable only if its name fits a channel, since a precoder has the same size."""
     likely = [c for c in candidates if len(candidates) == 1 or _is_named_as_channel(c[0])]
     # A real array may be one part of the channel, unless it is called H.
     whole = [
@@ -121,7 +122,7 @@ def _candidates(variables: Sequence[Variable], file_name: str, has_reim_axis: bo
     holders = [v for v in variables if v.elements]
     plain = _among([v for v in variables if not v.elements], has_reim_axis)
     matrices = [c[0] for c in plain if _is_complex(c, has_reim_axis) and not _is_vector(c[0])]
-    # Cells are left shut beside a complex matrix that alone has a channel's name.
+    # Cell arrays are not unpacked if a complex matrix is the only variable named like a channel.
     is_named = len(plain) == 1 and any(map(_is_named_as_channel, matrices))
     if is_named and not any(map(_is_named_as_channel, holders)):
         return plain
@@ -130,7 +131,7 @@ def _candidates(variables: Sequence[Variable], file_name: str, has_reim_axis: bo
     except InputError:
         if not matrices:
             raise
-        return plain + [(holder,) for holder in holders]  # such a cell spoils no matrix beside it
+        return plain + [(holder,) for holder in holders]  # a bad cell must not hide the matrix
     return _among(variables, has_reim_axis) or ([(variables[0],)] if len(variables) == 1 else [])
 
 
@@ -153,7 +154,7 @@ def _among(variables: Sequence[Variable], has_reim_axis: bool) -> list[Choice]:
     others = [v for v in reals if v.name not in paired and not (complexes and _is_vector(v))]
     others += hidden
     # A complex vector beside a real matrix or an object is as likely the symbols as the channel.
-    # A complex matrix yields only to a variable that is called H, when it is not so called.
+    # A complex matrix has a rival only if it is not named like a channel and the rival is called H.
     if any(not _is_vector(choice[0]) for choice in complexes):
         is_named = any(_is_named_as_channel(choice[0]) for choice in complexes)
         others = [v for v in others if not is_named and _SURELY_CHANNEL.search(v.name)]

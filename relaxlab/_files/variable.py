@@ -1,4 +1,4 @@
-"""What every format's reader returns: a file's variables, described before they are read."""
+"""The `Variable` that every reader returns, and helpers for building and reading one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,8 @@ PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"),
 
 @dataclass(frozen=True, slots=True)
 class Variable:
+    """One variable of a file. Its values are not loaded until `read` is called."""
+
     name: str
     shape: tuple[int, ...]  # as the program that wrote it shows it
     type_name: str
@@ -24,15 +26,15 @@ class Variable:
     from_matlab: bool = False  # MATLAB drops trailing axes of length 1
     by_scipy: bool = False  # SciPy writes MAT files too, and drops none
     may_hide_arrays: bool = False  # an object or a link: the channel could be inside
-    cure: str = "save the channel as a plain numeric array"  # when it cannot be read
+    cure: str = "save the channel as a plain numeric array"  # advice if it cannot be read
     notes: tuple[str, ...] = ()  # what the reader decided, for the user to check
     doubts: tuple[str, ...] = ()  # decisions that may well be wrong, of which the user is warned
     first_part: str | None = None  # the name in the file, if two arrays were joined into this one
-    has_iq_fields: bool = False  # as raw samples have more often than channels do
+    has_iq_fields: bool = False  # fields I and Q suggest raw samples rather than a channel
     fields: Sequence["Variable"] | None = None  # of a struct
-    # Of a cell or struct array, in MATLAB's order. Finding them may take a pass over the file.
+    # Lists a cell or struct array's elements in MATLAB's order. It may take a pass over the file.
     elements: Callable[[], Sequence["Variable"]] | None = None
-    # For arrays stacked from such elements: what each leading axis counts, or "" if unknown.
+    # For arrays stacked from such elements: the name of each leading axis, or "" if unknown.
     outer: tuple[str, ...] = ()
 
     @property
@@ -45,6 +47,7 @@ class Variable:
 
 
 def check_readable(variable: Variable, file_name: str) -> Callable[[], np.ndarray]:
+    """Return the variable's `read` function, or raise if it is not numeric or is too large."""
     if variable.read is None:
         raise InputError(
             f"{variable} in {file_name} cannot be read as a numeric array: {variable.cure}."
@@ -67,7 +70,7 @@ def matlab_array(
 
 
 def matlab_other(name: str, shape: tuple[int, ...], kind: str, is_complex: bool) -> Variable:
-    """A MATLAB or Octave variable that is not a full numeric array, a cell or a struct."""
+    """Describe a MATLAB or Octave variable that is not a full numeric array, cell or struct."""
     hides = kind not in ("char", "logical", "function_handle", "range", "empty")
     variable = Variable(name, shape, kind, is_complex=is_complex, may_hide_arrays=hides)
     if kind in ("sparse", "diagonal"):
@@ -80,7 +83,7 @@ def struct(name: str, fields: Sequence[Variable]) -> Variable:
 
 
 def struct_of_cells(name: str, shape: tuple[int, ...], cells: Sequence[Variable]) -> Variable:
-    """A struct array that is stored as a cell for each field, as in Octave's files and v7.3."""
+    """Describe a struct array that is stored as one cell array per field, as in Octave and v7.3."""
 
     def elements() -> list[Variable]:
         columns = [[replace(v, name=c.name) for v in c.elements()] for c in cells if c.elements]
@@ -90,7 +93,7 @@ def struct_of_cells(name: str, shape: tuple[int, ...], cells: Sequence[Variable]
 
 
 def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
-    """The real and imaginary fields of a compound type, found by name and never by position."""
+    """Find the real and imaginary fields of a compound dtype, by name and never by position."""
     names = {name.lower(): name for name in dtype.names or ()}
     if len(dtype.names or ()) == 2 and all(dtype[name].kind in "iuf" for name in names.values()):
         for real, imaginary in PART_WORDS:
@@ -112,9 +115,9 @@ def holds_numbers(dtype: np.dtype) -> bool:
 
 
 def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    """real + j·imaginary, without the temporaries and without turning Inf into NaN."""
+    """Return real + j·imaginary, without temporary arrays and without turning Inf into NaN."""
     joined = np.empty_like(real, dtype=np.complex128)
-    with np.errstate(invalid="ignore", over="ignore"):  # refused later, with the place
+    with np.errstate(invalid="ignore", over="ignore"):  # reported later, with the index
         joined.real, joined.imag = real, imaginary
     return joined
 

@@ -1,4 +1,4 @@
-"""Keeping a channel's subcarriers or taps as an axis, as OFDM needs them."""
+"""Keep a channel's subcarriers or taps as a separate axis for OFDM. Its entries are called rows."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ ROW_NOTES = {
 
 
 def wide_axis(stored: Variable, names: Names, place: str) -> str:
-    """The name of the one axis that makes the channel depend on frequency."""
+    """Return the name of the subcarrier, tap or path axis; raise if there is not exactly one."""
     lengths = {name: n for name, n in zip(names, stored.shape, strict=True) if name in ROW_NOTES}
     long = [name for name, n in lengths.items() if n > 1 or name not in FREQUENCY_AXES]
     if len(long) > 1:
@@ -36,7 +36,7 @@ def wide_axis(stored: Variable, names: Names, place: str) -> str:
 
 
 def arrange_wide(array: np.ndarray, names: Names, axis: str) -> np.ndarray:
-    """The array as C-contiguous complex128 of shape (N, rows, U, R), with a row along `axis`."""
+    """Reshape to C-contiguous complex128 of shape (N, rows, U, R), with `axis` as the rows."""
     at = names.index(axis)
     if axis == "dft_bin":
         array = np.fft.fftshift(array, axes=at)
@@ -49,10 +49,11 @@ def arrange_wide(array: np.ndarray, names: Names, axis: str) -> np.ndarray:
 def rows_on_bins(
     stored: int, bins: np.ndarray, dft_size: int, live: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each occupied bin, its row among `stored` subcarriers that run from the lowest frequency.
+    """Map each occupied DFT bin to one of `stored` subcarriers, which run from the lowest.
 
-    As many rows as bins are laid on them in order of frequency. Of more, the middle one is bin 0.
-    `live` says which rows are not all zero, so that a refusal does not advise using the others.
+    If there are as many subcarriers as bins, they are matched in order of frequency. If there are
+    more, the middle one is bin 0. `live` marks those that are not all zero, so that an error
+    message does not advise using the others.
     """
     offsets = (bins + dft_size // 2) % dft_size - dft_size // 2
     if stored == len(bins):
@@ -70,7 +71,7 @@ def rows_on_bins(
 
 
 def live_bins_advice(live: np.ndarray) -> str:
-    """The option that sends data on just the rows that are not all zero, ready to paste."""
+    """Suggest the `bins` option that sends data only on the subcarriers that are not all zero."""
     bins = np.flatnonzero(live) - len(live) // 2
     runs = np.split(bins, np.flatnonzero(np.diff(bins) > 1) + 1)
     literal = ", ".join(f"*range({run[0]}, {run[-1] + 1})" for run in runs)

@@ -1,4 +1,4 @@
-"""What the readers' messages share: phrases, and the true cause of a failure."""
+"""Format the readers' messages, and turn low-level exceptions into InputErrors with a cause."""
 
 import errno
 import json
@@ -11,7 +11,7 @@ from relaxlab._base.errors import InputError
 
 
 def option(name: str, value: str | int) -> str:
-    """An option ready to paste, for Python and for the command line."""
+    """Format an option for pasting, both in Python and on the command line."""
     literal = json.dumps(value, ensure_ascii=False)
     return f"{name}={literal} (--{name} {shlex.quote(str(value))})"
 
@@ -35,7 +35,7 @@ def damaged(file_name: str, detail: object) -> InputError:
 
 @contextmanager
 def refusing_failures(place: str) -> Iterator[None]:
-    """Turn whatever goes wrong in a reader into an InputError. Damage is the last explanation."""
+    """Turn any exception into an InputError, blaming a damaged file only if no other cause fits."""
     try:
         yield
     except InputError:
@@ -61,6 +61,6 @@ def _cause_besides_damage(error: Exception) -> str | None:
         return "is open in another program, or was left open by one: close it there"
     if "unable to lock file" in said or "file locking" in said:
         return "cannot be locked: close it in other programs, or set HDF5_USE_FILE_LOCKING=FALSE"
-    if error.errno and error.errno != errno.EINVAL:  # a false offset makes a seek invalid
+    if error.errno and error.errno != errno.EINVAL:  # EINVAL is a seek to a corrupt offset
         return f"cannot be read ({os.strerror(error.errno)}): check its name and its disk"
     return None

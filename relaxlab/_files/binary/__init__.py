@@ -1,1 +1,1 @@
-"""One reader for each binary format. Each lists a file's variables from their headers."""
+"""The readers of binary formats. Each lists a file's variables from their headers."""

@@ -1,4 +1,4 @@
-"""HDF5 files, and MATLAB's v7.3 files, which are HDF5 with every array's axes reversed."""
+"""Read HDF5 files, including MATLAB v7.3 files, which store every array's axes in reverse."""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -52,7 +52,7 @@ def _members(
         name = key.decode("utf-8", "replace")
         if name in _MATLAB_INTERNALS:
             continue
-        # Soft links are left alone too: their target may lie behind an external link.
+        # Soft links are not followed either: their target may lie behind an external link.
         link = links.get_info(key).type
         if link == h5py.h5l.TYPE_SOFT:
             target = links.get_val(key).decode("utf-8", "replace")
@@ -74,7 +74,7 @@ def _node(node: Any, name: str, path: Path, matlab: bool, seen: set[Any], depth:
     if "MATLAB_sparse" in node.attrs:
         return matlab_other(name, (), "sparse", is_complex=False)
     if "pandas_type" in node.attrs:
-        # Its blocks hold the columns regrouped by type, and not always upright.
+        # Its blocks hold the columns regrouped by type, and sometimes transposed.
         cure = "save frame.to_numpy() with numpy.save"
         return Variable(name, (), "pandas table", may_hide_arrays=True, cure=cure)
     if depth >= limits.MAX_NESTING:
@@ -96,7 +96,7 @@ def _dataset(dataset: Any, name: str, path: Path, kind: str, from_matlab: bool) 
     except TypeError:
         return Variable(name, (), "type that NumPy lacks", may_hide_arrays=True)
     is_complex = holds_complex(dtype)
-    # Before anything else: reading these would open whichever files they name.
+    # Check this first: reading such datasets would open whichever files they name.
     if dataset.is_virtual or dataset.external:
         return _elsewhere(name, "dataset stored in other files", is_complex)
     shape = dataset.shape[::-1] if from_matlab else dataset.shape

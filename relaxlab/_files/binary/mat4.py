@@ -1,4 +1,4 @@
-"""MATLAB's v4 files: a row of 2-D matrices, each behind a header of five integers."""
+"""Read MATLAB v4 files: a sequence of 2-D matrices, each after a header of five integers."""
 
 import struct
 from functools import partial
@@ -16,7 +16,7 @@ _FORMS = ("double", "char", "sparse")
 
 
 def mat4_variables(path: Path) -> list[Variable]:
-    """Walk the headers, so that SciPy is only given a file whose lengths add up."""
+    """List the variables, checking the headers so that SciPy never gets inconsistent lengths."""
     variables: list[Variable] = []
     size = path.stat().st_size
     with path.open("rb") as file:

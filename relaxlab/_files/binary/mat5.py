@@ -1,8 +1,8 @@
-"""MATLAB's v5, v6 and v7 files: numeric arrays, also inside cells and structs.
+"""Read the numeric arrays of MATLAB v5, v6 and v7 files, including those in cells and structs.
 
 scipy.io.loadmat trusts the types and lengths in a file, so a damaged one can crash the
 interpreter, and scipy.io.whosmat does not tell complex from real. Checking every tag before
-calling them is all the work of reading, so the arrays are read here. The tests compare the two.
+calling them is as much work as reading, so the arrays are read here. Tests compare with SciPy.
 """
 
 import math
@@ -54,20 +54,20 @@ def mat5_variables(path: Path) -> list[Variable]:
             if start > size:
                 raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {start:,}")
             stream.release()
-            if found.name:  # MATLAB's own store for the insides of objects has none
+            if found.name:  # the unnamed variable is MATLAB's internal data for objects
                 variables.append(found)
             limits.check_variable_count(len(variables), path.name)
     return variables
 
 
 class _Walk:
-    """Describes one top-level variable and all that it holds."""
+    """A parser for one top-level variable and everything nested in it."""
 
     def __init__(self, stream: Stream, by_scipy: bool) -> None:
         self.stream, self.by_scipy, self.count = stream, by_scipy, 0
 
     def array(self, name: str | None, depth: int) -> Variable:
-        """The array that starts here. The stream is left at its end."""
+        """Parse the array at the stream's position, and leave the stream at its end."""
         stream = self.stream
         self.count += 1
         limits.check_member_count(self.count, stream.path.name)
@@ -77,8 +77,8 @@ class _Walk:
             raise stream.fault("is not a MATLAB array")
         if not length:  # an unset cell or field has no header at all
             return matlab_other(name or "", (), "empty", is_complex=False)
-        # Octave declares 4 bytes too many for a tiny char array, and adds them to all that holds
-        # it. So a cell or a struct ends where its last member does, whatever it declares.
+        # Octave declares 4 bytes too many for a tiny char array, and for every container around
+        # it. So a cell or a struct ends where its last member does, whatever length it declares.
         end = stream.position + (length - 4 if length % 8 == 4 else length)
         flags = _int32s(stream, 2)[0]
         code, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
@@ -119,14 +119,14 @@ class _Walk:
         if code == _STRUCT and count == 1:
             return replace(elements()[0], name=name)
         if depth or not stream.is_compressed:
-            elements()  # only this finds its end
+            elements()  # parsing the elements is the only way to find its end
         if code == _OBJECT:
             return matlab_other(name, shape, "object", is_complex=False)
         return Variable(name, shape, _OTHER_CLASSES[code], elements=elements)
 
 
 def _element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
-    """The next element's storage type and data."""
+    """Read the next data element, and return its storage type and bytes."""
     stream.position += -stream.position % 8
     (tag,) = stream.integers("I")
     # Up to four bytes of data may share eight bytes with their type and length.

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. Headers are checked first, and nothing is ever unpickled."""
+"""Read NumPy's .npy and .npz files. Headers are checked first, and nothing is ever unpickled."""
 
 import math
 import zipfile

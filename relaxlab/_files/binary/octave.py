@@ -1,4 +1,4 @@
-"""What Octave's `save -binary` writes: for each variable its name, its type and its values."""
+"""Read Octave's `save -binary` format: a name, a type and the values for each variable."""
 
 import math
 import re
@@ -63,7 +63,7 @@ def _variable(stream: Stream, counter: Iterator[int], depth: int) -> Variable:
         if kind == "cell":
             shape = _shape(stream)
             return Variable(name, shape, "cell", elements=members(math.prod(shape)).copy)
-    # No length is stored, so what follows a type that is not known here cannot be found.
+    # No length is stored, so a variable of an unknown type cannot be skipped.
     raise InputError(
         f"{stream.path.name} is in Octave's binary format, in which {name} ({kind}) cannot be "
         "read or skipped: write the file with `save -v7`."

@@ -1,4 +1,4 @@
-"""Reading a stretch of a file, compressed or not, without trusting the lengths that it declares."""
+"""Read part of a file, compressed or not, without trusting the lengths that it declares."""
 
 import struct
 import zlib
@@ -9,10 +9,10 @@ _BLOCK_BYTES = 1 << 16
 
 
 class Stream:
-    """The bytes from `start` on, inflated only as far as they are asked for.
+    """A reader of a file's bytes from `start` on, which decompresses only as far as needed.
 
-    Set `position` to move. Going forward continues where the last read ended, so that reading
-    the cells of one variable in turn inflates it once. No file is held open.
+    Set `position` to seek. A forward seek continues from the last read, so reading the cells of one
+    variable in turn decompresses it once. No file is held open.
     """
 
     def __init__(self, path: Path, order: str, start: int, inflate: int | None = None) -> None:
@@ -30,7 +30,7 @@ class Stream:
     def read(self, count: int) -> bytearray:
         if self.position < self._block_start:
             self.release()
-        data = bytearray()  # grown as the bytes arrive, so that a false length costs no memory
+        data = bytearray()  # grown as the bytes arrive, so a corrupt length costs no memory
         while len(data) < count:
             at = self.position - self._block_start
             piece = self._block[at : at + count - len(data)]

@@ -1,1 +1,1 @@
-"""The readers of text: a delimited table (lines → cells → table → labels), and Octave's format."""
+"""The readers of text: `delimited` (using lines → cells → table → labels) and `octave`."""

@@ -1,4 +1,4 @@
-"""Splitting a line of text into cells, and reading a cell as a number."""
+"""Split a line of text into table cells, and parse a cell as a number."""
 
 import csv
 import re
@@ -31,7 +31,7 @@ _BLANK_CELL = re.compile(
 
 
 class Form(IntEnum):
-    """How a number is written, which is what tells a label from a value."""
+    """How a number is written, from plainest to richest. Labels are plainer than channel values."""
 
     INTEGER = 0
     REAL = 1
@@ -40,7 +40,7 @@ class Form(IntEnum):
 
 
 def find_delimiter(text: str) -> str:
-    """The delimiter of a line of numbers. A comma comes last, as it may be a decimal mark."""
+    """Detect the delimiter of a line of numbers. A comma comes last: it may be a decimal mark."""
     unquoted = re.sub(r'"[^"]*"', "0", text).strip().rstrip(";")
     if re.search(r", *\t|\t *,(?!\d)", unquoted) and ";" not in unquoted:
         return ","  # the tabs only align the columns
@@ -69,7 +69,7 @@ def split_cells(text: str, delimiter: str) -> list[str]:
 
 
 def parse_number(cell: str) -> tuple[complex, Form] | None:
-    """The value of a cell whose decimal mark is a point or a comma."""
+    """Return a cell's value and form, or None. The decimal mark may be a point or a comma."""
     bracketed = cell[:1] + cell[-1:] in ("()", "[]")
     text = (cell[1:-1].strip() if bracketed else cell).replace(",", ".")
     if _REAL.fullmatch(text):
@@ -93,7 +93,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is clearly text. A damaged number is not, so it is never skipped as such."""
+    """Whether a cell is clearly text. A corrupt number is not, so it is never skipped as text."""
     if not cell or is_missing(cell) or looks_complex(cell):
         return False
     if cell.lower() in ("i", "j") or _DATE_OR_TIME.fullmatch(cell):

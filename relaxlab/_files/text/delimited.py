@@ -1,4 +1,4 @@
-"""Text files: one matrix, as MATLAB, NumPy, pandas or a spreadsheet writes it."""
+"""Read one matrix from delimited text, as MATLAB, NumPy, pandas or a spreadsheet writes it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -50,7 +50,7 @@ def _table(lines: list[Line], file_name: str) -> Table:
 
 
 def _model_row(lines: list[Line], file_name: str) -> Line:
-    """A line that is surely a row of numbers: of the last few, the one richest in digits."""
+    """Pick a line that is surely a row of numbers: of the last few, the one richest in digits."""
     rows = [line for line in lines if not line.is_comment][-20:]
     if not rows:
         raise no_numbers(file_name)

@@ -1,7 +1,7 @@
-"""Telling the channel from the numbers that only label its rows and columns.
+"""Remove the numeric headers, index columns and totals from a table, leaving the channel.
 
 pandas writes 0, 1, 2, … above and beside a table, and those read as numbers too. They are
-dropped where the file shows that they are labels, and refused where it does not show either way.
+dropped where the file shows that they are labels, and the file is rejected if it is ambiguous.
 """
 
 import re
@@ -29,7 +29,7 @@ _CURE = "remove it, or if it is part of the channel save the channel as .npy or 
 
 
 def channel_matrix(table: Table) -> tuple[np.ndarray, list[str], list[str]]:
-    """The table without its labels, notes on what was left out or joined, and doubts about it."""
+    """Return the table without its labels, notes on what was dropped or joined, and any doubts."""
     notes: list[str] = []
     doubts: list[str] = []
     table = _without_summary_rows(table, doubts)
@@ -118,7 +118,7 @@ def _summary_label(labels: list[str]) -> str:
 
 
 def _is_summary(name: str, line: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a line with a summary's name is one. "Median" may as well describe a user."""
+    """Whether a line named like a summary really is one: "Median" may also describe a user."""
     named = _SUMMARY_NAME.fullmatch(name)
     if named is None:
         return False
@@ -152,7 +152,7 @@ def _ends_in_total(values: np.ndarray) -> bool:
 
 
 def _check_row_labels(table: Table, doubts: list[str]) -> None:
-    """Refuse or doubt real rows whose labels say that they are parts of complex numbers."""
+    """Raise or add a doubt if real rows are labelled as parts of complex numbers."""
     if table.richest_form > Form.REAL:
         return
     suspects = [
@@ -181,7 +181,7 @@ def _names_both_parts(text: str) -> bool:
 
 
 def _without_last_columns(table: Table, notes: list[str], doubts: list[str]) -> Table:
-    """Drop the columns on the right that are a summary or an index, and are headed so."""
+    """Drop the columns on the right whose heading and values show a summary or an index."""
     while table.headings and 1 < table.values.shape[1] <= len(table.headings[-1]):
         *others, name = table.headings[-1]
         if len(others) > table.values.shape[1]:
@@ -204,7 +204,7 @@ def _without_last_columns(table: Table, notes: list[str], doubts: list[str]) -> 
 
 
 def _antenna_columns(table: Table) -> np.ndarray:
-    """The values between an index column, if there is one, and the summaries on the right."""
+    """Return the values between the index column, if any, and the summaries on the right."""
     names = table.headings[-1][-table.values.shape[1] :]
     end = len(names) - 1
     while end > 1 and _SUMMARY_NAME.fullmatch(names[end - 1]):
@@ -285,7 +285,7 @@ def _column_refusal(table: Table, column: int) -> InputError:
 
 
 def _doubtful_columns(block: Table, names: list[str] | None) -> Iterator[int]:
-    # Only a column with no imaginary part can be one, which spares looking at most of them.
+    # Only a column with no imaginary part can hold labels, so most columns need no check.
     for column in np.flatnonzero(~block.values.imag.any(axis=0)).tolist():
         name = names[column] if names else ""
         is_axis = name and (_INDEX_NAME.fullmatch(name) or _OTHER_AXIS_NAME.fullmatch(name))
@@ -296,7 +296,7 @@ def _doubtful_columns(block: Table, names: list[str] | None) -> Iterator[int]:
 
 
 def _paired_columns(names: list[str], file_name: str) -> list[tuple[int, int]]:
-    """Each real column with its imaginary one, if the header names them so."""
+    """Pair each real column with its imaginary column, if the header names them so."""
     # pandas tells repeated names apart as re, im, re.1, im.1, which pair up like any others.
     free = dict(enumerate(name.lower() for name in names))
     pairs = []

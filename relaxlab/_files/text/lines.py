@@ -1,4 +1,4 @@
-"""From a text file's bytes to its numbered lines, one for each row of the matrix."""
+"""Decode a text file into numbered lines, one for each row of the matrix."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from relaxlab._base.errors import InputError
 from relaxlab._files.wording import damaged
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+# UTF-32's little-endian byte order mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,7 +37,7 @@ class Line:
 
 
 def read_lines(data: bytes, file_name: str) -> list[Line]:
-    """The lines that hold anything. The last one keeps its line break, if it has one."""
+    """Return the lines that are not empty. The last one keeps its line break, if it has one."""
     text = decode(data, file_name)
     if control := _CONTROL.search(text):
         number = text.count("\n", 0, control.start()) + 1
@@ -54,7 +54,7 @@ def read_lines(data: bytes, file_name: str) -> list[Line]:
 
 
 def decode(data: bytes, file_name: str) -> str:
-    """The text, with plain signs, blanks and line breaks."""
+    """Decode the bytes, and replace Unicode signs, spaces and other line breaks by plain ones."""
     text = _characters(data, file_name).rstrip("\x1a")  # DOS ended files with Ctrl-Z
     if not text.isascii():
         text = text.translate(_PLAIN)
@@ -63,7 +63,7 @@ def decode(data: bytes, file_name: str) -> str:
 
 def _characters(data: bytes, file_name: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    # Without a mark, UTF-16 shows in the zero byte beside every digit.
+    # Without a byte order mark, UTF-16 is recognised by the zero byte beside every digit.
     even, odd = data[0:4096:2], data[1:4096:2]
     if encoding is None and 2 * odd.count(0) > len(odd) > 4 * even.count(0):
         encoding = "utf-16-le"
@@ -79,7 +79,7 @@ def _characters(data: bytes, file_name: str) -> str:
 
 
 def _without_brackets(lines: list[Line], file_name: str) -> list[Line]:
-    """Rows from [[a, b], [c, d]], from a [a, b] on each line, and from MATLAB's [a b; c d]."""
+    """Split into rows the forms [[a, b], [c, d]], one [a, b] per line, and MATLAB's [a b; c d]."""
     first = next((at for at, line in enumerate(lines) if _OPENING.match(line.text)), None)
     if first is None:
         return lines

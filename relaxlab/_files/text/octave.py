@@ -1,4 +1,4 @@
-"""What Octave's `save` writes by default: "# name:", "# type:" and sizes, then the values."""
+"""Read Octave's default text format: "# name:", "# type:" and sizes, then the values."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from relaxlab._files import limits
 from relaxlab._files.text.lines import Line, decode
 from relaxlab._files.variable import Variable, matlab_array, matlab_other, struct, struct_of_cells
 
-# A table's own comments may give a name and a type too, but not in Octave's words.
+# A CSV file's comments may give a name and a type too, so Octave's own keywords are required.
 _START = re.compile(
     rb"[#%] *name: .*[\r\n]+\s*[#%] *type: "
     rb"(?:.*(?:scalar|bool)\s|.*[\r\n]+\s*[#%] *(?:rows:|ndims:|elements:|nnz:|base,))"
@@ -111,7 +111,7 @@ def _variable(block: _Block, rest: Iterator[_Block], file_name: str, depth: int)
 
 
 def _shape(block: _Block) -> tuple[tuple[int, ...], list[Line]]:
-    """The sizes, and the rows that are left for the values."""
+    """Return the block's shape, and the remaining lines, which hold its values."""
     keywords, rows = block.keywords, block.rows
     if "ndims" in keywords and rows:
         sizes, rows = rows[0].text.split(), rows[1:]

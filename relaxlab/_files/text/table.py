@@ -1,4 +1,4 @@
-"""Finding the block of numbers in a text file's lines, and refusing a block with a flaw."""
+"""Find and parse the block of numbers in a text file's lines, rejecting a malformed one."""
 
 import cmath
 import re
@@ -29,7 +29,7 @@ _MAY_BE_TWO_CELLS = re.compile(r"[^(]*[0-9.] +[+-][^ ].*")
 
 @dataclass(frozen=True)
 class Table:
-    """The numbers of a text file. A row or column that only numbers the others is still in."""
+    """The numbers of a text file, still including any numeric header row or index column."""
 
     file_name: str
     values: np.ndarray
@@ -47,7 +47,7 @@ class Table:
 
 
 def read_table(lines: list[Line], model: Line, delimiter: str, file_name: str) -> Table:
-    """Read the lines, given one of them that is surely a row of numbers."""
+    """Parse the lines into a table. `model` is one of them that is surely a row of numbers."""
     model_cells = _cells(model, delimiter)
     above = list(takewhile(lambda line: _is_heading(line, delimiter, model_cells), lines))
     body = lines[len(above) :]
@@ -94,7 +94,7 @@ def read_table(lines: list[Line], model: Line, delimiter: str, file_name: str) -
 def _check_headings(
     lines: list[Line], headings: list[list[str]], labelled_width: int, file_name: str
 ) -> None:
-    """Refuse lines that pass for titles but say something about the numbers."""
+    """Reject lines that look like titles but are a scale factor or a row with missing values."""
     for line in lines:
         if _SCALE_FACTOR.fullmatch(line.text):
             raise InputError(
@@ -112,7 +112,7 @@ def no_numbers(file_name: str) -> InputError:
 
 
 def _cells(line: Line, delimiter: str) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
+    """Split a line into cells, dropping the empty ones at its end."""
     text = line.text if delimiter == ";" else line.text.rstrip().removesuffix(";")
     cells = split_cells(text, delimiter)
     while cells and not cells[-1]:
@@ -121,7 +121,7 @@ def _cells(line: Line, delimiter: str) -> list[str]:
 
 
 def _margin(body: list[Line], delimiter: str) -> int:
-    """The number of columns on the left that are empty in every row."""
+    """Count the columns on the left that are empty in every row."""
     rows = (_cells(line, delimiter) for line in body)
     return min(len(list(takewhile(lambda cell: not cell, cells))) for cells in rows)
 
@@ -129,7 +129,7 @@ def _margin(body: list[Line], delimiter: str) -> int:
 def _label_columns(
     body: list[Line], delimiter: str, margin: int, empty_corner: bool
 ) -> tuple[int, int]:
-    """How many columns on the left and on the right hold a word in every row."""
+    """Count the columns on the left and on the right that hold a word in every row."""
     counts = []
     for line in body[empty_corner:]:
         cells = _cells(line, delimiter)[margin:]
@@ -158,7 +158,7 @@ def _is_numbering(cells: list[str]) -> bool:
 
 
 def _is_heading(line: Line, delimiter: str, model: list[str]) -> bool:
-    """Whether a line is a title or header. In doubt it is a row, and is refused if flawed."""
+    """Whether a line is a title or header. If unclear it is a row, and is rejected if malformed."""
     if line.is_comment:
         return True
     cells = _cells(line, delimiter)
@@ -266,7 +266,7 @@ def bad_cell(cell: str, line_number: int, column: int, file_name: str) -> InputE
 
 
 def _check_last_number(forms: np.ndarray, line: Line, file_name: str) -> None:
-    """A file cut inside its last number leaves a real part that still reads as a number."""
+    """Reject a file that may be cut inside its last number, whose real part would still parse."""
     if forms[-1, -1] <= Form.REAL and (forms == Form.COMPLEX).any():
         raise InputError(
             f"Line {line.number} of {file_name} ends in a number with no imaginary part and no "
