@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relaxlab._base.errors import InputError
+from relaxlab._files.messages import count_text
 from relaxlab._files.variable import join_parts
-from relaxlab._files.wording import counted
 
 Axes = str | Sequence[str] | None
 Names = tuple[str, ...]
@@ -49,7 +49,7 @@ def parse_axes(axes: Axes, presets: Sequence[str]) -> Names | str | None:
     if (preset := re.sub(r"[\s_]+", "-", text)) in presets:
         return preset
     words = text.split(",") if "," in text else text.split()
-    names = tuple(_canonical(word, presets) for word in words)
+    names = tuple(_parse_axis(word, presets) for word in words)
     for name in names:
         if name != "realization" and names.count(name) > 1:
             raise InputError(
@@ -61,13 +61,13 @@ def parse_axes(axes: Axes, presets: Sequence[str]) -> Names | str | None:
     return names
 
 
-def axis_named(word: str) -> str | None:
+def canonical_axis(word: str) -> str | None:
     key = re.sub(r"[\s/-]+", "_", word.strip().lower())
     return _CANONICAL.get(key) or _CANONICAL.get(key.removesuffix("s"))
 
 
-def _canonical(word: str, presets: Sequence[str]) -> str:
-    name = axis_named(word)
+def _parse_axis(word: str, presets: Sequence[str]) -> str:
+    name = canonical_axis(word)
     if name is None:
         raise InputError(
             f"{word.strip()!r} is not the name of an axis: use {', '.join(_SYNONYMS)}, "
@@ -76,7 +76,7 @@ def _canonical(word: str, presets: Sequence[str]) -> str:
     return name
 
 
-def match(shape: tuple[int, ...], names: Names, from_matlab: bool) -> Names | None:
+def match_axes(shape: tuple[int, ...], names: Names, from_matlab: bool) -> Names | None:
     """Name each stored axis, or return None if the names do not fit in exactly one way.
 
     Axes of length 1 that `names` leaves out are called UNNAMED.
@@ -106,7 +106,7 @@ def merged_shape(shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...
     return tuple(math.prod(n for name, n in lengths if name in group) for group in _MERGED)
 
 
-def meaning(shape: tuple[int, ...], names: Names) -> Names:
+def axis_roles(shape: tuple[int, ...], names: Names) -> Names:
     """Return the role of each axis longer than 1. Names with equal roles give the same channel."""
     first = {name: group[0] for group in _MERGED for name in group}
     return tuple(first.get(name, name) for name, n in zip(names, shape, strict=True) if n > 1)
@@ -114,8 +114,12 @@ def meaning(shape: tuple[int, ...], names: Names) -> Names:
 
 def sizes_text(shape: tuple[int, ...], row: str = "subcarrier") -> str:
     realizations, *rows, users, antennas = shape
-    sizes = [*(counted(n, row) for n in rows), counted(users, "user"), counted(antennas, "antenna")]
-    return f"{counted(realizations, 'realization')} of {' × '.join(sizes)}"
+    sizes = [
+        *(count_text(n, row) for n in rows),
+        count_text(users, "user"),
+        count_text(antennas, "antenna"),
+    ]
+    return f"{count_text(realizations, 'realization')} of {' × '.join(sizes)}"
 
 
 def arrange(array: np.ndarray, names: Sequence[str]) -> np.ndarray:

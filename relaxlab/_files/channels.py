@@ -13,15 +13,16 @@ from relaxlab._base import checks
 from relaxlab._base.errors import InputError, warn
 from relaxlab._files import limits
 from relaxlab._files.axes import DELAY_AXES, UNNAMED, Axes, Names, arrange, sizes_text
+from relaxlab._files.axis_inference import ArraySource, infer_axes, parse_axes
 from relaxlab._files.formats import PathLike, as_path, list_variables
-from relaxlab._files.paths import (
+from relaxlab._files.messages import list_text, shape_text
+from relaxlab._files.multipath import (
     Delays,
     checked_frequencies,
-    given_delays,
-    paths_refusal,
-    response_of_paths,
+    frequency_response,
+    resolve_delays,
+    unconverted_paths_error,
 )
-from relaxlab._files.readings import Source, name_axes, parse_axes
 from relaxlab._files.sampling import (
     NORMALIZATIONS,
     check_normalization,
@@ -30,10 +31,9 @@ from relaxlab._files.sampling import (
     rms_entry,
     user_powers_db,
 )
-from relaxlab._files.selection import choose, find
 from relaxlab._files.variable import Variable, check_readable, read_values
-from relaxlab._files.wideband import ROW_NOTES, arrange_wide, wide_axis
-from relaxlab._files.wording import listed, shape_text
+from relaxlab._files.variable_selection import choose_variable, find_variable
+from relaxlab._files.wideband import ROW_NOTES, arrange_wideband, wideband_axis
 
 __all__ = [
     "NORMALIZATIONS",
@@ -66,7 +66,7 @@ class ChannelSet:
 
 
 @dataclass(frozen=True)
-class Wideband:
+class WidebandOptions:
     """Options for keeping subcarriers or taps. Both are used only to convert paths."""
 
     hertz: np.ndarray | None = None
@@ -159,7 +159,7 @@ def load_channels(
     )
     H = channels.H
     if users is not None or realizations is not None:
-        H = _draw(channels, users, realizations or len(H), np.random.default_rng(seed))
+        H = _draw_realizations(channels, users, realizations or len(H), np.random.default_rng(seed))
     return normalize_channels(H, mode, channels.kind)
 
 
@@ -182,35 +182,37 @@ def read_channels(
         if value is not None and not wideband:
             raise InputError(f"{name} is for wideband channels: pass wideband=True too.")
     hertz = None if frequencies is None else checked_frequencies(frequencies)
-    wide = Wideband(hertz, delays) if wideband else None
+    wide = WidebandOptions(hertz, delays) if wideband else None
     if isinstance(source, str | os.PathLike):
         path = as_path(source)
-        channels = channels_among(list_variables(path), path.name, axes, variable, wide)
+        channels = channels_from_variables(list_variables(path), path.name, axes, variable, wide)
     elif variable is not None:
         raise InputError("variable names an array inside a file: leave it out for an array.")
     else:
-        stored = _in_memory(source)
+        stored = _array_as_variable(source)
         given = parse_axes(axes)
         if given is None and len(stored.shape) in (2, 3):
             given = ("realization", "user", "antenna")[-len(stored.shape) :]
-        channels = _assemble(Source(stored, "array", "The array"), given, wide)
+        channels = _build_channel_set(ArraySource(stored, "array", "The array"), given, wide)
     if channels.warning:
         warn(channels.warning)
     return channels
 
 
-def channels_among(
+def channels_from_variables(
     variables: Sequence[Variable],
     file_name: str,
     axes: Axes,
     variable: str | None,
-    wide: Wideband | None = None,
+    wide: WidebandOptions | None = None,
 ) -> ChannelSet:
     """Do what `read_channels` does for variables that are already listed, but issue no warning."""
     given = parse_axes(axes)
-    stored = choose(variables, variable, file_name, isinstance(given, tuple) and "reim" in given)
+    stored = choose_variable(
+        variables, variable, file_name, isinstance(given, tuple) and "reim" in given
+    )
     place = f"{stored.name} in {file_name}"
-    return _assemble(Source(stored, file_name, place, variables), given, wide)
+    return _build_channel_set(ArraySource(stored, file_name, place, variables), given, wide)
 
 
 def variable_names(path: PathLike) -> list[str]:
@@ -221,10 +223,10 @@ def variable_names(path: PathLike) -> list[str]:
 def read_variable(path: PathLike, name: str) -> np.ndarray:
     """Read one numeric variable in the shape that its writer shows. "a,b" gives a + jb."""
     file = as_path(path)
-    return read_values(find(list_variables(file), name, file.name), file.name)
+    return read_values(find_variable(list_variables(file), name, file.name), file.name)
 
 
-def _in_memory(source: object) -> Variable:
+def _array_as_variable(source: object) -> Variable:
     cure = "pass a file's path, or a numeric array of users × antennas"
     try:
         array = checks.plain_array(source)
@@ -236,13 +238,15 @@ def _in_memory(source: object) -> Variable:
     return Variable("array", array.shape, array.dtype.name, array.copy, array.dtype.kind == "c")
 
 
-def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) -> ChannelSet:
+def _build_channel_set(
+    source: ArraySource, given: Names | str | None, wide: WidebandOptions | None
+) -> ChannelSet:
     stored, name, place = source.stored, source.file_name, source.place
     check_readable(stored, name)  # check the headers before reading gigabytes of data
-    reading = name_axes(source, given, wide is not None)
+    reading = infer_axes(source, given, wide is not None)
     names = reading.names
     notes, doubts = [*stored.notes, *reading.notes], [*stored.doubts, *reading.doubts]
-    kept = wide_axis(stored, names, place) if wide else None
+    kept = wideband_axis(stored, names, place) if wide else None
     with np.errstate(over="ignore", invalid="ignore"):
         if wide and kept == "path":
             H = _from_paths(source, names, wide, notes, doubts)
@@ -253,7 +257,7 @@ def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) 
             )
         else:
             array = _read_finite(stored, name, place)
-            H = arrange_wide(array, names, kept) if kept else arrange(array, names)
+            H = arrange_wideband(array, names, kept) if kept else arrange(array, names)
     if not np.isfinite(H).all():
         raise InputError(f"{place} overflows double precision: scale it down.")
     powers_db = user_powers_db(H)
@@ -284,27 +288,29 @@ def _assemble(source: Source, given: Names | str | None, wide: Wideband | None) 
 
 
 def _from_paths(
-    source: Source, names: Names, wide: Wideband, notes: list[str], doubts: list[str]
+    source: ArraySource, names: Names, wide: WidebandOptions, notes: list[str], doubts: list[str]
 ) -> np.ndarray:
     """Compute the frequency response. Add assumptions about delays to `notes` and `doubts`."""
     gains, name, place = source.stored, source.file_name, source.place
     if wide.delays is None:
         found = source.delays
     else:
-        found = [given_delays(wide.delays, source.variables, name)]
+        found = [resolve_delays(wide.delays, source.variables, name)]
     if not found or wide.hertz is None:
-        raise paths_refusal(place, found[0] if found else None)
+        raise unconverted_paths_error(place, found[0] if found else None)
     delays = found[0]
     notes.append(f"delays in seconds taken from {delays.name}")
     if others := [other.name for other in found[1:]]:
-        doubts.append(f"{delays.name} preferred to {listed(others)}: choose with delays (--delays)")
+        doubts.append(
+            f"{delays.name} preferred to {list_text(others)}: choose with delays (--delays)"
+        )
 
     links = gains.size // gains.shape[names.index("path")]
     limits.check_entries((links, len(wide.hertz)), f"The frequency response of {place}")
     values = _read_finite(gains, name, place)
-    response, doubts_about_unit = response_of_paths(values, names, delays, wide.hertz, name)
+    response, doubts_about_unit = frequency_response(values, names, delays, wide.hertz, name)
     doubts += doubts_about_unit
-    return arrange_wide(response, tuple(UNNAMED if n == "reim" else n for n in names), "path")
+    return arrange_wideband(response, tuple(UNNAMED if n == "reim" else n for n in names), "path")
 
 
 def _read_finite(stored: Variable, name: str, place: str) -> np.ndarray:
@@ -330,7 +336,7 @@ def _digest(H: np.ndarray, kind: str) -> str:
     return digest.hexdigest()
 
 
-def _draw(
+def _draw_realizations(
     channels: ChannelSet, users: int | None, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     stored, *rows, pool, antennas = channels.H.shape

@@ -15,33 +15,33 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.axes import axis_named
+from relaxlab._files.axes import canonical_axis
+from relaxlab._files.messages import as_input_errors, option_text, shape_text
 from relaxlab._files.variable import Variable
-from relaxlab._files.wording import option, refusing_failures, shape_text
 
 _INDEX = re.compile(r"[{(]\s*(\d+(?:\s*,\s*\d+)*)\s*[})]")
 
 
-def flattened(variables: Iterable[Variable], prefix: str = "") -> Iterator[Variable]:
+def flatten_structs(variables: Iterable[Variable], prefix: str = "") -> Iterator[Variable]:
     """Yield the variables, with each struct replaced by its fields."""
     for variable in variables:
         if variable.fields is not None:
-            yield from flattened(variable.fields, f"{prefix}{variable.name}/")
+            yield from flatten_structs(variable.fields, f"{prefix}{variable.name}/")
         else:
             yield replace(variable, name=prefix + variable.name) if prefix else variable
 
 
-def opened(variables: Iterable[Variable], file_name: str) -> list[Variable]:
+def unpack_cells(variables: Iterable[Variable], file_name: str) -> list[Variable]:
     """Replace each cell or struct array by its elements, stacked into arrays."""
-    with refusing_failures(file_name):
-        return [inner for v in variables for inner in _open(v, file_name, count(1), depth=0)]
+    with as_input_errors(file_name):
+        return [inner for v in variables for inner in _unpack(v, file_name, count(1), depth=0)]
 
 
-def look_up(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable | None:
+def look_up_variable(variables: Sequence[Variable], wanted: str, file_name: str) -> Variable | None:
     """Find a variable by its HDF5 path (/par/H) or its MATLAB name (par.H, H{2}, user(3).H)."""
     variables, name = _follow_indices(variables, wanted, file_name)
     holders = [v for v in variables if v.name == wanted or name.startswith(v.name)]
-    found = {variable.name: variable for variable in opened(holders, file_name)}
+    found = {variable.name: variable for variable in unpack_cells(holders, file_name)}
     return found.get(wanted) or found.get(name)
 
 
@@ -51,7 +51,7 @@ def siblings(variables: Sequence[Variable], member: Variable, file_name: str) ->
     folder = name[: name.rfind("/") + 1]
     variables, _ = _follow_indices(variables, folder, file_name)
     parents = [v for v in variables if v.elements and folder.startswith(f"{v.name}/")]
-    found = [*variables, *opened(parents, file_name)]
+    found = [*variables, *unpack_cells(parents, file_name)]
     return [v for v in found if v.name[: v.name.rfind("/") + 1] == folder]
 
 
@@ -68,7 +68,7 @@ def _follow_indices(
             return variables, name
         element = _element(holder, [int(at) for at in index[1].split(",")], file_name)
         name = element.name + name[index.end() :]
-        variables = list(flattened([element]))
+        variables = list(flatten_structs([element]))
 
 
 def _element(holder: Variable, index: list[int], file_name: str) -> Variable:
@@ -80,7 +80,7 @@ def _element(holder: Variable, index: list[int], file_name: str) -> Variable:
         )
     position = int(np.ravel_multi_index([at - 1 for at in index], shape, order="F"))
     assert holder.elements
-    with refusing_failures(file_name):
+    with as_input_errors(file_name):
         return replace(holder.elements()[position], name=_element_name(holder, position))
 
 
@@ -89,7 +89,7 @@ def _element_name(holder: Variable, position: int) -> str:
     return holder.name + brackets.format(position + 1)
 
 
-def _open(holder: Variable, file_name: str, counter: Iterator[int], depth: int) -> list[Variable]:
+def _unpack(holder: Variable, file_name: str, counter: Iterator[int], depth: int) -> list[Variable]:
     limits.check_member_count(next(counter), file_name)
     if holder.elements is None:
         return [holder]
@@ -98,8 +98,8 @@ def _open(holder: Variable, file_name: str, counter: Iterator[int], depth: int) 
     groups: dict[str, list[Variable]] = {}
     for position, element in enumerate(holder.elements()):
         name = _element_name(holder, position)
-        for member in flattened([replace(element, name=name)]):
-            for inner in _open(member, file_name, counter, depth + 1):
+        for member in flatten_structs([replace(element, name=name)]):
+            for inner in _unpack(member, file_name, counter, depth + 1):
                 groups.setdefault(inner.name.removeprefix(name), []).append(inner)
     stacks = [_stack(holder, holder.name + field, members) for field, members in groups.items()]
     return stacks or [Variable(holder.name, holder.shape, holder.type_name)]
@@ -113,7 +113,7 @@ def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
         example = next((m for m in arrays if m.is_complex == is_complex), members[0])
         cure = example.cure
         if arrays:
-            hint = option("variable", example.name.replace("/", "."))
+            hint = option_text("variable", example.name.replace("/", "."))
             cure = f"its elements are not arrays of one size, so pick one, as with {hint}"
         members = [member for member in members if not (member.read and member.size < 2)]
         is_complex = any(member.is_complex for member in members)
@@ -127,28 +127,28 @@ def _stack(holder: Variable, name: str, members: list[Variable]) -> Variable:
     lengths = tuple(length for length in holder.shape if length > 1)
     if not lengths and not first.outer:
         lengths = (1,)
-    roles = (_role(holder, first),) if len(lengths) == 1 else ("",) * len(lengths)
+    roles = (_guess_stack_axis(holder, first),) if len(lengths) == 1 else ("",) * len(lengths)
     return replace(
         first,
         name=name,
         shape=lengths + first.shape,
         type_name=f"{first.type_name}, from a {shape_text(holder.shape)} {holder.type_name}",
-        read=partial(_read, arrays, lengths, np.complex128 if is_complex else np.float64),
+        read=partial(_read_stack, arrays, lengths, np.complex128 if is_complex else np.float64),
         outer=roles + first.outer,
     )
 
 
-def role_in_name(name: str) -> str | None:
+def axis_from_name(name: str) -> str | None:
     """Return the axis that a cell array's name implies, such as "user" for H_users, or None."""
     for word in reversed(re.split(r"[/_]", name)):
-        if (named := axis_named(word)) in ("user", "realization", "subcarrier", "time"):
+        if (named := canonical_axis(word)) in ("user", "realization", "subcarrier", "time"):
             return named
     return None
 
 
-def _role(holder: Variable, member: Variable) -> str:
+def _guess_stack_axis(holder: Variable, member: Variable) -> str:
     """Guess the axis that the elements form, by name or else by convention; "" if unknown."""
-    if named := role_in_name(holder.name):
+    if named := axis_from_name(holder.name):
         return named
     if member.outer:
         return ""
@@ -158,7 +158,7 @@ def _role(holder: Variable, member: Variable) -> str:
     return "" if is_vector and holder.size > 1 else "realization"
 
 
-def _read(arrays: list[Variable], lengths: tuple[int, ...], dtype: type) -> np.ndarray:
+def _read_stack(arrays: list[Variable], lengths: tuple[int, ...], dtype: type) -> np.ndarray:
     stack: np.ndarray = np.empty(lengths + arrays[0].shape, dtype)
     places = np.unravel_index(range(math.prod(lengths)), lengths or (1,), order="F")
     for array, *place in zip(arrays, *places, strict=True):

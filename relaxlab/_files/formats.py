@@ -10,13 +10,13 @@ from relaxlab._files import limits
 from relaxlab._files.binary.hdf5 import hdf5_variables
 from relaxlab._files.binary.mat4 import mat4_variables
 from relaxlab._files.binary.mat5 import mat5_variables
-from relaxlab._files.binary.npy import npy_variables, npz_variables, pickle_refusal
+from relaxlab._files.binary.npy import npy_variables, npz_variables, pickle_error
 from relaxlab._files.binary.octave import octave_binary_variables
-from relaxlab._files.containers import flattened
+from relaxlab._files.containers import flatten_structs
+from relaxlab._files.messages import as_input_errors, damaged_file_error
 from relaxlab._files.text.delimited import text_variables
 from relaxlab._files.text.octave import is_octave_text, octave_text_variables
 from relaxlab._files.variable import Variable
-from relaxlab._files.wording import damaged, refusing_failures
 
 PathLike = str | os.PathLike[str]
 
@@ -45,9 +45,9 @@ def as_path(path: PathLike) -> Path:
 
 def list_variables(path: Path) -> list[Variable]:
     """List a file's variables, reading only the headers if the format has any."""
-    with refusing_failures(path.name):
+    with as_input_errors(path.name):
         _check_file(path)
-        variables = list(flattened(_dispatch(path)))
+        variables = list(flatten_structs(_dispatch(path)))
     limits.check_variable_count(len(variables), path.name)
     for name, count in Counter(variable.name for variable in variables).items():
         if count > 1:
@@ -86,7 +86,7 @@ def _dispatch(path: Path) -> list[Variable]:
         start = file.read(8192)
     suffix = path.suffix.lower()
     if start.startswith(_PICKLE_STARTS) or suffix in _PICKLE_SUFFIXES:
-        raise pickle_refusal(path.name)
+        raise pickle_error(path.name)
     if start.startswith(b"\x93NUMPY"):
         return npy_variables(path)
     if start.startswith(_ZIP_STARTS) and suffix in _TEXT_SUFFIXES:
@@ -118,7 +118,7 @@ def _by_extension(path: Path, suffix: str, start: bytes) -> list[Variable]:
             f"save it as one of {', '.join(_SUFFIXES)}."
         )
     if any(mark.startswith(start[: len(mark)]) for mark in _STARTS):
-        raise damaged(path.name, "its header is cut short or broken")
+        raise damaged_file_error(path.name, "its header is cut short or broken")
     if suffix in (".h5", ".hdf5") and 0 in start:  # the signature may follow any user block
         return hdf5_variables(path, matlab_header=False)
     if suffix == ".mat" and start[:4].count(0) > 1:

@@ -6,14 +6,14 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import Axes, sizes_text
-from relaxlab._files.channels import Wideband, channels_among
-from relaxlab._files.containers import opened
+from relaxlab._files.axis_inference import parse_axes
+from relaxlab._files.channels import WidebandOptions, channels_from_variables
+from relaxlab._files.containers import unpack_cells
 from relaxlab._files.formats import PathLike, as_path, list_variables
-from relaxlab._files.readings import parse_axes
+from relaxlab._files.messages import count_text, option_text, shape_text
 from relaxlab._files.sampling import rms_entry, user_powers_db
 from relaxlab._files.variable import Variable
 from relaxlab._files.wideband import ROW_NOTES, live_bins_advice
-from relaxlab._files.wording import counted, option, shape_text
 
 _MOST_LISTED = 50
 # Conditioning is computed on a sample, so that the report stays quick on any file.
@@ -33,35 +33,39 @@ def inspect_channels(
     parse_axes(axes)  # a misspelt option is an error, not a finding about the file
     variables = list_variables(file)
     try:
-        shown = opened(variables, file.name)
+        shown = unpack_cells(variables, file.name)
     except InputError:
         shown = variables  # reported below, if the channel is in the cell that failed
-    lines = [f"{file.name}: {counted(len(shown), 'variable')}", *_listing(shown), ""]
+    lines = [f"{file.name}: {count_text(len(shown), 'variable')}", *_variable_table(shown), ""]
     try:
-        channels = channels_among(variables, file.name, axes, variable)
+        channels = channels_from_variables(variables, file.name, axes, variable)
     except InputError as error:
         return "\n".join([*lines, f"Not read as a channel. {error}"])
     powers_db = user_powers_db(channels.H)
     lines += [
         channels.description,
         "",
-        f"Scale:        {_scale(powers_db)}",
-        f"User powers:  {_spread(powers_db)}",
-        f"Conditioning: {_conditioning(channels.H)}",
+        f"Scale:        {_describe_scale(powers_db)}",
+        f"User powers:  {_describe_user_powers(powers_db)}",
+        f"Conditioning: {_describe_conditioning(channels.H)}",
     ]
     if not ROW_NOTES.keys().isdisjoint(channels.axes):
         del channels  # it may fill most of the memory
-        lines.append(f"Wideband:     {_wideband(variables, file.name, axes, variable, delays)}")
+        lines.append(
+            f"Wideband:     {_describe_wideband(variables, file.name, axes, variable, delays)}"
+        )
     elif delays is not None:
         lines.append("Delays:       not used, since no axis is called path")
     return "\n".join(lines)
 
 
-def _wideband(
+def _describe_wideband(
     variables: Sequence[Variable], name: str, axes: Axes, variable: str | None, delays: str | None
 ) -> str:
     try:
-        wide = channels_among(variables, name, axes, variable, Wideband(delays=delays))
+        wide = channels_from_variables(
+            variables, name, axes, variable, WidebandOptions(delays=delays)
+        )
     except InputError as error:
         return f"not as it stands. {error}"
     sizes = sizes_text(wide.H.shape, wide.kind.removesuffix("s"))
@@ -71,7 +75,7 @@ def _wideband(
     return report
 
 
-def _listing(variables: Sequence[Variable]) -> list[str]:
+def _variable_table(variables: Sequence[Variable]) -> list[str]:
     shown = variables[:_MOST_LISTED]
     rows = [(v.name, shape_text(v.shape) if v.shape or v.read else "", v.type_name) for v in shown]
     widths = [max((len(row[column]) for row in rows), default=0) for column in (0, 1)]
@@ -81,12 +85,12 @@ def _listing(variables: Sequence[Variable]) -> list[str]:
     return lines
 
 
-def _scale(powers_db: np.ndarray) -> str:
+def _describe_scale(powers_db: np.ndarray) -> str:
     rms = rms_entry(powers_db)
     return f"rms entry {rms:.3g} (mean |H|² is {20 * np.log10(rms):.1f} dB)"
 
 
-def _spread(powers_db: np.ndarray) -> str:
+def _describe_user_powers(powers_db: np.ndarray) -> str:
     live = np.isfinite(powers_db)
     strongest = powers_db.max(axis=1)[live.any(axis=1)]
     weakest = np.where(live, powers_db, np.inf).min(axis=1)[live.any(axis=1)]
@@ -103,12 +107,12 @@ def _spread(powers_db: np.ndarray) -> str:
     return text
 
 
-def _conditioning(H: np.ndarray) -> str:
+def _describe_conditioning(H: np.ndarray) -> str:
     count, users, antennas = H.shape
     affordable = _MOST_OPERATIONS // (users * antennas * min(users, antennas))
     pool = ""
     if users > antennas:
-        example = option("users", max(1, antennas // 4))
+        example = option_text("users", max(1, antennas // 4))
         pool = f"; there are more users than antennas, so draw a few, as with {example}"
     if not affordable:
         return f"not computed for a matrix this large{pool}"

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from relaxlab._files.axes import Names, match, meaning, merged_shape
+from relaxlab._files.axes import Names, axis_roles, match_axes, merged_shape
 from relaxlab._files.variable import Variable
 
 
@@ -86,7 +86,7 @@ def preset_fits(stored: Variable, preset: str) -> list[Fit]:
     """Match the array to a preset. Two fits mean that its cells may be users or realizations."""
     # A preset's later layouts are the more specific, such as a real array in two parts.
     for layout in reversed(LAYOUTS):
-        if layout.preset == preset and (fits := _whole_fits(stored, layout)):
+        if layout.preset == preset and (fits := _strict_fits(stored, layout)):
             return _distinct(stored, fits)
     return []
 
@@ -98,7 +98,7 @@ def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit
     """
     fits = [fit for layout in TOOLS[tool] for fit in _loose_fits(stored, layout)]
     usual = [fit for fit in fits if fit.layout == TOOLS[tool][0] and not stored.outer]
-    exact = _by_number_of_axes(stored, fits, usual)
+    exact = _fit_by_axis_count(stored, fits, usual)
     likely = [fit for fit in exact or fits if _has_base_station(stored, fit)]
     likely = _distinct(stored, likely or usual)
     taken = None
@@ -114,7 +114,7 @@ def tool_fits(stored: Variable, tool: str, fields: Collection[str]) -> tuple[Fit
     if tool == "deepmimo" and stored.from_matlab and may_be_per_user:
         for fit in _other_deepmimo_versions(stored):
             others.append(fit)
-            if _shows_its_version(stored, fit, fields):
+            if _identifies_deepmimo_version(stored, fit, fields):
                 taken = fit
     if taken is None:
         return None, _distinct(stored, others)
@@ -125,11 +125,11 @@ def _distinct(stored: Variable, fits: Iterable[Fit]) -> list[Fit]:
     """Drop the fits that give the same channel as an earlier one."""
     by_meaning: dict[Names, Fit] = {}
     for fit in fits:
-        by_meaning.setdefault(meaning(stored.shape, fit.names), fit)
+        by_meaning.setdefault(axis_roles(stored.shape, fit.names), fit)
     return list(by_meaning.values())
 
 
-def _by_number_of_axes(stored: Variable, fits: list[Fit], usual: list[Fit]) -> list[Fit]:
+def _fit_by_axis_count(stored: Variable, fits: list[Fit], usual: list[Fit]) -> list[Fit]:
     """Return the fit with as many axes as the array, unless MATLAB may have dropped some."""
     exact = [fit for fit in fits if len(fit.layout.names) == len(stored.shape)]
     exact = [fit for fit in exact if not fit.layout.per_user]
@@ -141,7 +141,7 @@ def _by_number_of_axes(stored: Variable, fits: list[Fit], usual: list[Fit]) -> l
 
 
 def _other_deepmimo_versions(stored: Variable) -> Iterator[Fit]:
-    for fit in _whole_fits(stored, _DEEPMIMO_V1) + _whole_fits(stored, _DEEPMIMO_NR):
+    for fit in _strict_fits(stored, _DEEPMIMO_V1) + _strict_fits(stored, _DEEPMIMO_NR):
         length = dict(zip(fit.names, stored.shape, strict=True))
         lost_its_subcarriers = fit.layout == _DEEPMIMO_NR and "subcarrier" not in length
         if lost_its_subcarriers and length["time"] < _SYMBOLS_IN_A_SLOT:
@@ -150,7 +150,7 @@ def _other_deepmimo_versions(stored: Variable) -> Iterator[Fit]:
             yield fit
 
 
-def _shows_its_version(stored: Variable, fit: Fit, fields: Collection[str]) -> bool:
+def _identifies_deepmimo_version(stored: Variable, fit: Fit, fields: Collection[str]) -> bool:
     """Whether a cell of users holds what only DeepMIMO v1, or only DeepMIMO 5G NR, writes."""
     if stored.outer != ("user",):
         return False
@@ -160,10 +160,10 @@ def _shows_its_version(stored: Variable, fit: Fit, fields: Collection[str]) -> b
     return set(fields) == {"channel", "loc"} and stored.shape[1] >= _BASE_STATION_ANTENNAS
 
 
-def _whole_fits(stored: Variable, layout: Layout) -> list[Fit]:
+def _strict_fits(stored: Variable, layout: Layout) -> list[Fit]:
     """Return the fits in which the array has all the layout's axes, except any MATLAB dropped."""
     count, fits = len(stored.shape), []
-    for names in _stacked(stored, layout.names):
+    for names in _with_stack_axis(stored, layout.names):
         was_cut = stored.from_matlab and "antenna" in names[:count]
         if len(names) == count or (len(names) > count and was_cut):
             fits.append(Fit(layout, names[:count]))
@@ -176,12 +176,12 @@ def _loose_fits(stored: Variable, layout: Layout) -> Iterator[Fit]:
         return
     if "reim" in layout.names and len(layout.names) != len(stored.shape):
         return
-    for names in _stacked(stored, layout.names):
-        if matched := match(stored.shape, names, stored.from_matlab):
+    for names in _with_stack_axis(stored, layout.names):
+        if matched := match_axes(stored.shape, names, stored.from_matlab):
             yield Fit(layout, matched)
 
 
-def _stacked(stored: Variable, names: Names) -> Iterator[Names]:
+def _with_stack_axis(stored: Variable, names: Names) -> Iterator[Names]:
     """Yield a layout's axis names, with a leading axis added if the array is a stack of cells."""
     if "reim" in names and (stored.outer or stored.is_complex or stored.shape[0] != 2):
         return

@@ -4,7 +4,7 @@ import numpy as np
 
 from relaxlab._base.checks import count, one_of
 from relaxlab._base.errors import InputError
-from relaxlab._files.wording import counted, option
+from relaxlab._files.messages import count_text, option_text
 
 NORMALIZATIONS = ("realization", "user", "none")
 
@@ -27,7 +27,7 @@ def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -
     if users > pool:
         raise InputError(
             f"{users} users were asked for, but the channel has only {pool}: "
-            f"pass {option('users', pool)} or fewer, or check the order of the axes."
+            f"pass {option_text('users', pool)} or fewer, or check the order of the axes."
         )
     drawn = H_one if users == pool else H_one.take(rng.choice(pool, users, replace=False), -2)
     if _has_signal(drawn).all():
@@ -35,10 +35,11 @@ def draw_users(H_one: np.ndarray, users: int | None, rng: np.random.Generator) -
     # All users are scanned only if the first draw fails. Both draws are uniform over nonzero users.
     reachable = np.flatnonzero(_has_signal(H_one))
     if len(reachable) < users:
-        cure = f"pass {option('users', len(reachable))} or fewer"
+        cure = f"pass {option_text('users', len(reachable))} or fewer"
         raise InputError(
-            f"{counted(users, 'user')} cannot be drawn, as {pool - len(reachable)} of the {pool} "
-            f"are all zero (blocked): {cure if len(reachable) else 'remove that realization'}."
+            f"{count_text(users, 'user')} cannot be drawn, as {pool - len(reachable)} of the "
+            f"{pool} are all zero (blocked): "
+            f"{cure if len(reachable) else 'remove that realization'}."
         )
     return H_one.take(rng.choice(reachable, users, replace=False), -2)
 
@@ -72,20 +73,20 @@ def normalize_channels(H: np.ndarray, mode: str | None, kind: str = "flat") -> n
     parts = H.view(np.float64).reshape(-1, 2 * entries)
     peaks = np.abs(parts).max(axis=1, keepdims=True)
     if not peaks.all():
-        raise _zero_refusal(int(np.argmin(peaks)), H.shape, mode)
+        raise _all_zero_error(int(np.argmin(peaks)), H.shape, mode)
     scaled = parts / peaks  # so that the squares neither overflow nor vanish
     scaled /= np.sqrt(np.square(scaled).sum(axis=1, keepdims=True) / entries)
     return scaled.view(np.complex128).reshape(H.shape)
 
 
-def _zero_refusal(group: int, shape: tuple[int, ...], mode: str) -> InputError:
+def _all_zero_error(group: int, shape: tuple[int, ...], mode: str) -> InputError:
     realization, user = divmod(group, shape[1]) if mode == "user" else (group, None)
     # A study passes one realization at a time, and "realization 1" would then mislead.
     place = f"realization {realization + 1} of {shape[0]}" if shape[0] > 1 else "a realization"
-    cure = f"remove it, or pass {option('normalize', 'none')}"
+    cure = f"remove it, or pass {option_text('normalize', 'none')}"
     if user is not None:
         place = f"user {user + 1} of {shape[1]} in {place}"
-        cure = f"draw from the others, as with {option('users', 1)}, or {cure}"
+        cure = f"draw from the others, as with {option_text('users', 1)}, or {cure}"
     return InputError(f"The channel of {place} is all zero and cannot be normalised: {cure}.")
 
 

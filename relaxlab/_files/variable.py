@@ -8,7 +8,7 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
-from relaxlab._files.wording import refusing_failures, shape_text
+from relaxlab._files.messages import as_input_errors, shape_text
 
 # MATLAB's, h5py's and other writers' names for the two halves of a complex number.
 PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -58,7 +58,7 @@ def check_readable(variable: Variable, file_name: str) -> Callable[[], np.ndarra
 
 def read_values(variable: Variable, file_name: str) -> np.ndarray:
     read = check_readable(variable, file_name)
-    with refusing_failures(f"{variable.name} in {file_name}"):
+    with as_input_errors(f"{variable.name} in {file_name}"):
         return read()
 
 
@@ -122,6 +122,6 @@ def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     return joined
 
 
-def without_fields(array: np.ndarray) -> np.ndarray:
+def compound_to_complex(array: np.ndarray) -> np.ndarray:
     fields = complex_fields(array.dtype)
     return join_parts(array[fields[0]], array[fields[1]]) if fields else array

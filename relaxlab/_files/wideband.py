@@ -4,8 +4,8 @@ import numpy as np
 
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import FREQUENCY_AXES, Names, arrange
+from relaxlab._files.messages import count_text, option_text
 from relaxlab._files.variable import Variable
-from relaxlab._files.wording import counted, option
 
 ROW_NOTES = {
     "subcarrier": "subcarriers taken in stored order, from the lowest frequency",
@@ -15,7 +15,7 @@ ROW_NOTES = {
 }
 
 
-def wide_axis(stored: Variable, names: Names, place: str) -> str:
+def wideband_axis(stored: Variable, names: Names, place: str) -> str:
     """Return the name of the subcarrier, tap or path axis; raise if there is not exactly one."""
     lengths = {name: n for name, n in zip(names, stored.shape, strict=True) if name in ROW_NOTES}
     long = [name for name, n in lengths.items() if n > 1 or name not in FREQUENCY_AXES]
@@ -35,7 +35,7 @@ def wide_axis(stored: Variable, names: Names, place: str) -> str:
     return long[0]
 
 
-def arrange_wide(array: np.ndarray, names: Names, axis: str) -> np.ndarray:
+def arrange_wideband(array: np.ndarray, names: Names, axis: str) -> np.ndarray:
     """Reshape to C-contiguous complex128 of shape (N, rows, U, R), with `axis` as the rows."""
     at = names.index(axis)
     if axis == "dft_bin":
@@ -60,11 +60,11 @@ def rows_on_bins(
         return np.argsort(np.argsort(offsets))
     rows = offsets + stored // 2
     if rows.min() < 0 or rows.max() >= stored:
-        cure = f"pass {option('subcarriers', stored)} to use them all"
+        cure = f"pass {option_text('subcarriers', stored)} to use them all"
         if live is not None and not live.all():
             cure = live_bins_advice(live)
         raise InputError(
-            f"The channel has {counted(stored, 'subcarrier')}, which do not cover the occupied "
+            f"The channel has {count_text(stored, 'subcarrier')}, which do not cover the occupied "
             f"bins from {offsets.min()} to {offsets.max()}: {cure}."
         )
     return rows

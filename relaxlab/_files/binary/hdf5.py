@@ -10,16 +10,16 @@ import numpy as np
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
 from relaxlab._files.binary.mat5 import NUMERIC_CLASSES
-from relaxlab._files.containers import flattened
+from relaxlab._files.containers import flatten_structs
 from relaxlab._files.variable import (
     Variable,
+    compound_to_complex,
     has_iq_fields,
     holds_complex,
     holds_numbers,
     matlab_other,
     struct,
     struct_of_cells,
-    without_fields,
 )
 
 _MATLAB_INTERNALS = ("#refs#", "#subsystem#")
@@ -30,7 +30,7 @@ def hdf5_variables(path: Path, matlab_header: bool) -> list[Variable]:
 
     with h5py.File(path, "r") as file:
         variables = list(_members(file, path, matlab_header, {file.id}, depth=0))
-    marked = (v.from_matlab or not v.read for v in flattened(variables))
+    marked = (v.from_matlab or not v.read for v in flatten_structs(variables))
     if path.suffix.lower() == ".mat" and not all(marked):
         raise InputError(
             f"{path.name} is HDF5 without MATLAB's marks, so its axes may or may not be "
@@ -58,7 +58,7 @@ def _members(
             target = links.get_val(key).decode("utf-8", "replace")
             yield Variable(name, (), "soft link", cure=f"name its target, {target}, instead")
         elif link != h5py.h5l.TYPE_HARD:
-            yield _elsewhere(name, "link to another file", is_complex=False)
+            yield _external_variable(name, "link to another file", is_complex=False)
         elif (node := group[key]).id not in seen and not isinstance(node, h5py.Datatype):
             yield _node(node, name, path, matlab, seen, depth)
 
@@ -98,7 +98,7 @@ def _dataset(dataset: Any, name: str, path: Path, kind: str, from_matlab: bool) 
     is_complex = holds_complex(dtype)
     # Check this first: reading such datasets would open whichever files they name.
     if dataset.is_virtual or dataset.external:
-        return _elsewhere(name, "dataset stored in other files", is_complex)
+        return _external_variable(name, "dataset stored in other files", is_complex)
     shape = dataset.shape[::-1] if from_matlab else dataset.shape
     if from_matlab and kind in ("cell", "") and h5py.check_ref_dtype(dtype) is h5py.Reference:
         elements = cache(partial(_elements, path, dataset.ref, dataset.size))
@@ -121,7 +121,7 @@ def _dataset(dataset: Any, name: str, path: Path, kind: str, from_matlab: bool) 
     return Variable(name, shape, type_name, read, is_complex, from_matlab, has_iq_fields=is_iq)
 
 
-def _elsewhere(name: str, kind: str, is_complex: bool) -> Variable:
+def _external_variable(name: str, kind: str, is_complex: bool) -> Variable:
     cure = "other files are never opened, so give the file that holds the numbers"
     return Variable(name, (), kind, is_complex=is_complex, may_hide_arrays=True, cure=cure)
 
@@ -139,7 +139,7 @@ def _read(path: Path, reference: Any, reversed_axes: bool) -> np.ndarray:
     import h5py
 
     with h5py.File(path, "r") as file:
-        array = without_fields(_values(file[reference], path))
+        array = compound_to_complex(_values(file[reference], path))
     return array.T if reversed_axes else array
 
 

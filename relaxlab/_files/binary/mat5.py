@@ -49,7 +49,7 @@ def mat5_variables(path: Path) -> list[Variable]:
                 stream = Stream(path, order, start + 8, inflate=length)
             else:
                 stream = Stream(path, order, start)
-            found = _Walk(stream, by_scipy).array(None, depth=0)
+            found = _VariableParser(stream, by_scipy).array(None, depth=0)
             start += 8 + length if kind == _COMPRESSED else stream.position
             if start > size:
                 raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {start:,}")
@@ -60,7 +60,7 @@ def mat5_variables(path: Path) -> list[Variable]:
     return variables
 
 
-class _Walk:
+class _VariableParser:
     """A parser for one top-level variable and everything nested in it."""
 
     def __init__(self, stream: Stream, by_scipy: bool) -> None:
@@ -85,7 +85,7 @@ class _Walk:
         shape = () if code == _OPAQUE else _int32s(stream, limits.MAX_AXES)
         if min(shape, default=0) < 0 or not (code in NUMERIC_CLASSES or code in _OTHER_CLASSES):
             raise stream.fault("has a broken header")
-        own_name = _element(stream, 4096)[1].decode("utf-8", "replace")
+        own_name = _read_element(stream, 4096)[1].decode("utf-8", "replace")
         name = own_name if name is None else name
         if code in (_CELL, _STRUCT, _OBJECT) and depth < limits.MAX_NESTING:
             return self._container(name, shape, code, depth)
@@ -104,7 +104,7 @@ class _Walk:
     def _container(self, name: str, shape: tuple[int, ...], code: int, depth: int) -> Variable:
         stream, count = self.stream, math.prod(shape)
         if code == _OBJECT:
-            _element(stream, 4096)  # the name of its class
+            _read_element(stream, 4096)  # the name of its class
         names = [] if code == _CELL else _field_names(stream)
         start = stream.position + -stream.position % 8
 
@@ -125,7 +125,7 @@ class _Walk:
         return Variable(name, shape, _OTHER_CLASSES[code], elements=elements)
 
 
-def _element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
+def _read_element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
     """Read the next data element, and return its storage type and bytes."""
     stream.position += -stream.position % 8
     (tag,) = stream.integers("I")
@@ -137,7 +137,7 @@ def _element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
 
 
 def _int32s(stream: Stream, most: int) -> tuple[int, ...]:
-    _, data = _element(stream, 4 * most)
+    _, data = _read_element(stream, 4 * most)
     if not data or len(data) % 4:
         raise stream.fault("has a broken header")
     return struct.unpack(f"{stream.order}{len(data) // 4}i", data)
@@ -145,7 +145,7 @@ def _int32s(stream: Stream, most: int) -> tuple[int, ...]:
 
 def _field_names(stream: Stream) -> list[str]:
     width = _int32s(stream, 1)[0]
-    _, names = _element(stream, 64 * limits.MAX_VARIABLES)
+    _, names = _read_element(stream, 64 * limits.MAX_VARIABLES)
     if names and width < 1:
         raise stream.fault("has broken field names")
     starts = range(0, len(names), max(width, 1))
@@ -164,7 +164,7 @@ def _read(
 
 
 def _read_part(stream: Stream, entries: int) -> np.ndarray:
-    storage, data = _element(stream, 8 * entries)
+    storage, data = _read_element(stream, 8 * entries)
     if storage not in _STORAGE:
         raise stream.fault("has an unknown number type")
     dtype = np.dtype(stream.order + _STORAGE[storage])

@@ -12,14 +12,14 @@ from numpy.lib import format as npy_format
 
 from relaxlab._base.errors import InputError
 from relaxlab._files import limits
+from relaxlab._files.messages import damaged_file_error
 from relaxlab._files.variable import (
     Variable,
+    compound_to_complex,
     has_iq_fields,
     holds_complex,
     holds_numbers,
-    without_fields,
 )
-from relaxlab._files.wording import damaged
 
 
 def npy_variables(path: Path) -> list[Variable]:
@@ -35,7 +35,7 @@ def npz_variables(path: Path) -> list[Variable]:
         limits.check_variable_count(len(members), path.name)
         for member in members:
             if member.filename.endswith(".pkl"):
-                raise pickle_refusal(path.name)  # torch.save writes such archives
+                raise pickle_error(path.name)  # torch.save writes such archives
             if not member.filename.endswith(".npy"):
                 continue
             if member.flag_bits & 1:
@@ -50,7 +50,7 @@ def npz_variables(path: Path) -> list[Variable]:
     return variables
 
 
-def pickle_refusal(file_name: str) -> InputError:
+def pickle_error(file_name: str) -> InputError:
     return InputError(
         f"{file_name} is a pickle, which can run code when it is opened and so is never read: "
         "save the channel with numpy.save as a plain numeric array."
@@ -73,7 +73,7 @@ def _describe(
     needed, present = math.prod(shape) * dtype.itemsize, stored_bytes - stream.tell()
     if present < needed:
         limits.check_entries(shape, place)
-        raise damaged(place, f"its data end after {present:,} of {needed:,} bytes")
+        raise damaged_file_error(place, f"its data end after {present:,} of {needed:,} bytes")
     if present > needed:
         raise InputError(
             f"{place} has {present - needed:,} bytes after its array, as when numpy.save is "
@@ -86,9 +86,9 @@ def _describe(
 
 def _read_npy(path: Path) -> np.ndarray:
     with path.open("rb") as stream:
-        return without_fields(npy_format.read_array(stream, allow_pickle=False))
+        return compound_to_complex(npy_format.read_array(stream, allow_pickle=False))
 
 
 def _read_member(path: Path, member: str) -> np.ndarray:
     with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
-        return without_fields(npy_format.read_array(stream, allow_pickle=False))
+        return compound_to_complex(npy_format.read_array(stream, allow_pickle=False))

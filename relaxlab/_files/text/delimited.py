@@ -7,7 +7,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._files.text.cells import BLANKS, Form, find_delimiter, looks_complex
 from relaxlab._files.text.labels import channel_matrix
 from relaxlab._files.text.lines import Line, read_lines
-from relaxlab._files.text.table import Table, no_numbers, read_table
+from relaxlab._files.text.table import Table, no_numbers_error, read_table
 from relaxlab._files.variable import Variable
 
 
@@ -25,7 +25,7 @@ def parse_text(data: bytes, file_name: str) -> Variable:
 
 
 def _table(lines: list[Line], file_name: str) -> Table:
-    model = _model_row(lines, file_name)
+    model = _reference_row(lines, file_name)
     delimiter = find_delimiter(model.text)
     if delimiter != ",":
         return read_table(lines, model, delimiter, file_name)
@@ -49,11 +49,11 @@ def _table(lines: list[Line], file_name: str) -> Table:
     )
 
 
-def _model_row(lines: list[Line], file_name: str) -> Line:
+def _reference_row(lines: list[Line], file_name: str) -> Line:
     """Pick a line that is surely a row of numbers: of the last few, the one richest in digits."""
     rows = [line for line in lines if not line.is_comment][-20:]
     if not rows:
-        raise no_numbers(file_name)
+        raise no_numbers_error(file_name)
     # The later half, as a short file's title or numbered header may have more digits than a row.
     likely = [row for at, row in enumerate(rows) if at >= len(rows) // 2 or looks_complex(row.text)]
     return max(reversed(likely), key=_digit_surplus)

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.parts import imaginary_names
+from relaxlab._files.complex_parts import imaginary_names
 from relaxlab._files.text.cells import Form
-from relaxlab._files.text.table import Table, bad_cell
+from relaxlab._files.text.table import Table, bad_cell_error
 from relaxlab._files.variable import join_parts
 
 _INDEX_NAME = re.compile(r"|unnamed: 0|(?:user|ue|antenna|row)?[ _]?(?:id|idx|index|no\.?)?", re.I)
@@ -44,11 +44,14 @@ def channel_matrix(table: Table) -> tuple[np.ndarray, list[str], list[str]]:
         corner = headings[-1][0]
     left = int(not table.has_labels and _has_index(values, forms, corner))
     if corner == "" and not (left or table.has_labels):
-        raise _column_refusal(table, 0)  # the header marks it as an index, but it is not like one
+        # The header marks the column as an index, but its values are not like one.
+        raise _ambiguous_column_error(table, 0)
     values, forms = values[:, left:], forms[:, left:]
 
     skipped = table.has_labels + left
-    names = [cells[-values.shape[1] :] for cells in headings if _fits(cells, values, skipped)]
+    names = [
+        cells[-values.shape[1] :] for cells in headings if _heading_fits(cells, values, skipped)
+    ]
     _check_no_labels_remain(table, top, left, names)
     if _ends_in_total(values):  # in any language, or with no label
         doubts.append(
@@ -159,20 +162,20 @@ def _check_row_labels(table: Table, doubts: list[str]) -> None:
         (number, label)
         for number, labels in zip(table.line_numbers, table.labels, strict=False)
         for label in labels
-        if _UNIT_NAME.fullmatch(label) or any(map(_names_part, re.split(r"[\s\d_.()]", label)))
+        if _UNIT_NAME.fullmatch(label) or any(map(_is_part_name, re.split(r"[\s\d_.()]", label)))
     ]
     if not suspects:
         return
     number, label = suspects[0]
     fault = "may hold one part of complex numbers: write each entry like 0.5-1.2i"
-    bare = {at for at, label in suspects if _UNIT_NAME.fullmatch(label) or _names_part(label)}
+    bare = {at for at, label in suspects if _UNIT_NAME.fullmatch(label) or _is_part_name(label)}
     names_no_user = len(bare) == len(table.labels) > 1
     if names_no_user or _names_both_parts(" ".join(label for _, label in suspects)):
         raise InputError(f"Line {number} of {table.file_name}, labelled {label!r}, {fault}.")
     doubts.append(f"line {number}, labelled {label!r}, taken as a real channel, though it {fault}")
 
 
-def _names_part(word: str) -> bool:
+def _is_part_name(word: str) -> bool:
     return bool(_PART_NAME.fullmatch(word) or _POLAR_NAME.fullmatch(word))
 
 
@@ -213,15 +216,15 @@ def _antenna_columns(table: Table) -> np.ndarray:
     return values[:, int(not table.has_labels and _has_index(values, forms, names[0])) :]
 
 
-def _fits(cells: list[str], values: np.ndarray, skipped: int) -> bool:
+def _heading_fits(cells: list[str], values: np.ndarray, skipped: int) -> bool:
     return len(cells) - values.shape[1] in (0, skipped)
 
 
-def _counts(values: np.ndarray) -> bool:
+def _is_consecutive(values: np.ndarray) -> bool:
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def _stands_out(line: np.ndarray, rest: np.ndarray) -> bool:
+def _is_plainer(line: np.ndarray, rest: np.ndarray) -> bool:
     """Whether a row or column is written in a plainer form than any value of the rest."""
     return rest.size > 0 and line.max() <= Form.REAL and line.max() < rest.min()
 
@@ -231,32 +234,32 @@ def _has_numbered_header(table: Table) -> bool:
     if len(values) < 2:
         return False
     skip = int(not table.has_labels and values.shape[1] > 1)  # an index column is plain too
-    stands_out = _stands_out(forms[0], forms[1:, skip:])
+    stands_out = _is_plainer(forms[0], forms[1:, skip:])
     if table.empty_corner:
-        is_numbering = (forms[0] == Form.INTEGER).all() and _counts(values[0, skip:])
+        is_numbering = (forms[0] == Form.INTEGER).all() and _is_consecutive(values[0, skip:])
         if is_numbering or (stands_out and forms[0].max() == Form.INTEGER):
             return True
         column = table.first_column + 1 - table.has_labels
-        raise bad_cell("", table.line_numbers[0], column, table.file_name)
-    return stands_out and values.shape[1] > 1 and _counts(values[0])
+        raise bad_cell_error("", table.line_numbers[0], column, table.file_name)
+    return stands_out and values.shape[1] > 1 and _is_consecutive(values[0])
 
 
 def _has_index(values: np.ndarray, forms: np.ndarray, corner: str | None) -> bool:
     if values.shape[1] < 2 or forms[:, 0].max() > Form.REAL:
         return False
     column = values[:, 0]
-    stands_out = _stands_out(forms[:, 0], forms[:, 1:])
+    stands_out = _is_plainer(forms[:, 0], forms[:, 1:])
     is_plain = stands_out or forms[:, 0].max() == Form.INTEGER
     if is_plain and corner is not None and _INDEX_NAME.fullmatch(corner):
         # A name that repeats belongs to a table with a row for each entry or realization.
         return len(np.unique(column)) == len(column)
-    return len(column) > 1 and _counts(column) and stands_out
+    return len(column) > 1 and _is_consecutive(column) and stands_out
 
 
 def _may_be_labels(values: np.ndarray, forms: np.ndarray, table: Table, is_first: bool) -> bool:
     """Whether a row or column could be something other than channel coefficients."""
     is_plain = forms.max() <= Form.REAL and forms.max() < table.richest_form
-    if is_first and _counts(values):
+    if is_first and _is_consecutive(values):
         if forms.min() == Form.COMPLEX:
             # numpy.savetxt writes an index that was stacked beside a channel as (1+0j).
             return len(values) > 2 and bool(table.values.imag.any())
@@ -274,10 +277,10 @@ def _check_no_labels_remain(table: Table, top: int, left: int, names: list[list[
             f"of the channel: {_CURE}."
         )
     for column in _doubtful_columns(block, names[-1] if names else None):
-        raise _column_refusal(table, left + column)
+        raise _ambiguous_column_error(table, left + column)
 
 
-def _column_refusal(table: Table, column: int) -> InputError:
+def _ambiguous_column_error(table: Table, column: int) -> InputError:
     return InputError(
         f"Column {table.first_column + column + 1} of {table.file_name} may be an index or other "
         f"data, and text must hold one matrix with a row per line: {_CURE}."

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from relaxlab._base.errors import InputError
-from relaxlab._files.wording import damaged
+from relaxlab._files.messages import damaged_file_error
 
 # UTF-32's little-endian byte order mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -73,7 +73,9 @@ def _characters(data: bytes, file_name: str) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise damaged(file_name, f"its {encoding} breaks at byte {error.start:,}") from error
+            raise damaged_file_error(
+                file_name, f"its {encoding} breaks at byte {error.start:,}"
+            ) from error
     # Code pages agree on digits and signs. A wrong one can garble only a title or a label.
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 

@@ -10,6 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from relaxlab._base.errors import InputError
+from relaxlab._files.messages import count_text
 from relaxlab._files.text.cells import (
     BLANKS,
     Form,
@@ -20,7 +21,6 @@ from relaxlab._files.text.cells import (
     split_cells,
 )
 from relaxlab._files.text.lines import Line
-from relaxlab._files.wording import counted
 
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SCALE_FACTOR = re.compile(r"\s*[0-9.]+e[-+][0-9]+\s*\*\s*")
@@ -54,7 +54,7 @@ def read_table(lines: list[Line], model: Line, delimiter: str, file_name: str) -
     while body and body[-1].is_comment:
         body.pop()
     if not body:
-        raise no_numbers(file_name)
+        raise no_numbers_error(file_name)
     if delimiter == BLANKS and body[0].text.startswith(" "):
         top = _cells(body[0], delimiter)
         if len(top) == len(model_cells) - 1 and _is_numbering(top):
@@ -102,10 +102,10 @@ def _check_headings(
                 "display: write the channel with writematrix or save."
             )
     if len(headings) > 1 and len(headings[-1]) == 1 < labelled_width <= len(headings[-2]):
-        raise bad_cell("", lines[-1].number, 2, file_name)  # a label whose values are all NaN
+        raise bad_cell_error("", lines[-1].number, 2, file_name)  # a label whose values are all NaN
 
 
-def no_numbers(file_name: str) -> InputError:
+def no_numbers_error(file_name: str) -> InputError:
     return InputError(
         f"{file_name} holds no row of numbers: write one user's channel on each line."
     )
@@ -198,7 +198,7 @@ def _parse_rows(
         for column, cell in enumerate(cells, columns.start + 1):
             number = parse_number(cell)
             if number is None or not cmath.isfinite(number[0]):
-                raise bad_cell(cell, line.number, column, file_name)
+                raise bad_cell_error(cell, line.number, column, file_name)
             value, form = number
             parts.extend((value.real, value.imag))
             forms.append(form)
@@ -208,7 +208,7 @@ def _parse_rows(
         width = width or len(cells)
         if len(cells) != width or not cells:
             raise InputError(
-                f"Line {line.number} of {file_name} has {counted(len(cells), 'value')} but line "
+                f"Line {line.number} of {file_name} has {count_text(len(cells), 'value')} but line "
                 f"{body[0].number} has {width}: the rows are ragged or the file is truncated, so "
                 "give every row the same length."
             )
@@ -250,7 +250,7 @@ def _check_styles(examples: dict[str, str], file_name: str) -> None:
         )
 
 
-def bad_cell(cell: str, line_number: int, column: int, file_name: str) -> InputError:
+def bad_cell_error(cell: str, line_number: int, column: int, file_name: str) -> InputError:
     shown = repr(cell if len(cell) <= 60 else cell[:57] + "...")
     if not cell:
         fault = "is empty (a missing value or NaN): fill it in"

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from relaxlab._base.errors import InputError
+from relaxlab._files.messages import option_text
 from relaxlab._files.variable import PART_WORDS, Variable, check_readable, join_parts
-from relaxlab._files.wording import option
 
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs", "modulus")
 _PHASES = ("phase", "pha", "angle", "ang", "arg", "phi", "theta")
@@ -21,11 +21,11 @@ def imaginary_names(real_name: str) -> set[str]:
         name[: match.start()] + imaginary + name[match.end() :]
         for real, imaginary in PART_WORDS
         for match in re.finditer(real, name)
-        if _stands_apart(real_name, match.start(), match.end())
+        if _is_separate_word(real_name, match.start(), match.end())
     }
 
 
-def _stands_apart(name: str, start: int, end: int) -> bool:
+def _is_separate_word(name: str, start: int, end: int) -> bool:
     """Whether name[start:end] ends or begins a word, as in Hr, H_re_1 and realH, but not Hrx."""
     before, after = name[:start][-1:], name[end:][:1]
     return not after.islower() or (not before.isalpha() and end - start > 2)
@@ -46,7 +46,7 @@ def _stem(variable: Variable, part: Sequence[str]) -> list[str] | None:
     return [word for word in rest if word not in units] if rest != words else None
 
 
-def pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
+def find_pairs(reals: Sequence[Variable]) -> list[tuple[Variable, Variable]]:
     """Find the pairs of arrays whose names mark them as the two parts of one complex array."""
     by_name: dict[str, list[Variable]] = {}
     phases: dict[tuple[str, ...], list[Variable]] = {}
@@ -84,10 +84,10 @@ def is_polar(first: Variable, second: Variable) -> bool:
     return _stem(first, _MAGNITUDES) is not None and _stem(second, _PHASES) is not None
 
 
-def joined(first: Variable, second: Variable, file_name: str) -> Variable:
+def join_variables(first: Variable, second: Variable, file_name: str) -> Variable:
     """Form first + j·second, or first·exp(j·second) if they are named as magnitude and phase."""
     read_first, read_second = (check_readable(part, file_name) for part in (first, second))
-    if fault := _fault(first, second):
+    if fault := _why_not_joinable(first, second):
         raise InputError(f"{first} and {second} in {file_name} {fault}.")
     whole = replace(first, is_complex=True, first_part=first.name)
     if not is_polar(first, second):
@@ -122,7 +122,7 @@ def joined(first: Variable, second: Variable, file_name: str) -> Variable:
     return replace(whole, name=name, read=read, notes=(*first.notes, note))
 
 
-def _fault(first: Variable, second: Variable) -> str | None:
+def _why_not_joinable(first: Variable, second: Variable) -> str | None:
     if first.name == second.name or first.is_complex or second.is_complex:
         return "must be two different real arrays to form one complex array"
     if first.shape != second.shape:
@@ -130,7 +130,9 @@ def _fault(first: Variable, second: Variable) -> str | None:
     if _is_cartesian(first, second) or is_polar(first, second):
         return None
     if _is_cartesian(second, first) or is_polar(second, first):
-        return f"are in the wrong order: pass {option('variable', f'{second.name},{first.name}')}"
+        return (
+            f"are in the wrong order: pass {option_text('variable', f'{second.name},{first.name}')}"
+        )
     return None
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from relaxlab._base.checks import finite, numbers
 from relaxlab._base.errors import InputError
 from relaxlab._files.axes import Names
-from relaxlab._files.containers import look_up, opened, siblings
+from relaxlab._files.containers import look_up_variable, siblings, unpack_cells
 from relaxlab._files.formats import PathLike, as_path, list_variables
+from relaxlab._files.messages import list_text, shape_text
 from relaxlab._files.variable import Variable, join_parts, read_values
-from relaxlab._files.wording import listed, shape_text
 
 Delays = PathLike | ArrayLike | None
 
@@ -43,20 +43,25 @@ def checked_frequencies(frequencies: ArrayLike) -> np.ndarray:
     return hertz
 
 
-def delays_beside(variables: Sequence[Variable], gains: Variable, file_name: str) -> list[Variable]:
+def find_delays(variables: Sequence[Variable], gains: Variable, file_name: str) -> list[Variable]:
     """List the real arrays in the gains' struct that are named like delays, the likeliest first."""
     names = [v.name for v in siblings(variables, gains, file_name) if _is_named_as_delays(v)]
-    names.sort(key=lambda name: (not _last_word(name).islower(), _DELAY_NAMES.index(_key(name))))
-    found = (look_up(variables, name, file_name) for name in names)
+    names.sort(
+        key=lambda name: (
+            not _base_name(name).islower(),
+            _DELAY_NAMES.index(_normalized_name(name)),
+        )
+    )
+    found = (look_up_variable(variables, name, file_name) for name in names)
     return [v for v in found if v and v.read and not v.is_complex]
 
 
-def given_delays(delays: Delays, variables: Sequence[Variable], file_name: str) -> Variable:
+def resolve_delays(delays: Delays, variables: Sequence[Variable], file_name: str) -> Variable:
     """Resolve the `delays` option: a variable in the channel's file, another file, or an array."""
     if not isinstance(delays, str | os.PathLike):
         seconds = numbers("delays", delays, np.float64)
         return Variable("the array given as delays", seconds.shape, "float64", seconds.copy)
-    found = look_up(variables, delays, file_name) if isinstance(delays, str) else None
+    found = look_up_variable(variables, delays, file_name) if isinstance(delays, str) else None
     if found is None:
         found = _delays_in_file(delays, variables, file_name)
     if found.is_complex:
@@ -67,36 +72,37 @@ def given_delays(delays: Delays, variables: Sequence[Variable], file_name: str) 
 def _delays_in_file(source: PathLike, variables: Sequence[Variable], file_name: str) -> Variable:
     path = as_path(source)
     if not path.exists():
-        held = f", nor a variable of {file_name} ({listed([v.name for v in variables])})"
+        held = f", nor a variable of {file_name} ({list_text([v.name for v in variables])})"
         raise InputError(
             f"delays is {str(source)!r}, which is not a file{held if variables else ''}: "
             "check the name and the working folder."
         )
-    held_there = opened(list_variables(path), path.name)
+    held_there = unpack_cells(list_variables(path), path.name)
     arrays = [v for v in held_there if v.read and not v.is_complex]
     named = [v for v in arrays if _is_named_as_delays(v)] or arrays
     if len(named) != 1:
         raise InputError(
-            f"{path.name} holds {listed([str(v) for v in held_there]) or 'nothing'}, and it is not "
-            "clear which are the delays: save them as its only real array, or call them delay."
+            f"{path.name} holds {list_text([str(v) for v in held_there]) or 'nothing'}, and it "
+            "is not clear which are the delays: save them as its only real array, or call them "
+            "delay."
         )
     seconds = read_values(named[0], path.name)
     return Variable(f"{named[0].name} in {path.name}", seconds.shape, "float64", seconds.copy)
 
 
-def _last_word(name: str) -> str:
+def _base_name(name: str) -> str:
     return name.rpartition("/")[2]
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[_ ]", "", _last_word(name).lower())
+def _normalized_name(name: str) -> str:
+    return re.sub(r"[_ ]", "", _base_name(name).lower())
 
 
 def _is_named_as_delays(variable: Variable) -> bool:
-    return _key(variable.name) in _DELAY_NAMES
+    return _normalized_name(variable.name) in _DELAY_NAMES
 
 
-def paths_refusal(place: str, delays: Variable | None) -> InputError:
+def unconverted_paths_error(place: str, delays: Variable | None) -> InputError:
     cure = (
         f"to convert them with {delays.name}, give a study subcarrier_spacing "
         "(--subcarrier-spacing), or pass frequencies in Hz to load_channels with wideband=True"
@@ -111,7 +117,7 @@ def paths_refusal(place: str, delays: Variable | None) -> InputError:
     )
 
 
-def response_of_paths(
+def frequency_response(
     gains: np.ndarray, names: Names, delays: Variable, hertz: np.ndarray, file_name: str
 ) -> tuple[np.ndarray, list[str]]:
     """Return H(f) = Σₚ aₚ·exp(−2πjfτₚ), with frequencies on the path axis, and any doubts."""

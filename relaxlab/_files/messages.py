@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from relaxlab._base.errors import InputError
 
 
-def option(name: str, value: str | int) -> str:
+def option_text(name: str, value: str | int) -> str:
     """Format an option for pasting, both in Python and on the command line."""
     literal = json.dumps(value, ensure_ascii=False)
     return f"{name}={literal} (--{name} {shlex.quote(str(value))})"
@@ -20,21 +20,21 @@ def shape_text(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape)) or "scalar"
 
 
-def counted(number: int, noun: str) -> str:
+def count_text(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def listed(items: Sequence[str], most: int = 12) -> str:
+def list_text(items: Sequence[str], most: int = 12) -> str:
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
 
 
-def damaged(file_name: str, detail: object) -> InputError:
+def damaged_file_error(file_name: str, detail: object) -> InputError:
     return InputError(f"{file_name} is truncated or damaged ({detail}): copy or save it again.")
 
 
 @contextmanager
-def refusing_failures(place: str) -> Iterator[None]:
+def as_input_errors(place: str) -> Iterator[None]:
     """Turn any exception into an InputError, blaming a damaged file only if no other cause fits."""
     try:
         yield
@@ -44,7 +44,9 @@ def refusing_failures(place: str) -> Iterator[None]:
         # On damaged bytes zipfile, zlib, NumPy and h5py raise a dozen unrelated types.
         cause = _cause_besides_damage(error)
         detail = str(error) or type(error).__name__
-        raise InputError(f"{place} {cause}.") if cause else damaged(place, detail) from error
+        raise (
+            InputError(f"{place} {cause}.") if cause else damaged_file_error(place, detail)
+        ) from error
 
 
 def _cause_besides_damage(error: Exception) -> str | None:
