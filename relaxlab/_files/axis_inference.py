@@ -106,15 +106,16 @@ def _infer_by_default(source: ArraySource) -> InferredAxes:
         is_doubtful = shape[0] > 1 and axis_from_name(source.stored.name) != outer[0]
     elif 1 in shape[1:]:
         names = ("user", "antenna", UNNAMED) if shape[2] == 1 else ("user", "rx_antenna", "antenna")
-        remark, is_doubtful = _elements_note(shape, names), False
+        remark = _elements_note(shape, names)
+        is_doubtful = False
     else:
         names = ("user", "rx_antenna", "antenna")
         other = _suggest_axes(shape, ("user", "antenna", "subcarrier"))
         remark = f"each element taken as a user, with a row for each of its antennas: pass {other}"
         is_doubtful = True
-    return (
-        InferredAxes(names, doubts=[remark]) if is_doubtful else InferredAxes(names, notes=[remark])
-    )
+    if is_doubtful:
+        return InferredAxes(names, doubts=[remark])
+    return InferredAxes(names, notes=[remark])
 
 
 def _elements_note(shape: tuple[int, ...], names: Names) -> str:
@@ -143,7 +144,8 @@ def _infer_from_preset(source: ArraySource, preset: str, wideband: bool) -> Infe
             f"{source}, which does not fit the {preset} preset: {_axes_advice(source)}."
         )
 
-    names, notes, doubts = taken.names, [], []
+    names = taken.names
+    notes, doubts = [], []
     if others:
         offers = "; or ".join(_suggest_fit(stored, fit) for fit in others)
         doubts.append(
@@ -216,7 +218,8 @@ def _names_for_stack(stored: Variable, given: Names, found: str) -> Names | None
     names = (role or "realization", *each)
     if whole is None or whole[0] == "antenna":
         return names
-    if given[-1] == "realization" != given[0]:  # as if the cells were joined by cat(3, ...)
+    if given[-1] == "realization" and given[0] != "realization":
+        # The user may be thinking of the cells as joined by cat(3, ...).
         other = tuple("time" if name == "realization" else name for name in whole)
         raise InputError(
             f"{found}, so the axes can be meant in two ways: pass "
@@ -240,10 +243,8 @@ def _axes_value_for(stored: Variable, fit: Fit) -> str:
 
 
 def _suggest_fit(stored: Variable, fit: Fit) -> str:
-    return (
-        f"{_suggest_axes(stored.shape, fit.names, _axes_value_for(stored, fit))}, "
-        f"as {fit.layout.source}"
-    )
+    suggestion = _suggest_axes(stored.shape, fit.names, _axes_value_for(stored, fit))
+    return f"{suggestion}, as {fit.layout.source}"
 
 
 def _suggest_link_directions(stored: Variable, fit: Fit) -> list[str]:
@@ -286,11 +287,12 @@ def _axes_advice(source: ArraySource) -> str:
 
 def _suggest_presets(source: ArraySource) -> list[str]:
     """Suggest presets that the array's name or shape points to. Four axes alone are too common."""
-    stored, shape, offers = source.stored, source.stored.shape, []
+    stored, shape = source.stored, source.stored.shape
+    offers = []
     signs = {
         "sionna": len(shape) - len(stored.outer) > 5,
         "deepmimo": "deepmimo" in stored.name.lower()
-        or (stored.is_complex and len(shape) in (4, 5) and shape[1] == 1 < shape[0]),
+        or (stored.is_complex and len(shape) in (4, 5) and shape[1] == 1 and shape[0] > 1),
         "quadriga": stored.name.endswith("coeff"),
     }
     for tool in (tool for tool in TOOLS if signs[tool]):

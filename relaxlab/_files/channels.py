@@ -208,9 +208,8 @@ def channels_from_variables(
 ) -> ChannelSet:
     """Do what `read_channels` does for variables that are already listed, but issue no warning."""
     given = parse_axes(axes)
-    stored = choose_variable(
-        variables, variable, file_name, isinstance(given, tuple) and "reim" in given
-    )
+    has_reim_axis = isinstance(given, tuple) and "reim" in given
+    stored = choose_variable(variables, variable, file_name, has_reim_axis)
     place = f"{stored.name} in {file_name}"
     return _build_channel_set(ArraySource(stored, file_name, place, variables), given, wide)
 
@@ -314,13 +313,15 @@ def _from_paths(
 
 
 def _read_finite(stored: Variable, name: str, place: str) -> np.ndarray:
-    array, from_matlab = read_values(stored, name), stored.from_matlab
+    array = read_values(stored, name)
+    from_matlab = stored.from_matlab
     finite = np.isfinite(array)
     if finite.all():
         return array
     index = np.unravel_index(np.argmin(finite), array.shape)
     what = "NaN" if np.isnan(array[index]) else "Inf"
-    where = ", ".join(str(position + from_matlab) for position in index)
+    first_index = 1 if from_matlab else 0
+    where = ", ".join(str(position + first_index) for position in index)
     raise InputError(
         f"{place} holds {what} at index {f'({where})' if from_matlab else f'[{where}]'}, and is "
         f"not finite in {finite.size - finite.sum()} of {finite.size} entries: remove or fix them."

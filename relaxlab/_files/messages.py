@@ -43,10 +43,9 @@ def as_input_errors(place: str) -> Iterator[None]:
     except Exception as error:
         # On damaged bytes zipfile, zlib, NumPy and h5py raise a dozen unrelated types.
         cause = _cause_besides_damage(error)
-        detail = str(error) or type(error).__name__
-        raise (
-            InputError(f"{place} {cause}.") if cause else damaged_file_error(place, detail)
-        ) from error
+        if cause:
+            raise InputError(f"{place} {cause}.") from error
+        raise damaged_file_error(place, str(error) or type(error).__name__) from error
 
 
 def _cause_besides_damage(error: Exception) -> str | None:

@@ -162,7 +162,8 @@ def _identifies_deepmimo_version(stored: Variable, fit: Fit, fields: Collection[
 
 def _strict_fits(stored: Variable, layout: Layout) -> list[Fit]:
     """Return the fits in which the array has all the layout's axes, except any MATLAB dropped."""
-    count, fits = len(stored.shape), []
+    count = len(stored.shape)
+    fits = []
     for names in _with_stack_axis(stored, layout.names):
         was_cut = stored.from_matlab and "antenna" in names[:count]
         if len(names) == count or (len(names) > count and was_cut):

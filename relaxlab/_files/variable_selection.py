@@ -136,9 +136,10 @@ def _candidates(
         if not matrices:
             raise
         return plain + [(holder,) for holder in holders]  # a bad cell must not hide the matrix
-    return _candidates_among(variables, has_reim_axis) or (
-        [(variables[0],)] if len(variables) == 1 else []
-    )
+    candidates = _candidates_among(variables, has_reim_axis)
+    if not candidates and len(variables) == 1:
+        return [(variables[0],)]
+    return candidates
 
 
 def _candidates_among(variables: Sequence[Variable], has_reim_axis: bool) -> list[Candidate]:

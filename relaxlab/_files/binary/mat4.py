@@ -31,7 +31,7 @@ def mat4_variables(path: Path) -> list[Variable]:
             if not 0 <= number_type <= 5 or form > 2 or is_complex > 1 or name_bytes > 4096:
                 raise ValueError(f"no MATLAB variable starts at byte {start:,}")
             name = file.read(name_bytes).strip(b"\0").decode("latin-1")
-            end = file.tell() + rows * columns * _ITEM_BYTES[number_type] * (1 + is_complex)
+            end = file.tell() + rows * columns * _ITEM_BYTES[number_type] * (2 if is_complex else 1)
             if end > size:
                 raise ValueError(f"it ends at byte {size:,}, in a variable that runs to {end:,}")
             if form:

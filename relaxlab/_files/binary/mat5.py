@@ -130,7 +130,8 @@ def _read_element(stream: Stream, most_bytes: int) -> tuple[int, bytearray]:
     stream.position += -stream.position % 8
     (tag,) = stream.integers("I")
     # Up to four bytes of data may share eight bytes with their type and length.
-    storage, length = tag & 0xFFFF, tag >> 16 or stream.integers("I")[0]
+    storage = tag & 0xFFFF
+    length = tag >> 16 or stream.integers("I")[0]
     if length > most_bytes or tag >> 16 > 4:
         raise stream.fault("has a part of impossible length")
     return storage, stream.read(length)
@@ -156,7 +157,7 @@ def _read(
     stream: Stream, position: int, shape: tuple[int, ...], kind: str, is_complex: bool
 ) -> np.ndarray:
     stream.position = position
-    parts = [_read_part(stream, math.prod(shape)) for _ in range(1 + is_complex)]
+    parts = [_read_part(stream, math.prod(shape)) for _ in range(2 if is_complex else 1)]
     stream.verify_checksum()
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
     values = join_parts(*parts) if is_complex else parts[0].astype(kind, copy=False)

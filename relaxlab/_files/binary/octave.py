@@ -22,7 +22,9 @@ _NUMERIC = re.compile(r"(?:(float )?(complex )?|(u?int(?:8|16|32|64)) )(scalar|m
 def octave_binary_variables(path: Path) -> list[Variable]:
     stream = Stream(path, "<", 0)
     stream.order = ">" if stream.read(_HEADER_BYTES)[9:10] == b"B" else "<"
-    variables, size, counter = [], path.stat().st_size, count(1)
+    variables = []
+    size = path.stat().st_size
+    counter = count(1)
     while stream.position < size:
         variables.append(_variable(stream, counter, depth=0))
     if stream.position > size:

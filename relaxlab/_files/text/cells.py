@@ -47,9 +47,10 @@ def find_delimiter(text: str) -> str:
     fallback = ";" if text.rstrip().endswith(";") else BLANKS
     if fallback == ";" and re.search(r"[ij)],|\..*,|,.*\.", unquoted):
         fallback = ","
-    return next((mark for mark in ";\t|" if mark in unquoted), None) or (
-        "," if "," in unquoted and fallback == BLANKS else fallback
-    )
+    for mark in ";\t|":
+        if mark in unquoted:
+            return mark
+    return "," if "," in unquoted and fallback == BLANKS else fallback
 
 
 def split_cells(text: str, delimiter: str) -> list[str]:

@@ -276,7 +276,8 @@ def _check_no_labels_remain(table: Table, top: int, left: int, names: list[list[
             f"Line {table.line_numbers[top]} of {table.file_name} may be a header or a row "
             f"of the channel: {_CURE}."
         )
-    for column in _doubtful_columns(block, names[-1] if names else None):
+    column = next(_doubtful_columns(block, names[-1] if names else None), None)
+    if column is not None:
         raise _ambiguous_column_error(table, left + column)
 
 

@@ -109,7 +109,8 @@ def _without_brackets(lines: list[Line], file_name: str) -> list[Line]:
         )
     else:
         return lines  # brackets round each number
-    rows, number, position = [], lines[first].number, 0
+    rows = []
+    number, position = lines[first].number, 0
     for match in re.finditer(row_pattern, text):
         number += text.count("\n", position, match.start())
         position = match.start()

@@ -125,17 +125,18 @@ def _shape(block: _Block) -> tuple[tuple[int, ...], list[Line]]:
 def _read(
     rows: list[Line], shape: tuple[int, ...], order: str, kind: str, pairs: bool, file_name: str
 ) -> np.ndarray:
-    width = (shape[1] if order == "C" else 1) * (1 + pairs)
+    parts = 2 if pairs else 1
+    width = (shape[1] if order == "C" else 1) * parts
     numbers = []
     for row in rows:
         words = re.findall(_NUMBER, row.text.replace("NA", "NaN"))
         if len(words) != width or not (_PAIRS if pairs else _REALS).fullmatch(row.text):
             raise InputError(
-                f"Line {row.number} of {file_name} does not hold {width // (1 + pairs)} numbers "
+                f"Line {row.number} of {file_name} does not hold {width // parts} numbers "
                 f"like {'(0.5,-1.2)' if pairs else '0.5'}, as its header says: save it again."
             )
         numbers.append(np.array(words, np.float64))
-    if len(rows) * width != math.prod(shape) * (1 + pairs):
+    if len(rows) * width != math.prod(shape) * parts:
         raise ValueError("it does not hold as many numbers as its size needs")
     values = np.ravel(numbers)
     if kind == "single":

@@ -101,7 +101,7 @@ def _check_headings(
                 f"Line {line.number} of {file_name} is a scale factor from MATLAB's rounded "
                 "display: write the channel with writematrix or save."
             )
-    if len(headings) > 1 and len(headings[-1]) == 1 < labelled_width <= len(headings[-2]):
+    if len(headings) > 1 and len(headings[-1]) == 1 and 1 < labelled_width <= len(headings[-2]):
         raise bad_cell_error("", lines[-1].number, 2, file_name)  # a label whose values are all NaN
 
 
@@ -131,7 +131,8 @@ def _label_columns(
 ) -> tuple[int, int]:
     """Count the columns on the left and on the right that hold a word in every row."""
     counts = []
-    for line in body[empty_corner:]:
+    rows = body[1:] if empty_corner else body
+    for line in rows:
         cells = _cells(line, delimiter)[margin:]
         left = len(list(takewhile(_is_label, cells[:-1])))
         counts.append((left, len(list(takewhile(_is_label, cells[:left:-1])))))
@@ -166,7 +167,7 @@ def _is_heading(line: Line, delimiter: str, model: list[str]) -> bool:
     words = sum(map(is_word, filled))
     if all(map(parse_number, filled)) and not {"i", "j"} <= set(filled):
         return False  # Excel writes 0+1i as "i", which is also a word
-    if _starts_with_label(model) and len(cells) != len(model) and words == 1 < len(filled):
+    if _starts_with_label(model) and len(cells) != len(model) and words == 1 and len(filled) > 1:
         return False  # a labelled row that is too short or too long
     if words == len(filled):
         return True
