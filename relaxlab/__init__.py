@@ -9,13 +9,13 @@ from ._base.errors import InputError, SolverError
 from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
+from ._metrics.error_rates import ErrorRates, error_rates
+from ._metrics.receivers import equalized
+from ._metrics.spectra import Spectra, aclr, spectra
 from ._problems.block import Block
 from ._problems.flat import Problem
 from ._problems.ofdm import OFDM
-from ._problems.rates import ErrorRates, error_rates
-from ._problems.receivers import equalized
 from ._problems.solution import Batch, Outcome, Solution, Status
-from ._problems.spectra import Spectra, aclr, spectra
 from ._solvers.registry import SolverInfo, register, solvers
 from ._solvers.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition

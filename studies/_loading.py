@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.errors import InputError, warn
-from relaxlab._problems.kinds import AnyProblem
+from relaxlab._problems.base import BaseProblem
 from relaxlab._problems.spec import ProblemSpec
 from relaxlab._solvers.options import parse
 from relaxlab._store.columns import OPTIONAL
@@ -143,7 +143,7 @@ def instance(
         warn(
             f"Your study {name} is not imported, so this problem is as drawn, before any `prepare`."
         )
-    problem: AnyProblem = (study.prepare(instances) if study and study.prepare else instances)[0]
+    problem: BaseProblem = (study.prepare(instances) if study and study.prepare else instances)[0]
     return problem
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from relaxlab._base.checks import count, whole
 from relaxlab._base.errors import InputError
-from relaxlab._solvers.registry import configure
+from relaxlab._solvers.configured import configure
 from relaxlab._sweep import settings, varied
 from relaxlab._sweep.conduct import conduct
 from relaxlab._sweep.plan import Plan, Stopping

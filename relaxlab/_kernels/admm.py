@@ -3,6 +3,7 @@
 import numpy as np
 
 from .admm_steps import State, empty_states, fold, signs_stay, u_step, unfold, v_step, w_step
+from .arguments import AUTHORS, COLUMN, GIVEN, PAPER, TIGHT, AdmmSettings, FlatProblems
 from .eigen import Eigenbasis, decompose, empty_eigenbasis, rotate
 from .jit import Array, entry, inner
 from .products import (
@@ -16,7 +17,6 @@ from .products import (
     unpack_signs,
 )
 
-PAPER, TIGHT, COLUMN, AUTHORS, GIVEN = range(5)
 _FOLD_AFTER = 4  # iterations without a flip
 
 
@@ -68,29 +68,15 @@ def _cap(rule: int, phi: float, c: float, reach: Array) -> float:
 
 @entry
 def admm(
-    H: Array,
-    channel: Array,
-    S: Array,
-    c: Array,
-    level: float,
-    rule: int,
-    schedules: Array,
-    settles_at: int,
-    first: float,
-    growth: float,
-    u_first: bool,
-    tolerance: float,
-    max_iterations: int,
-    starts: Array,
-    recorded: int,
+    problems: FlatProblems, settings: AdmmSettings, starts: Array, recorded: int
 ) -> tuple[Array, ...]:
-    """Solve instance i on the channel H[channel[i]].
+    """Run ADMM on each problem, from its (v, u, w) in `starts`, or from zero if that has no rows.
 
-    `schedules` holds λ for the rule GIVEN, one row for all or a row each; the run may stop from
-    iteration `settles_at` on. `first` is λ₀, or 0 for the mean of |H|². Returns level·θ, then for
-    each instance the iterations, whether it converged, the last λ and the last iteration with a
-    flip, then λ and (v, u, w) for the first `recorded` iterations of a lone instance.
+    Returns κθ, then for each problem the iterations, whether it converged, the last λ and the last
+    iteration with a flip, then λ and (v, u, w) for the first `recorded` iterations of a lone one.
     """
+    H, channel, S, c, _, level = problems
+    rule, schedules, settles_at, first, growth, u_first, tolerance, max_iterations = settings
     count, n = len(S), 2 * H.shape[2]
     e, (x, short) = empty_eigenbasis(H), empty_states(H)
     may_fold = n > 64 and not u_first and not recorded

@@ -5,6 +5,7 @@ from collections import namedtuple
 import numpy as np
 
 from .admm_steps import State, fold, signs_stay, u_step, unfold, v_step, w_step
+from .arguments import AdmmSettings, Factors
 from .jit import Array, entry, inner
 from .lanes import WIDTH
 from .products import column_energies, copy, fill_columns, forward, matrix, unpack_signs
@@ -62,22 +63,16 @@ def _iterate(
 
 @entry
 def admm_block(
-    rows: Array,
-    users: int,
-    antennas: int,
-    values: Array,
-    b: Array,
-    c: float,
-    schedule: Array,
-    settles_at: int,
-    tolerance: float,
-    max_iterations: int,
+    factors: Factors, antennas: int, c: float, settings: AdmmSettings
 ) -> tuple[Array, int, bool, float, int]:
-    """From zero, with λ from `schedule` and then its last value. It may stop from `settles_at` on.
+    """Run ADMM from zero. The settings must hold λ as a given schedule.
 
     Returns the signs as ±1 ± j, the iterations, whether it converged, the last λ, and the last
     iteration with a flip.
     """
+    rows, users, values, b = factors.rows[0], factors.users, factors.values[0], factors.b
+    _, schedules, settles_at, _, _, _, tolerance, max_iterations = settings
+    schedule = schedules[0]
     (count, m), padded, n = b.shape, rows.shape[1] - WIDTH, 2 * antennas
     flips = np.empty(-(-padded // 64), np.int64)
     e = Channel(users, rows, values, matrix(1, padded)[0], matrix(padded, m), flips)

@@ -7,6 +7,7 @@ C2PO, D = τI.
 
 import numpy as np
 
+from .arguments import FlatProblems
 from .eigen import decompose, empty_eigenbasis, rotate
 from .jit import Array, entry, inlined, inner
 from .lanes import WIDTH, conjugate, load, splat, store, swap_parts, total
@@ -79,20 +80,18 @@ def _iterate(
 
 @entry
 def c1po(
-    H: Array,
-    channel: Array,
-    S: Array,
-    level: float,
+    problems: FlatProblems,
     gamma: Array,
     start: Array,
     push: Array,
     max_iterations: int,
     history: Array,
 ) -> tuple[Array, Array, Array]:
-    """Returns level·sign(x), the iterations, and whether x stopped moving.
+    """Returns κ·sign(x), the iterations, and whether x stopped moving.
 
     A lone instance writes each iteration's output to `history`, if that has rows.
     """
+    H, channel, S, _, _, level = problems
     count, (m, n) = len(S), padded_sizes(H)
     e, wide, narrow = empty_eigenbasis(H), matrix(2, n), matrix(3, m)
     Z = np.empty((count, H.shape[2]), np.complex128)
@@ -112,10 +111,7 @@ def c1po(
 
 @entry
 def c2po(
-    H: Array,
-    channel: Array,
-    S: Array,
-    level: float,
+    problems: FlatProblems,
     tau: Array,
     start: Array,
     push: Array,
@@ -123,6 +119,7 @@ def c2po(
     history: Array,
 ) -> tuple[Array, Array, Array]:
     """As `c1po`."""
+    H, channel, S, _, _, level = problems
     count, (m, n) = len(S), padded_sizes(H)
     rows, wide, narrow = empty_rows(H), matrix(2, n), matrix(3, m)
     Z = np.empty((count, H.shape[2]), np.complex128)

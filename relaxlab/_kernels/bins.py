@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import Factors
 from .eigen import decompose, empty_eigenbasis, rotate
 from .jit import Array, entry, inlined
 from .lanes import WIDTH, conjugate, if_less, load, prefetch, splat, store, swap_parts, total
@@ -47,13 +48,13 @@ def _add_adjoint(rows: Array, users: int, y: Array, x: Array, ahead: Array) -> N
 
 @entry
 def pull(
-    rows: Array, users: int, values: Array, b: Array, places: Array, shifts: Array, V: Array,
-    backwards: bool, first: int, last: int,
-) -> None:  # fmt: skip
+    factors: Factors, places: Array, shifts: Array, V: Array, backwards: bool, first: int, last: int
+) -> None:
     """Vₖ += Bₖᴴ(bₖ − BₖVₖ)/(Λₖ + shiftₖ) on each bin. Bₖ is read from memory once for both.
 
     Going backwards every other time starts on what is still in the cache.
     """
+    rows, users, values, b = factors
     x, y, way = vector(rows.shape[2] - WIDTH), vector(b.shape[1]), -1 if backwards else 1
     for turn in range(last - first):
         k = last - 1 - turn if backwards else first + turn

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .arguments import FlatProblems
 from .jit import Array, entry
 from .lanes import WIDTH, if_less, load, store
 from .products import (
@@ -21,11 +22,7 @@ from .products import (
 
 @entry
 def ide2(
-    H: Array,
-    channel: Array,
-    S: Array,
-    noise: Array,
-    level: float,
+    problems: FlatProblems,
     first_rho: Array,
     damping: float,
     iterations: int,
@@ -35,6 +32,7 @@ def ide2(
 
     A lone instance writes each iteration's output to `history`, if that has rows.
     """
+    H, channel, S, _, noise, level = problems
     count, users, (m, n) = len(S), H.shape[1], padded_sizes(H)
     rows, wide, narrow = empty_rows(H), matrix(4, n), matrix(4, m)
     x, mean, pull, inverse_energy = wide[0], wide[1], wide[2], wide[3]

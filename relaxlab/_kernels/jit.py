@@ -11,9 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import is_jitted
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .arguments import Array as Array
 
 EPSILON = float(np.finfo(np.float64).eps)
 

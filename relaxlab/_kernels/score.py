@@ -1,18 +1,18 @@
-"""The objective that scores every solver."""
+"""The fast path of the MSE criterion, for flat problems."""
 
 import numpy as np
 
+from .arguments import FlatProblems
 from .jit import Array, reassociating_entry
 
 
 @reassociating_entry
-def score(
-    H: Array, channel: Array, S: Array, noise: Array, Z: Array, rho: Array, fit: bool
-) -> tuple[Array, Array]:
+def score(problems: FlatProblems, Z: Array, rho: Array, fit: bool) -> tuple[Array, Array]:
     """‖s − ρHz‖² + ρ²Uε² and Hz for each instance.
 
     With `fit`, the best ρ is written to `rho`, and z is negated if that ρ would be negative.
     """
+    H, channel, S, _, noise, _ = problems
     count, users = S.shape
     objective, received = np.empty(count), np.empty((count, users), np.complex128)
     turned = np.empty((2, 2 * Z.shape[1]))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from .arguments import FlatProblems
 from .eigen import decompose, empty_eigenbasis, rotate
 from .jit import Array, entry, inlined
 from .lanes import WIDTH, if_less, load, splat, store, total
 from .products import add_multiple, adjoint, clip, fill, forward, matrix, padded_sizes, unpack_signs
 
-_DIVERGED = 1e250  # ‖x‖², which the published update can drive to overflow
+DIVERGED = 1e250  # ‖x‖², which the published update can drive to overflow
 
 
 @inlined
@@ -33,23 +34,20 @@ def _clipping_level(w: Array, mu: float, guess: float) -> float:
 
 @entry
 def squid(
-    H: Array,
-    channel: Array,
-    S: Array,
-    c: Array,
-    level: float,
+    problems: FlatProblems,
     steps: Array,
     lag: float,
     tolerance: float,
     max_iterations: int,
     history: Array,
 ) -> tuple[Array, Array, Array]:
-    """Returns level·sign(x), the iterations, and whether x stopped moving.
+    """Returns κ·sign(x), the iterations, and whether x stopped moving.
 
     The first prox is z + Bᴴy at z = 2x − d, so the second is taken at w = x + Bᴴy, and d is needed
     only through Bz. The next d is w − lag·Δx: `lag` is 1 as published and 0 in the textbook.
     A lone instance writes each iteration's output to `history`, if that has rows.
     """
+    H, channel, S, c, _, level = problems
     count, (m, n) = len(S), padded_sizes(H)
     e, wide, narrow = empty_eigenbasis(H), matrix(2, n), matrix(5, m)
     x, w = wide[0], wide[1]
@@ -80,7 +78,7 @@ def squid(
                 store(x, j, new)
             if len(history):
                 unpack_signs(x, level, history[iterations[i] - 1])
-            if total(size) > _DIVERGED:
+            if total(size) > DIVERGED:
                 break
             converged[i] = total(change) <= tolerance**2 * total(size)
             forward(e.rows, e.users, x, next_image)

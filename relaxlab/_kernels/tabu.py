@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import FlatProblems
 from .jit import Array, allocating, entry, inlined, inner
 from .lanes import WIDTH, if_less, largest, less_bits, load, lowest_bit, splat, store
 from .products import (
@@ -149,9 +150,10 @@ def _keep(x: Search, records: int, steps: int) -> int:
 def _search(x: Search, n: int, cn: float, steps: int, held: bool) -> int:
     """Walk, and start again near the best point when no record comes. Returns how many came.
 
-    Refitting a at each flip lets a walk settle on a weak signal. Holding it a little low asks for
-    a stronger one. With `held`, each walk holds a share of the scale of the first local optimum
-    or of the best point, unless the signal N is so weak that one flip changes it by much.
+    Fixing the scale a below its best value favours outputs with a larger received amplitude,
+    which refitting a at each flip would not find. With `held`, each walk fixes a at a share of
+    the scale of the first local optimum or of the best point, unless the signal N is so weak that
+    one flip changes it by much.
     """
     # Small arrays gain from long walks, large ones from many short walks near the best point.
     patience, tenures, kicks = max(30, min(400, 400_000 // (n * n))), 8, 8
@@ -199,13 +201,13 @@ def _answer(x: Search, signs: Array) -> None:
 
 @entry
 def tabu(
-    H: Array, channel: Array, S: Array, c: Array, signs: Array, steps: int, seeds: Array,
-    held: bool, logged: int,
-) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+    problems: FlatProblems, signs: Array, steps: int, seeds: Array, held: bool, logged: int
+) -> tuple[Array, Array, Array, Array]:
     """The best signs, as ±1 ± j, that `steps` steps from `signs` meet, and the number of records.
 
     The start counts as one. The last instance's first `logged` records follow: steps, then signs.
     """
+    H, channel, S, c, _, _ = problems
     x, n = _empty_search(H, logged), 2 * H.shape[2]
     found, records = np.empty((len(S), H.shape[2]), np.complex128), np.empty(len(S), np.int64)
     for i in range(len(S)):

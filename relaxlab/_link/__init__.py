@@ -1,1 +1,1 @@
-"""The link round a precoder: modulation, DACs, channel models and error rates."""
+"""The parts of a link, on plain arrays: constellations, DACs, channel models, bands, detection."""

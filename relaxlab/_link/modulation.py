@@ -56,9 +56,23 @@ def _points(modulation: str) -> Array:
 
 
 def constellation(modulation: str) -> Array:
-    """The points of "bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam" or "256qam".
+    """List the points of a Gray-mapped constellation with unit mean energy.
 
-    Point k carries the bits of k.
+    Parameters
+    ----------
+    modulation : {"bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam"}
+        Its name. Spellings such as "16-QAM" and "QAM16" also work.
+
+    Returns
+    -------
+    ndarray, shape (M,)
+        The complex points. Point k carries the bits of k.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> rl.constellation("bpsk")
+    array([-1.+0.j,  1.+0.j])
     """
     return _points(modulation_name(modulation)).copy()
 

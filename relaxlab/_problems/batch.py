@@ -1,83 +1,52 @@
-"""Many problems as arrays: the form in which compiled solvers take them."""
+"""Many flat problems as arrays, which is how the fast paths take them."""
 
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, finite
-from .._base.errors import CompilerDisabledError, InputError
+from .._base.checks import Array
+from .._base.compiler import compiler_enabled
+from .._kernels.arguments import FlatProblems
 from .._link import dac
-
-# Within these, the fourth powers that the solvers form stay inside the range of a double.
-_SMALLEST_POWER, _LARGEST_POWER = 1e-60, 1e60
-LARGEST_SNR_DB = 600
-
-
-@cache
-def compiler_enabled() -> bool:
-    """Asked on first use, so that `import relaxlab` does not wait for Numba."""
-    from .._kernels.jit import ENABLED
-
-    return ENABLED
+from .alphabets import Alphabet
+from .criteria import MSE, Score
+from .inputs import Link, mean_power, read_only
+from .operator import Operator, largest_eigenvalues
+from .spec import ProblemSpec
 
 
-def require_compiler(what: str, instead: str) -> None:
-    """Raise if the kernels cannot run. `instead` is what the user can do without them."""
-    if not compiler_enabled():
-        raise CompilerDisabledError(
-            f"{what} needs Numba's compiler, which NUMBA_DISABLE_JIT has turned off: unset that "
-            f"variable and start Python again, or {instead}."
-        )
+def inverse_snr(snr_db: Any) -> Any:
+    """ε²/P"""
+    return np.power(10.0, -0.1 * snr_db)
 
 
-def read_only(array: Array) -> Array:
-    """A view that cannot be written. Numba would compile twice if given both kinds."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+def take_rows(stack: Array, index: Array) -> Array:
+    """stack[index], with no copy where all rows are the same one, or each is taken in turn."""
+    if len(stack) == 1:
+        return np.broadcast_to(stack, (len(index), *stack.shape[1:]))
+    return stack if np.array_equal(index, np.arange(len(stack))) else stack[index]
 
 
-def mean_power(name: str, array: Array, shown_as: Array) -> Array:
-    """The mean |entry|² of each array[i], which also finds NaN, all zeros and absurd scales."""
-    parts = array.reshape(len(array), -1).view(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        power = np.vecdot(parts, parts) * (2 / parts.shape[1])
-    if not _SMALLEST_POWER <= power.min() <= power.max() <= _LARGEST_POWER:
-        finite(name, shown_as)
-        which = name if len(shown_as) == len(array[0]) else f"One of the {name} in the batch"
-        if not parts.any(axis=1).all():
-            raise InputError(f"{which} is all zeros, so nothing can be sent: check the input.")
-        raise InputError(f"{which} has entries beyond 1e±30 in size: rescale it.")
-    return power
-
-
-class Scores(NamedTuple):
-    z: Array
-    rho: Array
-    objective: Array
-    received: Array  # Hz
-
-
-@dataclass(slots=True)
+@dataclass(eq=False)
 class ProblemBatch:
-    """Instance i has the channel H[channel[i]], the symbols S[i] and the SNR snr_db[i].
+    """Problem i has the channel H[channel[i]], the symbols S[i] and the SNR snr_db[i].
 
-    Neighbours that share a channel share the work that depends on it alone.
+    Neighbours with the same channel share the work that depends on it alone. The batch has the
+    `_operator`, `_alphabet` and `_spec` of a problem, so code that broadcasts can take either.
     """
 
     H: Array
     channel: Array
     S: Array
     snr_db: Array
-    power: float
-    bits: int
-    modulation: str | None
+    link: Link
     channel_power: Array  # the mean of |H|² for each channel
     noise: Array  # ε²
     c: Array
-    phase_bits: float | None = None
+
+    _criterion = MSE
 
     @classmethod
     def of(
@@ -86,34 +55,32 @@ class ProblemBatch:
         channel: Array,
         S: Array,
         snr_db: Array,
-        power: float = 1.0,
-        bits: int = 1,
-        modulation: str | None = None,
+        link: Link,
         *,
         whole_H: Array | None = None,
-        phase_bits: float | None = None,
     ) -> "ProblemBatch":
         """From C-ordered arrays whose shapes agree. An error gives its place in `whole_H`."""
-        inverse_snr = 10.0 ** (-0.1 * snr_db)
-        gain = mean_power("H", H, H if whole_H is None else whole_H)
-        H, S = read_only(H), read_only(S)
-        noise, c = power * inverse_snr, S.shape[1] * inverse_snr
-        return cls(H, channel, S, snr_db, power, bits, modulation, gain, noise, c, phase_bits)
+        channel_power = mean_power("H", H, H if whole_H is None else whole_H)
+        inverse = inverse_snr(snr_db)
+        noise, c = link.power * inverse, S.shape[1] * inverse
+        return cls(read_only(H), channel, read_only(S), snr_db, link, channel_power, noise, c)
 
     def __len__(self) -> int:
         return len(self.S)
 
     def __getitem__(self, chosen: Any) -> "ProblemBatch":
-        """The instances that a slice or an index array picks, with only their channels."""
+        """The problems that a slice or an index array picks, with only their channels."""
         used, channel = np.unique(self.channel[chosen], return_inverse=True)
-        S = np.ascontiguousarray(self.S[chosen])
-        shared = (self.snr_db[chosen], self.power, self.bits, self.modulation)
-        return ProblemBatch.of(self.H[used], channel, S, *shared, phase_bits=self.phase_bits)
-
-    @property
-    def plain(self) -> bool:
-        """Whether the flat kernels take them, which they do not with phase DACs."""
-        return self.phase_bits in (None, 2)
+        return replace(
+            self,
+            H=read_only(self.H[used]),
+            channel=channel,
+            S=read_only(np.array(self.S[chosen])),
+            snr_db=self.snr_db[chosen],
+            channel_power=self.channel_power[used],
+            noise=np.array(self.noise[chosen]),
+            c=np.array(self.c[chosen]),
+        )
 
     @property
     def users(self) -> int:
@@ -124,59 +91,77 @@ class ProblemBatch:
         return int(self.H.shape[2])
 
     @property
+    def power(self) -> float:
+        return self.link.power
+
+    @property
     def kappa(self) -> float:
-        return dac.outer_level(self.power, self.H.shape[2])
+        return dac.outer_level(self.link.power, self.H.shape[2])
 
     @property
     def gain(self) -> Array:
-        """The mean of |H|² for each instance."""
+        """The mean of |H|² for each problem."""
         return self.channel_power[self.channel]
 
-    def over_signs(self) -> "ProblemBatch":
+    @property
+    def phi(self) -> Array:
+        """eigmax(HHᴴ) for each problem."""
+        return largest_eigenvalues(self.H)[self.channel]
+
+    @cached_property
+    def arrays(self) -> FlatProblems:
+        """What a kernel takes."""
+        return FlatProblems(self.H, self.channel, self.S, self.c, self.noise, self.kappa)
+
+    @property
+    def _spec(self) -> ProblemSpec:
+        link = self.link
+        return ProblemSpec(self.antennas, self.users, link.modulation, link.bits, link.phase_bits)
+
+    @property
+    def _alphabet(self) -> Alphabet:
+        return Alphabet(self.kappa, self.link.bits, self.link.phase_bits or 2)
+
+    @property
+    def _operator(self) -> Operator:
+        """Its signals have the shape (problems, 1, antennas). It may copy the channels."""
+        H = take_rows(self.H, self.channel)
+        return Operator(H[:, None], self.S[:, None], self.c, self.gain, samples=1)
+
+    def operator_at(self, i: int) -> Operator:
+        """The operator of problem i alone."""
+        k = self.channel[i]
+        return Operator(self.H[k, None], self.S[i, None], self.c[i], self.channel_power[k], 1)
+
+    def _over_signs(self) -> "ProblemBatch":
         """The 1-bit problems that these are equal to: AC in place of A, and c/bits for c."""
-        if self.bits == 1:
+        bits = self.link.bits
+        if bits == 1:
             return self
-        weights = dac.weights(self.bits)
         return replace(
             self,
-            H=read_only(np.concatenate([weight * self.H for weight in weights], axis=2)),
-            power=self.power * self.bits,
-            bits=1,
-            channel_power=self.channel_power * np.mean(weights**2),
-            c=self.c / self.bits,
+            H=read_only(self._alphabet.sign_channel(self.H)),
+            snr_db=self.snr_db + 10 * np.log10(bits),
+            link=self.link._replace(power=self.power * bits, bits=1),
+            channel_power=self.channel_power * np.mean(dac.weights(bits) ** 2),
+            c=self.c / bits,
         )
 
-    def phi(self) -> Array:
-        """eigmax(HHᴴ) for each instance."""
-        H = self.H if self.users <= self.antennas else self.H.mT
-        return np.linalg.eigvalsh(H @ H.conj().mT)[self.channel, -1]
+    def distinct(self, *columns: Array) -> tuple["ProblemBatch", Array]:
+        """One problem from each run of neighbours that agree in their channel and in `columns`.
 
-    def score(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Scores:
-        """Score Z at `rho`, or at the best ρ. Rows whose best ρ is negative are negated."""
-        fit = rho is None
-        rho = np.empty(len(Z)) if fit else np.array(rho, dtype=float)
-        score = _scoring() if compiled and compiler_enabled() else _score_numpy
-        return Scores(Z, rho, *score(self.H, self.channel, self.S, self.noise, Z, rho, fit))
+        Also returns each problem's index among those.
+        """
+        differs = np.diff(self.channel) != 0
+        for column in columns:
+            rows = column.reshape(len(self), -1)
+            differs |= (rows[1:] != rows[:-1]).any(axis=1)
+        is_first = np.append(True, differs)
+        return (self if differs.all() else self[is_first]), is_first.cumsum() - 1
 
-
-def _score_numpy(
-    H: Array, channel: Array, S: Array, noise: Array, Z: Array, rho: Array, fit: bool
-) -> tuple[Array, Array]:
-    """The scoring kernel's twin, which needs no compiler."""
-    received = ((H if len(H) == 1 else H[channel]) @ Z[:, :, None])[:, :, 0]
-    total_noise = S.shape[1] * noise
-    if fit:
-        aligned = np.vecdot(S, received).real
-        rho[:] = abs(aligned) / (np.vecdot(received, received).real + total_noise)
-        Z[aligned < 0] *= -1
-        received[aligned < 0] *= -1
-    error = S - rho[:, None] * received
-    return np.vecdot(error, error).real + rho**2 * total_noise, received
-
-
-@cache
-def _scoring() -> Any:
-    """The kernel, imported on first use so that `import relaxlab` does not wait for Numba."""
-    from .._kernels.score import score
-
-    return score
+    def score(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Score:
+        """Score each row of Z as `Criterion.score` does. The fast path may negate rows in place."""
+        if compiled and compiler_enabled():
+            return self._criterion.fast_path(self.arrays, Z, rho)
+        score = self._criterion.score(self._operator, Z[:, None], self.users * self.noise, rho)
+        return Score(score.z[:, 0], score.rho, score.objective, score.received[:, 0])

@@ -10,19 +10,46 @@ from .._base.checks import Array, count, numbers, suggesting_keywords, whole
 from .._base.errors import InputError
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
-from .limits import check_size
-from .wide import Wide, checked_symbols
+from .base import BaseProblem
+from .inputs import Link, check_size, check_symbols
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Block(Wide):
-    """Choose K DAC outputs zₖ and one scale ρ to minimise Σₖ‖sₖ − ρHzₖ‖² + ρ²KUε².
+class Block(BaseProblem):
+    """K symbol vectors over one channel, which the users receive with one scale ρ.
 
-    H is (U, R), S is (K, U) with a row for each symbol vector, and z is (K, R). Each zₖ has the
-    power P = `power`, and the SNR is P/ε². The other settings are those of a `Problem`.
+    Choose K DAC outputs zₖ and ρ to minimise Σₖ‖sₖ − ρHzₖ‖² + ρ²KUε². z has the shape (K, R).
+
+    Parameters
+    ----------
+    H : array_like, shape (U, R)
+        The channel, users × antennas.
+    S : array_like, shape (K, U)
+        A row of symbols for each vector.
+    snr_db : float
+        The SNR P/ε² in dB.
+    power : float, default 1
+        P, the budget for each ‖zₖ‖².
+    bits, modulation, phase_bits
+        As for `Problem`.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> block = rl.Block([[1, 1j]], [[1], [-1], [1j]], snr_db=10)
+    >>> rl.solve(block, "zf").z.shape
+    (3, 2)
     """
 
     kind = "block"
+
+    H: Array
+    S: Array
+    snr_db: float
+    power: float
+    bits: int
+    modulation: str | None
+    phase_bits: float | None
 
     @suggesting_keywords
     def __init__(
@@ -42,9 +69,9 @@ class Block(Wide):
                 f"H has shape {H.shape}, but a block has one channel: pass a matrix, users × "
                 "antennas. For a channel on each subcarrier, use OFDM."
             )
-        S = checked_symbols(S, H.shape, "H.T")
+        S = check_symbols(S, H.shape, "H.T")
         check_size(len(S), H.shape[1], H.size)
-        self._set(H, S, len(S), snr_db, power, bits, modulation, phase_bits)
+        self._initialize(H, S, snr_db, Link(power, bits, modulation, phase_bits))
 
     @classmethod
     @suggesting_keywords
@@ -61,7 +88,27 @@ class Block(Wide):
         bits: int = 1,
         phase_bits: float | None = None,
     ) -> "Block":
-        """The channel that `Problem.random` draws, with `length` vectors. Its s is the first."""
+        """Draw a Rayleigh channel and `length` vectors of uniform symbols.
+
+        The channel and the first vector are those that `Problem.random` draws from the same seed.
+
+        Parameters
+        ----------
+        antennas, users, modulation, snr_db, seed, power, bits, phase_bits
+            As for `Problem.random`.
+        length : int, default 100
+            K, the number of symbol vectors.
+
+        Returns
+        -------
+        Block
+
+        Examples
+        --------
+        >>> import relaxlab as rl
+        >>> rl.Block.random(16, 4, length=10).S.shape
+        (10, 4)
+        """
         antennas, users = count("antennas", antennas), count("users", users)
         length = count("length", length)
         check_size(length, max(antennas, users), antennas * users)
@@ -70,5 +117,8 @@ class Block(Wide):
         S: Array = rng.choice(constellation(modulation), (length, users))
         return cls(H, S, snr_db, power, bits, modulation, phase_bits=phase_bits)
 
-    def _sizes(self) -> dict[str, Any]:
+    def _own_spec(self) -> dict[str, Any]:
+        return {"length": self.length}
+
+    def _own_rows(self) -> dict[str, Any]:
         return {"length": self.length}

@@ -11,24 +11,56 @@ from .._base.errors import InputError
 from .._link.bands import emission_weights, occupied_bins
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
-from .batch import mean_power, read_only
-from .limits import check_size, check_taps
-from .wide import Wide, checked_symbols
+from .base import BaseProblem
+from .inputs import Link, check_size, check_symbols, check_taps, mean_power, read_only
+from .spec import format_bins
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class OFDM(Wide):
-    """Choose N = `dft_size` DAC outputs and one scale ρ to minimise
+class OFDM(BaseProblem):
+    """One OFDM symbol: choose N DAC outputs and one scale ρ to minimise
 
         Σ_occupied ‖sₖ − ρHₖẑₖ‖² + ρ²KUε² + ρ²m·Σ_all wₖ‖ẑₖ‖²
 
-    where ẑ is the unitary DFT of z, and m is the mean of |H|². H is (K, U, R) and S is (K, U), with
-    row i on the bin `subcarriers[i]`; a number of subcarriers stands for the usual band. z is
-    (N, R), with the energy KP. `emission` is wₖ on the two adjacent channels, or all N weights.
+    where ẑ is the unitary DFT of z over time, and m is the mean of |H|². z has the shape (N, R).
+
+    Parameters
+    ----------
+    H : array_like, shape (K, U, R)
+        The channel on each occupied bin.
+    S : array_like, shape (K, U)
+        The symbols on each occupied bin.
+    snr_db : float
+        The SNR P/ε² in dB, on one occupied bin.
+    dft_size : int
+        N, the number of samples and of bins.
+    subcarriers : int or array_like, shape (K,)
+        The occupied bins: row i of H and S is on the bin `subcarriers[i]`. A number K stands for
+        the usual band, −K/2 to K/2 without 0.
+    emission : float or array_like, shape (N,), default 0
+        The weights wₖ: one for both adjacent channels, or one for each bin.
+    power : float, default 1
+        P. The budget for ‖z‖² is KP.
+    bits, modulation, phase_bits
+        As for `Problem`.
+
+    Examples
+    --------
+    >>> import numpy as np, relaxlab as rl
+    >>> ofdm = rl.OFDM(np.ones((4, 1, 2)), np.ones((4, 1)), snr_db=10, dft_size=8, subcarriers=4)
+    >>> ofdm.subcarriers
+    array([6, 7, 1, 2])
     """
 
     kind = "ofdm"
 
+    H: Array
+    S: Array
+    snr_db: float
+    power: float
+    bits: int
+    modulation: str | None
+    phase_bits: float | None
     dft_size: int
     subcarriers: Array
     emission: float | Array
@@ -50,7 +82,7 @@ class OFDM(Wide):
     ) -> None:
         H = _matrices("H", H, "subcarrier")
         size, bins = _band(dft_size, subcarriers, *H.shape[1:])
-        S = checked_symbols(S, H.shape, "H.transpose(0, 2, 1)")
+        S = check_symbols(S, H.shape, "H.transpose(0, 2, 1)")
         if not len(H) == len(S) == len(bins):
             cure = "pass H[subcarriers]" if len(H) == size > len(bins) else "make them agree"
             raise InputError(
@@ -58,7 +90,8 @@ class OFDM(Wide):
                 f"{len(S)} rows. Each occupied bin needs one of each: {cure}."
             )
         weights = emission_weights(emission, bins, size)
-        self._set(H, S, size, snr_db, power, bits, modulation, phase_bits, bins, weights)
+        link = Link(power, bits, modulation, phase_bits)
+        self._initialize(H, S, snr_db, link, dft_size=size, bins=bins, emission_weights=weights)
         if weights is not None and self.bits > 1:
             raise InputError("Emission weights need 1-bit or phase DACs: leave out bits.")
         given = numbers("emission", emission, np.float64)
@@ -78,13 +111,33 @@ class OFDM(Wide):
         subcarriers: ArrayLike,
         **settings: Any,
     ) -> "OFDM":
-        """From taps Tₗ of shape (L, U, R): Hₖ = Σₗ Tₗ·exp(−2πjkl/N). `settings` are OFDM's own."""
-        taps = read_only(_matrices("taps", taps, "tap").copy())
+        """Make the problem from an impulse response Tₗ, with Hₖ = Σₗ Tₗ·exp(−2πjkl/N).
+
+        Parameters
+        ----------
+        taps : array_like, shape (L, U, R)
+            The matrices Tₗ, one sample apart. The problem keeps them as `taps`.
+        S, snr_db, dft_size, subcarriers
+            As for `OFDM`.
+        **settings
+            The other keywords of `OFDM`, such as `emission`.
+
+        Returns
+        -------
+        OFDM
+
+        Examples
+        --------
+        >>> import numpy as np, relaxlab as rl
+        >>> rl.OFDM.from_taps(np.ones((2, 1, 3)), np.ones((4, 1)), 10, 16, 4).H.shape
+        (4, 1, 3)
+        """
+        taps = _matrices("taps", taps, "tap").copy()
         size, bins = _band(dft_size, subcarriers, *taps.shape[1:])
-        checked_symbols(S, taps.shape, "taps.transpose(0, 2, 1)")
+        check_symbols(S, taps.shape, "taps.transpose(0, 2, 1)")
         check_taps(len(taps), size)
         mean_power("taps", taps[None], taps)
-        problem = cls(response(taps, bins, size), S, snr_db, size, bins, **settings)
+        problem = cls(_frequency_response(taps, bins, size), S, snr_db, size, bins, **settings)
         vars(problem)["_taps"] = taps
         return problem
 
@@ -102,10 +155,35 @@ class OFDM(Wide):
         taps: int = 4,
         **settings: Any,
     ) -> "OFDM":
-        """L = `taps` Rayleigh taps with CN(0, 1/L) entries, and symbols drawn uniformly."""
+        """Draw L Rayleigh taps, with CN(0, 1/L) entries, and uniform symbols.
+
+        Parameters
+        ----------
+        antennas, users, modulation, snr_db, seed
+            As for `Problem.random`.
+        dft_size : int, default 128
+            N.
+        subcarriers : int or array_like, default 72
+            The occupied bins, or their number.
+        taps : int, default 4
+            L.
+        **settings
+            The other keywords of `OFDM`, such as `emission`.
+
+        Returns
+        -------
+        OFDM
+
+        Examples
+        --------
+        >>> import relaxlab as rl
+        >>> rl.OFDM.random(8, 2, dft_size=32, subcarriers=12).H.shape
+        (12, 2, 8)
+        """
         antennas, users = count("antennas", antennas), count("users", users)
         size, bins = _band(dft_size, subcarriers, users, antennas)
-        check_taps(taps := count("taps", taps), size)
+        taps = count("taps", taps)
+        check_taps(taps, size)
         check_size(size, antennas, taps * users * antennas)
         rng = np.random.default_rng(whole("seed", seed))
         T = complex_normal(rng, taps, users, antennas) / np.sqrt(taps)
@@ -115,14 +193,27 @@ class OFDM(Wide):
     @property
     def taps(self) -> Array | None:
         """The taps, if it was made from them. They give the channel outside the band too."""
-        return vars(self).get("_taps")
+        taps = vars(self).get("_taps")
+        return None if taps is None else read_only(taps)
 
-    def _sizes(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_taps": self.taps}
+
+    def _own_spec(self) -> dict[str, Any]:
+        by_bin = isinstance(self.emission, np.ndarray)
+        return {
+            "dft_size": self.dft_size,
+            "subcarriers": self.length,
+            "bins": format_bins(self.subcarriers),
+            "emission": tuple(np.ravel(self.emission)) if by_bin else self.emission,
+        }
+
+    def _own_rows(self) -> dict[str, Any]:
         weight = "by bin" if np.ndim(self.emission) else self.emission or None
         return {"subcarriers": f"{self.length} of {self.dft_size}", "emission weight": weight}
 
 
-def response(taps: Array, bins: Array, size: int) -> Array:
+def _frequency_response(taps: Array, bins: Array, size: int) -> Array:
     """Hₖ on these bins alone."""
     turns = np.exp(-2j * np.pi / size * (np.outer(bins, np.arange(len(taps))) % size))
     return np.tensordot(turns, taps, axes=1)

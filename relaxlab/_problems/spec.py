@@ -12,8 +12,8 @@ import numpy as np
 from .._base.checks import Array
 from .._base.errors import InputError
 from .._link.bands import emission_weights, occupied_bins
-from .._link.phases import check_phase_bits
-from .limits import check_size, check_taps
+from .._link.dac import check_phase_bits
+from .inputs import Link, check_size, check_taps
 
 KINDS = ("flat", "block", "ofdm")
 
@@ -51,6 +51,11 @@ class ProblemSpec(NamedTuple):
         if self.dft_size:
             return "ofdm"
         return "block" if self.length else "flat"
+
+    @property
+    def link(self) -> Link:
+        """Its fields that the constructors of all three kinds take."""
+        return Link(**{name: getattr(self, name) for name in Link._fields if name in self._fields})
 
     @property
     def has_phase_dacs(self) -> bool:

@@ -1,14 +1,13 @@
-"""A file for each method. Importing a file registers its solvers."""
+"""The solvers, and how they are run.
 
-import importlib
-import pkgutil
+    registry.py     solvers by name: `@builtin`, its fast paths, and `register` for users
+    configured.py   a solver with its options, and whether it can do a problem
+    options.py      how options are written and checked
+    solve.py        `solve` and `solve_batch`: choose an implementation, and time it
+    answers.py      check and score what a solver returned
+    warmup.py       pay for compilation before the timer starts, helped by precompile.py
+    common/         the steps that several methods share
 
-
-def load(package: str) -> None:
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        importlib.import_module(f"{package}.{module.name}")
-
-
-def load_all() -> None:
-    load(__name__)
-    load(f"{__name__}.wide")
+Every other file is a method, and is imported when the registry is first used. `homotopy.py` is a
+short one to copy.
+"""

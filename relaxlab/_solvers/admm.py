@@ -1,59 +1,69 @@
-"""The nonconvex ADMM of Chu, Wen, Li and Qiu."""
+"""The nonconvex ADMM of Chu, Wen, Li and Qiu (arXiv:1804.08839)."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+import math
+from itertools import islice
+from typing import Literal
 
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole, rows_for
-from .._base.errors import InputError
 from .._kernels import admm as kernel
-from .._link import dac
+from .._kernels.admm_block import admm_block
+from .._kernels.arguments import AUTHORS, AdmmSettings
+from .._link.dac import BITS
+from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
-from .._problems.flat import real_matrix, to_complex, to_real
-from .._problems.solution import Outcomes
-from .._problems.spec import ProblemSpec
-from .._theory.iterates import Iterates, trace_columns
+from .._problems.operator import inner
+from .._problems.solution import Outcome, Outcomes, status_of
+from .._problems.spec import KINDS, ProblemSpec
 from .._theory.schedules import GROWTH, Penalty
-from .admm_numpy import admm_numpy
-from .admm_settings import (
-    RULES,
+from .admm_options import (
     Growth,
-    Settings,
     Start,
-    given_start,
-    settings,
-    starting_points,
+    check_start,
+    is_zero,
+    penalties,
+    settings_of,
+    starting_point,
 )
+from .admm_trace import AdmmTrace, trace_columns
+from .common.traces import check_history, frame
+from .options import Options
 from .registry import builtin
-from .tracing import check_length, frame
 
-_LARGEST_DENSE = 2048  # antennas
-
-
-class Runs(NamedTuple):
-    """A row for each instance."""
-
-    z: Array
-    iterations: Array
-    converged: Array
-    penalty: Array
-    last_flip: Array  # the last iteration that changed a sign
+_NO_STARTS = np.zeros((0, 3, 1), complex)
 
 
-def _precondition(case: ProblemSpec, options: Mapping[str, Any]) -> None:
-    if isinstance(start := options.get("start"), np.ndarray):
-        given_start(start, case.antennas * case.bits)
-    if options.get("backend") == "numpy" and case.antennas * case.bits > _LARGEST_DENSE:
-        raise InputError(
-            f"admm[backend=numpy] takes at most {_LARGEST_DENSE} antennas: leave out the option."
-        )
+def iterate(
+    problem: BaseProblem, v: Array, u: Array, w: Array, penalty: float
+) -> tuple[Array, Array, Array]:
+    """One iteration, in the order that the paper prints."""
+    scaled_w = w * (1 / penalty)
+    v = problem.prox(u + scaled_w, penalty)
+    u = problem.project(v - scaled_w)
+    return v, u, w - penalty * (v - u)
 
 
-@builtin("admm", batched=True, bits=dac.BITS, precondition=_precondition, per_problem=("penalty",))
+def iterate_u_first(
+    problem: BaseProblem, v: Array, u: Array, w: Array, penalty: float
+) -> tuple[Array, Array, Array]:
+    """One iteration, in the order that the paper's proof needs."""
+    scaled_w = w * (1 / penalty)
+    u = problem.project(v - scaled_w)
+    v = problem.prox(u + scaled_w, penalty)
+    return v, u, w - penalty * (v - u)
+
+
+@builtin(
+    "admm",
+    kinds=KINDS,
+    bits=BITS,
+    phase_bits="any",
+    precondition=check_start,
+    per_problem=("penalty",),
+)
 def admm(
-    problems: ProblemBatch,
+    problem: BaseProblem,
     *,
     penalty: Penalty = "paper",
     initial_penalty: Positive | None = None,
@@ -65,76 +75,161 @@ def admm(
     trace: Flag = False,
     backend: Literal["numba", "numpy"] = "numba",
     seed: Whole = 0,
-) -> Outcomes:
+) -> Outcome:
     """The paper's nonconvex ADMM, with continuation in λ.
 
-    v ← (2AᵀA + (2c + λ)I)⁻¹(2Aᵀb + λu + w)
-    u ← sign(ω)·‖ω‖₁/n, with ω = v − w/λ
-    w ← w − λ(v − u)
+        v ← argmin f(v) + (λ/2)‖v − u − w/λ‖²
+        u ← the nearest multiple of a DAC output to v − w/λ
+        w ← w − λ(v − u)
+
+    With 2 or 3 bits it runs on the equivalent problem over signs. details["last_flip"] is the last
+    iteration that changed a sign.
+
+    Parameters
+    ----------
+    penalty : str, float, sequence, callable or 2-D array, default "paper"
+        "paper", "tight" and "column" raise λ geometrically, up to 1% above the bound of that name
+        in `convergence_condition`. "authors" is the schedule and the stopping rule of the authors'
+        program. A number is a fixed λ, a list has λ for each iteration, a function gives λ for
+        k = 1, 2, …, and a 2-D array has a list for each problem of a batch.
+    initial_penalty : float, optional
+        λ before the first rise. The default is the mean of |H|², times the share of the bins that
+        are occupied. For "authors" it is 1.
+    growth : float, default 1.15
+        The factor on λ in each iteration.
+    order : {"vuw", "uvw"}, default "vuw"
+        The order of the steps: as printed, or as in the proof.
+    start : {"zero", "random"} or array_like, default "zero"
+        An array is v = ρz, or the triple (v, u, w).
+    tolerance : float, optional
+        It stops once λ has its last value and ‖Δv‖ ≤ tolerance·‖v‖. The default is 1e-7. "authors"
+        stops at ‖Δv‖ < tolerance, by default 1e-6.
+    max_iterations : int, optional
+        The default is 5000, or 500 for "authors".
+    trace : bool, default False
+        Record each iteration's objective, Lagrangian, residuals and steps.
+    backend : {"numba", "numpy"}, default "numba"
+        "numpy" runs this definition and compiles nothing.
+    seed : int, default 0
+        Seeds a random start.
     """
-    how = settings(penalty, initial_penalty, growth, order, tolerance, max_iterations)
-    if how.rule == "given":
-        rows_for("penalty", how.schedules, len(problems))
-    signs = problems.over_signs()
-    starts = starting_points(signs, start, seed)
-    traces = []
-    if backend == "numpy":
-        parts = []
-        for i in range(len(signs)):
-            part, iterates = _dense(signs, i, how, starts, trace)
-            parts.append(part)
-            traces.append(iterates and frame(trace_columns(iterates)))
-        runs = Runs(*map(np.concatenate, zip(*parts, strict=True)))
-    else:
-        runs = compiled(signs, how, starts)[0]
-        if trace:
-            for i, length in enumerate(runs.iterations.tolist()):
-                traces.append(frame(trace_columns(recorded(signs, i, how, starts, length))))
-    z = runs.z if problems.bits == 1 else dac.from_signs(runs.z, problems.kappa, problems.bits)
-    details = {"last_flip": runs.last_flip}
-    return Outcomes(z, runs.converged, runs.iterations, None, runs.penalty, traces or None, details)
-
-
-def compiled(
-    problems: ProblemBatch, how: Settings, starts: Array, record: int = 0
-) -> tuple[Runs, Array, Array]:
-    """The kernel on 1-bit problems, with λ and the iterates of the first `record` iterations."""
-    rule, schedules, settles_at, first, growth, u_first, tolerance, limit = how
-    z, iterations, converged, penalty, last_flip, penalties, iterates = kernel.admm(
-        problems.H, problems.channel, problems.S, problems.c, problems.kappa, RULES.index(rule),
-        schedules, settles_at, first, growth, u_first, tolerance, limit, starts, record,
-    )  # fmt: skip
-    return Runs(z, iterations, converged, penalty, last_flip), penalties, iterates
-
-
-def recorded(problems: ProblemBatch, i: int, how: Settings, starts: Array, length: int) -> Iterates:
-    """The iterates of instance i, for which a first run took `length` iterations."""
-    check_length(length, problems.antennas)
-    chosen = slice(i, i + 1)
-    # Only what the kernel reads is cut down: `problems[chosen]` takes longer than the run.
-    one = replace(
-        problems, channel=problems.channel[chosen], S=problems.S[chosen], c=problems.c[chosen]
+    settings = settings_of(
+        {
+            "penalty": penalty,
+            "initial_penalty": initial_penalty,
+            "growth": growth,
+            "order": order,
+            "tolerance": tolerance,
+            "max_iterations": max_iterations,
+        }
     )
-    _, penalties, packed = compiled(one, how.of_instance(i), starts[chosen], length)
-    v, u, w = to_real(packed[:, :, : 2 * one.antennas].view(complex).transpose(1, 0, 2))
-    A, b = real_matrix(one.H[one.channel[0]]), to_real(one.S[0])
-    return Iterates(A, b, one.c[0], penalties, v, u, w)
+    signs = problem._over_signs()
+    polygon = signs._alphabet.polygon
+    phi = signs._factorize(compiled=backend == "numba").phi
+    schedule = islice(penalties(settings, signs._operator, phi), settings.max_iterations)
+    step = iterate_u_first if settings.u_first else iterate
+
+    v, u, w = (signs._as_output(each) for each in starting_point(signs, start, seed))
+    record = AdmmTrace(signs, (v, u, w), wanted=trace)
+    corners, last_flip = polygon.nearest(u), 0
+    for k, (lam, may_stop) in enumerate(schedule, start=1):
+        previous = v
+        v, u, w = step(signs, v, u, w, lam)
+        record.add(lam, (v, u, w))
+        if polygon.flipped(corners, u).any():
+            corners, last_flip = u, k
+        converged = may_stop and _has_settled(settings, previous, v)
+        if converged:
+            break
+
+    return Outcome(
+        problem._alphabet.from_signs(v if settings.rule == AUTHORS else u),
+        status=status_of(converged),
+        iterations=k,
+        trace=record.table(),
+        details={"last_flip": last_flip},
+        _penalty=float(lam),
+    )
 
 
-def _dense(
-    problems: ProblemBatch, i: int, how: Settings, starts: Array, keep: bool
-) -> tuple[Runs, Iterates | None]:
-    """Instance i by the NumPy twin. The iterates are stacked only to `keep` them."""
-    A, b, c = real_matrix(problems.H[problems.channel[i]]), to_real(problems.S[i]), problems.c[i]
-    start = to_real(starts[i]) if len(starts) else np.zeros((3, A.shape[1]))
-    steps = admm_numpy(A, b, c, how.of_instance(i), start)
-    penalties, v, u, w, converged = zip(*steps, strict=True)
-    flipped = np.diff([each < 0 for each in (start[1], *u)], axis=0).any(axis=1)
-    last_flip = np.flatnonzero(flipped).max(initial=-1) + 1
-    z = dac.quantize(to_complex(v[-1] if how.rule == "authors" else u[-1]), problems.kappa)
-    row = (z, len(v), converged[-1], penalties[-1], last_flip)
-    run = Runs(*(np.array([value]) for value in row))
-    if not keep:
-        return run, None
-    history = (np.stack([first, *rest]) for first, rest in zip(start, (v, u, w), strict=True))
-    return run, Iterates(A, b, c, np.array(penalties), *history)
+def _has_settled(settings: AdmmSettings, previous: Array, v: Array) -> bool:
+    change = v - previous
+    distance = math.sqrt(inner(change, change))
+    if settings.rule == AUTHORS:
+        return distance < settings.tolerance
+    return distance <= settings.tolerance * math.sqrt(inner(v, v))
+
+
+@admm.fast_path(when=lambda spec, options: spec.is_plain and options["backend"] == "numba")
+def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
+    """The kernel, which skips the products that cannot flip a sign."""
+    settings = settings_of(options)
+    rows_for("penalty", settings.schedules, len(problems))
+    signs, starts = problems._over_signs(), _NO_STARTS
+    if not is_zero(options["start"]):
+        v_u_w = starting_point(signs, options["start"], options["seed"])
+        starts = np.concatenate(v_u_w, axis=1)
+    z, iterations, converged, penalty, last_flip, _, _ = kernel.admm(
+        signs.arrays, settings, starts, 0
+    )
+    traces = None
+    if options["trace"]:
+        traces = []
+        for i, length in enumerate(iterations.tolist()):
+            A = signs.operator_at(i)
+            lams, iterates = recorded(signs, i, settings, starts, length)
+            traces.append(frame(trace_columns(A, signs._alphabet.polygon, lams, iterates)))
+    return Outcomes(
+        z if signs is problems else problems._alphabet.from_signs(z),
+        converged,
+        iterations,
+        penalty=penalty,
+        traces=traces,
+        details={"last_flip": last_flip},
+    )
+
+
+def recorded(
+    signs: ProblemBatch, i: int, settings: AdmmSettings, starts: Array, length: int
+) -> tuple[Array, Array]:
+    """Run problem i again for its `length` iterations. Returns each λ, and each (v, u, w)."""
+    check_history(length, signs.antennas)
+    one = slice(i, i + 1)
+    arrays = signs.arrays._replace(channel=signs.channel[one], S=signs.S[one], c=signs.c[one])
+    if len(settings.schedules) > 1:
+        settings = settings._replace(schedules=settings.schedules[one])
+    *_, lams, padded = kernel.admm(arrays, settings, starts[one], length)
+    return lams, padded.view(complex)[:, :, None, : signs.antennas]
+
+
+def _is_usual_block(spec: ProblemSpec, options: Options) -> bool:
+    authors = isinstance(options["penalty"], str) and options["penalty"] == "authors"
+    usual = is_zero(options["start"]) and options["order"] == "vuw" and not authors
+    compiled = options["backend"] == "numba" and not options["trace"]
+    return spec.kind == "block" and not spec.has_phase_dacs and usual and compiled
+
+
+@admm.fast_path(when=_is_usual_block, batched=False)
+def _compiled_block(problem: BaseProblem, options: Options) -> Outcome:
+    """The flat kernel's steps on each vector. It takes λ as a list, whose last value stays."""
+    settings, signs = settings_of(options), problem._over_signs()
+    least_squares = signs._factorize()
+    schedule, settles_at = [], 1
+    for lam, may_stop in penalties(settings, signs._operator, least_squares.phi):
+        schedule.append(lam)
+        if not may_stop:
+            settles_at += 1
+        is_last = may_stop and len(schedule) >= settings.schedules.size
+        if is_last or len(schedule) == settings.max_iterations:
+            break
+    settings = settings._replace(schedules=np.array([schedule]), settles_at=settles_at)
+    theta, iterations, converged, penalty, last_flip = admm_block(
+        least_squares.factors, signs.antennas, signs.c, settings
+    )
+    return Outcome(
+        problem._alphabet.from_signs(theta),
+        status=status_of(converged),
+        iterations=iterations,
+        details={"last_flip": last_flip},
+        _penalty=penalty,
+    )

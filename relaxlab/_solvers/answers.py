@@ -1,4 +1,4 @@
-"""From one solver's answer to a `Solution`: what is checked, what is kept and what is proved."""
+"""From what a solver returned to a `Solution`: what is checked, what is kept and what is proved."""
 
 import math
 from collections.abc import Mapping
@@ -8,72 +8,129 @@ import numpy as np
 
 from .._base.checks import Array, finite, number, numbers, one_of, scalar, whole
 from .._base.errors import InputError, SolverError
+from .._metrics.receivers import receiver_rho
+from .._problems.base import BaseProblem
+from .._problems.batch import ProblemBatch
 from .._problems.flat import Problem, to_complex, to_real
-from .._problems.kinds import (
-    AnyProblem,
-    dac_output,
-    is_plain,
-    operator_of,
-    output_shape,
-    phases_of,
-    same_problem,
-    scored,
-    transmitted,
+from .._problems.solution import (
+    Batch,
+    Certificate,
+    Outcome,
+    Outcomes,
+    Solution,
+    Status,
+    certificate_of,
+    details_at,
+    status_of,
 )
-from .._problems.receivers import receiver_rho
-from .._problems.solution import Certificate, Certified, Outcome, Solution, Status, certificate_of
 from .._theory.certificates import linf_certificate
 from .._theory.polygon import polygon_bound
-from .registry import ConfiguredSolver, SolverInfo
+from .configured import ConfiguredSolver
+from .registry import SolverInfo
 
 _UNPROVED = (Status.CONVERGED, Status.LIMIT, Status.FINISHED)
+_BY_CONVERGENCE = np.array([Status.LIMIT, Status.CONVERGED], dtype=object)
 _SCORE_ROUNDING = 1e-13  # of √objective, as a share of ‖s‖
 
 
-def own_solution(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
-    """The answer of one of relaxlab's solvers, whose bound is a certificate."""
-    solution = _scored(label, problem, outcome, runtime)
-    if isinstance(outcome, Certified):
-        solution.build_time, solution.model = outcome.build_time, outcome.model
-        solution.penalty = outcome.penalty
-        if outcome.lower_bound is not None:
-            optimum = solution.objective if solution.status == Status.OPTIMAL else None
-            convex = outcome.relaxed is not None
-            _certify(solution, problem, outcome.lower_bound, convex, optimum)
+def batch_solution(
+    configured: ConfiguredSolver, problems: ProblemBatch, outcomes: Outcomes, runtime: float
+) -> Batch:
+    """Score a fast path's answers. Each gets an equal share of the runtime."""
+
+    def filled(value: Any, dtype: type = float) -> Array:
+        return np.array([value], dtype).repeat(len(problems))
+
+    score = problems.score(outcomes.z, outcomes.rho, configured.compiled)
+    if outcomes.converged is None:
+        status = filled(Status.FINISHED, object)
+    else:
+        status = _BY_CONVERGENCE.take(outcomes.converged.view(np.uint8))
+    return Batch(
+        configured.label,
+        score.z,
+        score.rho,
+        score.objective,
+        status,
+        iterations=filled(0, int) if outcomes.iterations is None else outcomes.iterations,
+        runtime=filled(runtime / len(problems)),
+        lower_bound=filled(np.nan),
+        penalty=filled(np.nan) if outcomes.penalty is None else outcomes.penalty,
+        build_time=filled(0.0),
+        traces=np.fromiter(outcomes.traces, object) if outcomes.traces else filled(None, object),
+        details={name: values.astype(float) for name, values in (outcomes.details or {}).items()},
+        _relaxed=outcomes.relaxed,
+    )
+
+
+def lone_solution(
+    configured: ConfiguredSolver, problems: ProblemBatch, outcomes: Outcomes, runtime: float
+) -> Solution:
+    """Score a fast path's answer to a batch of one. A `Batch` would take as long as the solve."""
+    score = problems.score(outcomes.z, outcomes.rho, configured.compiled)
+    converged = outcomes.converged
+    return Solution(
+        configured.label,
+        score.z[0],
+        score.rho.item(),
+        score.objective.item(),
+        status=Status.FINISHED if converged is None else status_of(converged.item()),
+        iterations=0 if outcomes.iterations is None else outcomes.iterations.item(),
+        runtime=runtime,
+        trace=outcomes.traces[0] if outcomes.traces else None,
+        penalty=None if outcomes.penalty is None else outcomes.penalty.item(),
+        relaxed=outcomes.relaxed[0] if outcomes.relaxed else None,
+        details=details_at(outcomes.details or {}, 0),
+    )
+
+
+def builtin_solution(
+    configured: ConfiguredSolver, problem: BaseProblem, outcome: Outcome, runtime: float
+) -> Solution:
+    """Score the answer of one of relaxlab's solvers, whose bound is a certificate."""
+    solution = _scored(configured, problem, outcome, runtime)
+    solution.penalty, solution.model = outcome._penalty, outcome._model
+    solution.build_time = outcome._build_time
+    if outcome._lower_bound is not None:
+        optimum = solution.objective if solution.status == Status.OPTIMAL else None
+        convex = outcome.relaxed is not None
+        _certify(solution, problem, outcome._lower_bound, convex, optimum)
     return solution
 
 
 def users_solution(
-    configured: ConfiguredSolver, problem: AnyProblem, returned: Any, runtime: float
+    configured: ConfiguredSolver, problem: BaseProblem, returned: Any, runtime: float
 ) -> Solution:
-    """The answer of a user's solver. Only what relaxlab evaluated for this problem is proof."""
-    label, info = configured.label, configured.solver.info
+    """Check and score a user's answer. Only what relaxlab evaluated for this problem is proof."""
+    info = configured.solver.info
     if isinstance(returned, Solution):
-        return _passed_on(label, info, problem, returned, runtime)
+        return _passed_on(configured, problem, returned, runtime)
     if returned is None or isinstance(returned, tuple):
         raise InputError(f"{info.name} returned no vector: return z, or Outcome(z, rho=…).")
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
-    solution = _scored(label, problem, _checked(info, problem, outcome), runtime)
+    solution = _scored(configured, problem, _checked(info, problem, outcome), runtime)
     if solution.relaxed is not None:
         _certify(solution, problem, _bound_at(problem, solution.relaxed), convex=True)
     return solution
 
 
 def _passed_on(
-    label: str, info: SolverInfo, problem: AnyProblem, given: Solution, runtime: float
+    configured: ConfiguredSolver, problem: BaseProblem, given: Solution, runtime: float
 ) -> Solution:
+    """A user's solver returned another solver's `Solution`, perhaps to another problem."""
+    info = configured.solver.info
     rho = None if info.quantized else given.rho
     outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
-    solution = _scored(label, problem, _checked(info, problem, outcome), runtime)
+    solution = _scored(configured, problem, _checked(info, problem, outcome), runtime)
     if rho is not None and given.receiver_rho != rho:  # perhaps priced for another problem
         solution._refit = (rho, given.receiver_rho)
     record = certificate_of(given)
-    if record and record.problem is not None and same_problem(record.problem, problem):
+    if record and record.problem is not None and problem._is_same_as(record.problem):
         _certify(solution, problem, record.bound, record.convex, record.optimum)
         optimal = record.optimum is not None and solution.objective == record.optimum
         if optimal and given.status == Status.OPTIMAL:
             solution.status = Status.OPTIMAL
-    elif not math.isclose(given.objective, scored(problem, given.z, given.rho)[2], rel_tol=1e-12):
+    elif not math.isclose(given.objective, _objective_of(given, problem), rel_tol=1e-12):
         # It was scored by another problem, which the rest describes. Only a certificate remembers
         # its problem, or a list of solutions would keep every H alive.
         return solution
@@ -83,34 +140,42 @@ def _passed_on(
     return solution
 
 
-def _scored(label: str, problem: AnyProblem, outcome: Outcome, runtime: float) -> Solution:
-    z, rho, objective = scored(problem, outcome.z, outcome.rho)
+def _objective_of(solution: Solution, problem: BaseProblem) -> float:
+    return problem._score(problem._check_signal(solution.z, "z"), solution.rho).objective
+
+
+def _scored(
+    configured: ConfiguredSolver, problem: BaseProblem, outcome: Outcome, runtime: float
+) -> Solution:
+    signal = np.array(outcome.z, dtype=complex, order="C").reshape(problem._operator.shape)
+    score = problem._score(signal, outcome.rho, configured.compiled)
+    rho = float(score.rho)
     return Solution(
-        label,
-        z,
+        configured.label,
+        problem._as_output(score.z),
         rho,
-        objective,
-        Status(outcome.status),
-        outcome.iterations,
-        runtime,
+        float(score.objective),
+        status=Status(outcome.status),
+        iterations=outcome.iterations,
+        runtime=runtime,
         trace=outcome.trace,
         relaxed=None if outcome.relaxed is None else np.asarray(outcome.relaxed),
         details=outcome.details,
         claimed_bound=outcome.claimed_bound,
-        _refit=(rho, receiver_rho(problem, z, rho)),
+        _refit=(rho, receiver_rho(problem, score.z, rho)),
     )
 
 
 def _certify(
     solution: Solution,
-    problem: AnyProblem,
+    problem: BaseProblem,
     bound: float,
     convex: bool,
     optimum: float | None = None,
 ) -> None:
     """Give the solution its bound, unless its own DAC output refutes it."""
     reached = problem.objective(problem.quantize(solution.z))
-    rounding = _SCORE_ROUNDING * float(np.linalg.norm(operator_of(problem).S))
+    rounding = _SCORE_ROUNDING * float(np.linalg.norm(problem.S))
     if not bound <= (math.sqrt(reached) + rounding) ** 2:
         raise SolverError(
             f"{solution.solver} gave the lower bound {bound:.12g}, but its own DAC output reaches "
@@ -120,28 +185,28 @@ def _certify(
     solution._certificate = Certificate(problem, solution.lower_bound, convex, optimum)
 
 
-def _checked(info: SolverInfo, problem: AnyProblem, outcome: Outcome) -> Outcome:
+def _checked(info: SolverInfo, problem: BaseProblem, outcome: Outcome) -> Outcome:
     """A user's outcome in its normal form. It cannot call itself "optimal"."""
-    check = dac_output if info.quantized else transmitted
+    check = problem._check_dac_output if info.quantized else problem._check_signal
     status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
     details = {} if outcome.details is None else outcome.details
     if not isinstance(details, Mapping):
         raise InputError(f"The details from {info.name} must be a dict, such as {{'cuts': 12}}.")
     return Outcome(
-        check(problem, outcome.z, f"The z from {info.name}"),
-        None if outcome.rho is None else number("rho", outcome.rho),
-        one_of("status", status, _UNPROVED),
-        whole("iterations", outcome.iterations),
-        outcome.trace,
-        dict(details),
-        None if outcome.relaxed is None else _relaxed(info, problem, outcome.relaxed),
-        _claim(info, outcome.claimed_bound),
+        check(outcome.z, f"The z from {info.name}"),
+        rho=None if outcome.rho is None else number("rho", outcome.rho),
+        status=one_of("status", status, _UNPROVED),
+        iterations=whole("iterations", outcome.iterations),
+        trace=outcome.trace,
+        details=dict(details),
+        relaxed=None if outcome.relaxed is None else _relaxed(info, problem, outcome.relaxed),
+        claimed_bound=_claim(info, outcome.claimed_bound),
     )
 
 
-def _relaxed(info: SolverInfo, problem: AnyProblem, value: Any) -> Array:
+def _relaxed(info: SolverInfo, problem: BaseProblem, value: Any) -> Array:
     name, antennas = f"The relaxed from {info.name}", problem.antennas
-    v, shape = finite(name, numbers(name, value)), output_shape(problem)
+    v, shape = finite(name, numbers(name, value)), problem._spec.output_shape
     if problem.kind != "flat":
         if v.shape != shape:
             raise InputError(f"{name} has shape {v.shape}: give v = ρz in z's shape, {shape}.")
@@ -165,14 +230,14 @@ def _claim(info: SolverInfo, value: Any) -> float | None:
     return number(f"The claimed_bound from {info.name}", value)
 
 
-def _bound_at(problem: AnyProblem, v: Array) -> float:
+def _bound_at(problem: BaseProblem, v: Array) -> float:
     """The ℓ∞ certificate at v's residual, or at that of v = 0 where v is worse than nothing."""
     with np.errstate(all="ignore"):  # a wild v may overflow, and then certifies nothing
-        if isinstance(problem, Problem) and is_plain(problem):
+        if isinstance(problem, Problem) and problem._spec.is_plain:
             A, b = problem.real_form()
             bounds = [linf_certificate(A, b, problem.c, r) for r in (b, b - A @ to_real(v))]
         else:
-            operator, phases = operator_of(problem), phases_of(problem)
+            operator, polygon = problem._operator, problem._alphabet.polygon
             points = (np.zeros(operator.shape, complex), v.reshape(operator.shape))
-            bounds = [polygon_bound(operator, phases, point) for point in points]
+            bounds = [polygon_bound(operator, polygon, point) for point in points]
     return max(filter(math.isfinite, bounds), default=0.0)

@@ -12,13 +12,14 @@ from .._kernels import branch
 from .._kernels.tabu import tabu
 from .._link import dac
 from .._problems.batch import ProblemBatch
-from .._problems.flat import Problem, as_batch
-from .._problems.solution import Certified, Status
+from .._problems.flat import Problem
+from .._problems.solution import Outcome, Status, status_of
+from .._problems.spec import KINDS
 from .._theory.certificates import ROUNDING
 from .._theory.descent import balanced, descent_bounds
-from .admm import admm
+from .admm import admm, compiled_flat
+from .common.traces import Trace
 from .registry import builtin
-from .steps import Step, step_trace
 
 # Work is counted in nodes × the cost of a node, so the default limit does not depend on the
 # machine's speed. A slice is what runs between two looks at the clock and at Ctrl-C.
@@ -39,6 +40,8 @@ class _Progress(NamedTuple):
 
 @builtin(
     "exact",
+    kinds=KINDS,
+    stacks=True,
     bits=dac.BITS,
     gives_bound=True,
     max_antennas=2048,
@@ -51,35 +54,37 @@ def exact(
     time_limit: Positive | None = None,
     max_iterations: Count | None = None,
     trace: Flag = False,
-) -> Certified:
+) -> Outcome:
     """Branch and bound: the optimum, with a proof.
 
-    An iteration is a node. With neither limit given, it stops after a number of nodes that takes
-    some seconds. At a limit it returns the best vector, and the best bound that it has proved.
+    An iteration is a node, which is the problem with some signs fixed. At a limit it returns the
+    best output that it has met, and the best bound that it has proved.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        In seconds.
+    max_iterations : int, optional
+        The most nodes. With neither limit given, it stops at a number that takes some seconds.
+    trace : bool, default False
+        Record the objective and the bound at each new best output, and every few thousand nodes.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    over = as_batch(problem).over_signs()
+    over, record = problem._batch._over_signs(), Trace(problem, trace)
     node_cost = (over.antennas + 64) * (over.users + 16)
     limit = max_iterations or (2**62 if time_limit else int(_DEFAULT_WORK / node_cost))
-    steps = []
     for now in _search(over, limit, math.ceil(_SLICE_WORK / node_cost)):
-        z = dac.from_signs(now.signs, problem.kappa, problem.bits)
-        if trace:
-            steps.append(Step(now.nodes, z, now.bound))
+        z = problem._alphabet.from_signs(now.signs)
+        record.add(now.nodes, z, lower_bound=now.bound)
         if perf_counter() > deadline:
             break
 
     bound, status = now.bound, Status.OPTIMAL
     if not now.finished or bound < problem.objective(z) * (1 - _PROVED):
-        bound = max(bound, descent_bounds(as_batch(problem)).item())
-        status = Status.CONVERGED if now.finished else Status.LIMIT
-    return Certified(
-        z,
-        status=status,
-        iterations=now.nodes,
-        trace=step_trace(problem, [*steps, Step(now.nodes, z, bound)]) if trace else None,
-        lower_bound=bound,
-    )
+        bound = max(bound, descent_bounds(problem._batch).item())
+        status = status_of(now.finished)
+    record.add(now.nodes, z, lower_bound=bound)
+    return Outcome(z, status=status, iterations=now.nodes, trace=record.table(), _lower_bound=bound)
 
 
 def _search(over: ProblemBatch, limit: int, slice_nodes: int) -> Iterator[_Progress]:
@@ -88,16 +93,19 @@ def _search(over: ProblemBatch, limit: int, slice_nodes: int) -> Iterator[_Progr
     A depth-first search that is cut short has proved little more than its root. So a hard problem
     is searched many times, each time only for outputs below a ceiling, which that then proves.
     """
-    cn, start = float(over.c[0]) * 2 * over.antennas, dac.quantize(admm(over).z, 1.0)
+    cn = float(over.c[0]) * 2 * over.antennas
+    start = dac.quantize(compiled_flat(over, admm.info.options).z, 1.0)
 
     def searched(steps: int, seed: int) -> Array:
-        seeds = np.full(1, seed)
-        return tabu(over.H, over.channel, over.S, over.c, start, steps, seeds, True, 0)[0][0]
+        found, *_ = tabu(over.arrays, start, steps, np.full(1, seed), True, 0)
+        return found[0]
 
     form = balanced(over.H, over.S, _STIFFNESS * over.c)
     box, tree = branch.plant(*form, cn, searched(10 * over.antennas + 300, 0))
     signs, root = tree.best[: 2 * over.antennas].view(complex), float(tree.bound[0])
-    bound, ceiling, nodes, turn, opened = root, math.inf, 0, 1, 0
+    bound, ceiling = root, math.inf
+    nodes, turn = 0, 1  # a turn is a slice of nodes
+    opened = 0  # the count of nodes at which the present pass began
     passes: list[tuple[float, int]] = []  # each ceiling's height above the root, and its nodes
     yield _Progress(0, signs, bound * (1 - ROUNDING), False)
     while nodes < limit:

@@ -1,21 +1,30 @@
-"""MRT, ZF and WF, ideal and quantised. Each has its own ρ, which depends on the channel alone."""
+"""MRT, ZF and WF, ideal and quantised: a precoder Tₖ for each channel matrix, and one ρ for all.
 
-from collections.abc import Callable, Mapping
+ρ² is the mean of ‖Tₖ‖_F²/P, so it depends on the channel alone. The occupied bins hold Tₖsₖ/ρ, and
+the DACs quantise the samples. Emission weights do not change a linear precoder, only its score.
+
+The definitions broadcast over a batch of flat problems, which is their fast path.
+"""
+
+import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._base.checks import Array
 from .._base.errors import InputError
 from .._link import dac
-from .._problems.batch import ProblemBatch
-from .._problems.solution import Outcomes
-from .._problems.spec import ProblemSpec
-from .registry import builtin
+from .._problems.base import BaseProblem
+from .._problems.batch import ProblemBatch, take_rows
+from .._problems.operator import Operator, energies, multiply_adjoint, per_signal
+from .._problems.solution import Outcome, Outcomes
+from .._problems.spec import KINDS, ProblemSpec
+from .options import Options
+from .registry import Solver, builtin
 
-# The distinct Tᴴ, scaled so that the mean power of Ts is P, their ρ, and each instance's choice.
-Precoder = Callable[[ProblemBatch], tuple[Array, Array, Array]]
+Problems = BaseProblem | ProblemBatch
 Gain = Literal["uniform", "paper", "fitted"]
 Step = Literal["snr", "gaussian"]
 MatchedRho = Literal["unbiased", "published"]
@@ -24,143 +33,207 @@ _WELL_CONDITIONED = 1e5  # about cond(HHᴴ): up to here, inverting it keeps ten
 _RANK_TOLERANCE = 1e-12
 
 
-def _normalized(T: Array, power: float) -> tuple[Array, Array]:
-    parts = T.reshape(len(T), -1).view(float)
-    rho = np.sqrt(np.vecdot(parts, parts) / power)
-    return T * (1 / rho)[:, None, None], rho
+class Precoded(NamedTuple):
+    """What a linear precoder sends to ideal DACs."""
+
+    T: Array  # each Tₖᴴ/ρ, in the shape of the operator's H
+    rho: Any
+    x: Array  # the samples
 
 
-def _matched_filter(problems: ProblemBatch, rho: MatchedRho) -> tuple[Array, Array, Array]:
-    """T = Hᴴ, with ρ = U/(‖H‖_F·√P), at which a user receives its symbol with a mean gain of 1.
+def _linear(name: str, **supports: Any) -> Callable[[Callable[..., Outcome]], Solver]:
+    """`builtin`, for every kind and alphabet, and with the definition as its own fast path."""
 
-    The published ρ = ‖H‖_F/(R√P) is close to that only if the entries of H have unit variance.
+    def add(definition: Callable[..., Any]) -> Solver:
+        everything: dict[str, Any] = {"kinds": KINDS, "bits": dac.BITS, "phase_bits": "any"}
+        solver = builtin(name, needs_compiler=False, **everything, **supports)(definition)
+
+        @solver.fast_path()
+        def on_batch(problems: ProblemBatch, options: Options) -> Outcomes:
+            outcome = definition(problems, **options)
+            return Outcomes(outcome.z[:, 0], rho=outcome.rho)
+
+        return solver
+
+    return add
+
+
+def _enough_antennas(spec: ProblemSpec, options: Options) -> None:
+    if spec.users > spec.antennas:
+        raise InputError(
+            f"ZF cannot serve {spec.users} users with {spec.antennas} antennas, as H has too low a "
+            "rank: use wf, or check that H is users × antennas."
+        )
+
+
+@_linear("mrt-ideal", quantized=False)
+def mrt_ideal(problem: Problems, *, rho: MatchedRho = "unbiased") -> Outcome:
+    """Maximum ratio transmission, with ideal DACs.
+
+    T = Hᴴ.
+
+    Parameters
+    ----------
+    rho : {"unbiased", "published"}, default "unbiased"
+        "unbiased" is U/(‖H‖_F·√P), at which the users receive their symbols with a mean gain of 1.
+        "published" is ‖H‖_F/(R√P), which is close to that only if H's entries have unit variance.
     """
-    T, norm = _normalized(problems.H, problems.power)
+    precoded = _matched_filter(problem, rho)
+    return Outcome(precoded.x, precoded.rho)
+
+
+@_linear("zf-ideal", quantized=False, precondition=_enough_antennas)
+def zf_ideal(problem: Problems) -> Outcome:
+    """Zero forcing, with ideal DACs.
+
+    T = Hᴴ(HHᴴ)⁻¹, which needs independent users.
+    """
+    precoded = _zero_forcing(problem)
+    return Outcome(precoded.x, precoded.rho)
+
+
+@_linear("wf-ideal", quantized=False)
+def wf_ideal(problem: Problems) -> Outcome:
+    """The Wiener filter, with ideal DACs.
+
+    T = Hᴴ(HHᴴ + cI)⁻¹.
+    """
+    precoded = _wiener_filter(problem)
+    return Outcome(precoded.x, precoded.rho)
+
+
+@_linear("mrt")
+def mrt(
+    problem: Problems, *, gain: Gain = "uniform", step: Step = "snr", rho: MatchedRho = "unbiased"
+) -> Outcome:
+    """Maximum ratio transmission, then quantised.
+
+    Parameters
+    ----------
+    gain, step
+        As for `zf`.
+    rho
+        As for `mrt-ideal`.
+    """
+    return _quantized(problem, _matched_filter(problem, rho), gain, step)
+
+
+@_linear("zf", precondition=_enough_antennas)
+def zf(problem: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcome:
+    """Zero forcing, then quantised.
+
+    It needs independent users.
+
+    Parameters
+    ----------
+    gain : {"uniform", "paper", "fitted"}, default "uniform"
+        How ρ allows for the DACs. "uniform" divides it by their Bussgang gain, "paper" uses the
+        paper's gain for each antenna, and "fitted" takes the best ρ, as nonlinear solvers do.
+    step : {"snr", "gaussian"}, default "snr"
+        The quantiser's step, with 2 or 3 bits. "gaussian" has the least distortion. "snr" is chosen
+        for the noise: it clips more, and so sends more power.
+    """
+    return _quantized(problem, _zero_forcing(problem), gain, step)
+
+
+@_linear("wf")
+def wf(problem: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outcome:
+    """The Wiener filter, then quantised.
+
+    Parameters
+    ----------
+    gain, step
+        As for `zf`.
+    """
+    return _quantized(problem, _wiener_filter(problem), gain, step)
+
+
+def _matched_filter(problem: Problems, rho: MatchedRho) -> Precoded:
+    precoded = _precode(problem, lambda A: A.H)
     if rho == "published":
-        return T, norm / problems.antennas, problems.channel
-    return T, problems.users / (norm * problems.power), problems.channel
+        return precoded._replace(rho=precoded.rho / problem.antennas)
+    return precoded._replace(rho=problem.users / (precoded.rho * problem.power))
 
 
-def _zero_forcing(problems: ProblemBatch) -> tuple[Array, Array, Array]:
-    """T = Hᴴ(HHᴴ)⁻¹"""
-    T = regularized_inverse(problems.H, np.arange(len(problems.H)), np.zeros(len(problems.H)))
-    return *_normalized(T, problems.power), problems.channel
+def _zero_forcing(problem: Problems) -> Precoded:
+    return _precode(problem, partial(_regularized_inverse, shift=0.0))
 
 
-def _wiener_filter(problems: ProblemBatch) -> tuple[Array, Array, Array]:
-    """T = Hᴴ(HHᴴ + cI)⁻¹"""
-    new = np.append(True, (np.diff(problems.channel) != 0) | (np.diff(problems.c) != 0))
-    T = regularized_inverse(problems.H, problems.channel[new], problems.c[new])
-    return *_normalized(T, problems.power), new.cumsum() - 1
+def _wiener_filter(problem: Problems) -> Precoded:
+    return _precode(problem, lambda A: _regularized_inverse(A, A.c), depends_on_snr=True)
 
 
-def _picked(stack: Array, index: Array) -> Array:
-    """stack[index], with no copy where all share one matrix or each has its own."""
-    if len(stack) == 1:
-        return np.broadcast_to(stack, (len(index), *stack.shape[1:]))
-    return stack if np.array_equal(index, np.arange(len(stack))) else stack[index]
+def _precode(
+    problem: Problems, design: Callable[[Operator], Array], depends_on_snr: bool = False
+) -> Precoded:
+    """`design` gives each Tₖᴴ. The problems of a batch share it where they can."""
+    if isinstance(problem, ProblemBatch):
+        distinct, index = problem.distinct(problem.c) if depends_on_snr else problem.distinct()
+        T, rho = _normalized(design(distinct._operator), problem.power)
+        T = take_rows(T, index)
+        return Precoded(T, rho[index], multiply_adjoint(T, problem.S[:, None]))
+    A = problem._operator
+    T, rho = _normalized(design(A), problem.power)
+    return Precoded(T, rho, A.to_samples(A.on_all_bins(multiply_adjoint(T, A.S))))
 
 
-def regularized_inverse(channels: Array, index: Array, shift: Array, name: str = "H") -> Array:
-    """(HHᴴ + shift·I)⁻¹H for H = channels[index], by the SVD if it is ill-conditioned.
+def _normalized(T: Array, power: float) -> tuple[Array, Any]:
+    """T/ρ and ρ, at which the mean power of a precoded vector is `power`."""
+    parts = T.reshape(*T.shape[:-3], -1).view(float)
+    rho = np.sqrt(energies(parts) / (T.shape[-3] * power))
+    return T * per_signal(1 / rho)[..., None], rho
 
-    `name` is what a message calls a matrix, with {} for its place.
-    """
-    H, gram = _picked(channels, index), (channels @ channels.conj().mT)[index]
+
+def _regularized_inverse(A: Operator, shift: Any) -> Array:
+    """(HHᴴ + shift·I)⁻¹H for each matrix, by the SVD where it is ill-conditioned."""
+    H = A.H.reshape(-1, *A.H.shape[-2:])
+    users, shift = H.shape[1], np.broadcast_to(shift, len(H))
+    gram = H @ H.conj().mT
     trace = np.trace(gram, axis1=1, axis2=2).real
     # The floor keeps a singular matrix invertible. It is at the level of the rounding.
-    gram += (shift + 1e-15 * trace + (trace == 0))[:, None, None] * np.eye(H.shape[1])
-    inverse = np.linalg.inv(gram)
+    floor = np.where(trace == 0, 1.0, 1e-15 * trace)
+    inverse = np.linalg.inv(gram + per_signal(shift + floor) * np.eye(users))
     T = inverse @ H
     condition = trace * abs(inverse).max(axis=(1, 2))
     for i in np.flatnonzero(~((condition > 0) & (condition < _WELL_CONDITIONED))):
         left, singular, right = np.linalg.svd(H[i], full_matrices=False)
         rank = int((singular > _RANK_TOLERANCE * singular[0]).sum())
-        if shift[i] == 0 and rank < H.shape[1]:
+        if shift[i] == 0 and rank < users:
+            name = "H" if A.bins is None else f"the subcarrier's matrix H[{i}]"
             raise InputError(
-                f"ZF needs independent users, but {name.format(i)} has rank {rank} for "
-                f"{H.shape[1]} users: use wf, or drop the dependent users."
+                f"ZF needs independent users, but {name} has rank {rank} for {users} users: use "
+                "wf, or drop the dependent users."
             )
         T[i] = left * (singular / (singular**2 + shift[i])) @ right
-    return T
+    return T.reshape(A.H.shape)
 
 
-def enough_antennas(case: ProblemSpec, _: Mapping[str, Any]) -> None:
-    if case.users > case.antennas:
-        raise InputError(
-            f"ZF cannot serve {case.users} users with {case.antennas} antennas, as H has too low a "
-            "rank: use wf, or check that H is users × antennas."
-        )
+def _quantized(problem: Problems, precoded: Precoded, gain: Gain, step: Step) -> Outcome:
+    _, rho, x = _levelled(problem, precoded) if gain == "paper" else precoded
+    alphabet = problem._alphabet
+    dac_gain: Any
+    if alphabet.bits == 1:
+        z, dac_gain = alphabet.quantize(x), alphabet.polygon.bussgang_gain
+    else:
+        size: Any = dac.GAUSSIAN_STEP[alphabet.bits]
+        if step == "snr":
+            A = problem._operator
+            # Distortion spreads over all N bins, so only K/N of it competes with the noise.
+            noise = A.c / (problem.users * A.gain) * (A.samples / A.S.shape[-2])
+            size = dac.step_for_noise(alphabet.bits, noise)
+        z = dac.quantize(x, alphabet.kappa, alphabet.bits, alphabet.kappa * per_signal(size))
+        dac_gain = dac.unit_gain(alphabet.bits, size)
+    return Outcome(z, None if gain == "fitted" else rho / dac_gain)
 
 
-def _precode(precoder: Precoder, problems: ProblemBatch) -> tuple[Array, Array, Array]:
-    """Tᴴ, ρ and x = Ts for each instance."""
-    distinct, rho, index = precoder(problems)
-    T = _picked(distinct, index)
-    return T, rho[index], (problems.S.conj()[:, None] @ T)[:, 0].conj()
+def _levelled(problem: Problems, precoded: Precoded) -> Precoded:
+    """Give each antenna's DACs the same input power, taken over all bins, as the paper does.
 
-
-def _ideal(precoder: Precoder, problems: ProblemBatch) -> Outcomes:
-    _, rho, x = _precode(precoder, problems)
-    return Outcomes(x, rho=rho)
-
-
-def _quantized(precoder: Precoder, problems: ProblemBatch, gain: Gain, step: Step) -> Outcomes:
-    T, rho, x = _precode(precoder, problems)
-    bits, kappa = problems.bits, problems.kappa
-    steps = np.array([dac.GAUSSIAN_STEP[bits]])
-    if step == "snr" and bits > 1:
-        steps = dac.step_for_noise(bits, problems.c / (problems.users * problems.gain))
-    if gain == "paper":
-        # Each antenna's input is levelled first, so each has its own gain. ρ then brings the
-        # mean of diag(HGT) back to that of diag(HT).
-        levelling = dac.bussgang_gain(T.mT, problems.power) / np.sqrt(2 / np.pi)
-        through = (problems.H[problems.channel] * T.conj()).real.sum(axis=1)
-        x, rho = levelling * x, rho * through.sum(axis=1) / (levelling * through).sum(axis=1)
-    z = dac.quantize(x, kappa, bits, kappa * steps[:, None])
-    return Outcomes(z, rho=None if gain == "fitted" else rho / dac.unit_gain(bits, steps))
-
-
-_linear = partial(builtin, batched=True, bits=dac.BITS, needs_compiler=False)
-
-
-@_linear("mrt-ideal", quantized=False)
-def mrt_ideal(problems: ProblemBatch, *, rho: MatchedRho = "unbiased") -> Outcomes:
-    """Maximum ratio transmission, with ideal DACs."""
-    return _ideal(partial(_matched_filter, rho=rho), problems)
-
-
-@_linear("mrt")
-def mrt(
-    problems: ProblemBatch,
-    *,
-    gain: Gain = "uniform",
-    step: Step = "snr",
-    rho: MatchedRho = "unbiased",
-) -> Outcomes:
-    """Maximum ratio transmission, then quantised."""
-    return _quantized(partial(_matched_filter, rho=rho), problems, gain, step)
-
-
-@_linear("zf-ideal", quantized=False, precondition=enough_antennas)
-def zf_ideal(problems: ProblemBatch) -> Outcomes:
-    """Zero forcing, with ideal DACs."""
-    return _ideal(_zero_forcing, problems)
-
-
-@_linear("zf", precondition=enough_antennas)
-def zf(problems: ProblemBatch, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
-    """Zero forcing, then quantised."""
-    return _quantized(_zero_forcing, problems, gain, step)
-
-
-@_linear("wf-ideal", quantized=False)
-def wf_ideal(problems: ProblemBatch) -> Outcomes:
-    """The Wiener filter, with ideal DACs."""
-    return _ideal(_wiener_filter, problems)
-
-
-@_linear("wf")
-def wf(problems: ProblemBatch, *, gain: Gain = "uniform", step: Step = "snr") -> Outcomes:
-    """The Wiener filter, then quantised."""
-    return _quantized(_wiener_filter, problems, gain, step)
+    Each antenna then has its own gain G. ρ brings the mean of diag(HGT) back to that of diag(HT).
+    """
+    T, rho, x = precoded
+    columns = T.reshape(*T.shape[:-3], -1, problem.antennas).mT / math.sqrt(T.shape[-3])
+    gains = dac.bussgang_gain(columns, problem.power) / math.sqrt(2 / math.pi)
+    through = np.einsum("...kur,...kur->...r", problem._operator.H, T.conj()).real
+    rho = rho * through.sum(axis=-1) / np.vecdot(gains, through)
+    return Precoded(T, rho, gains[..., None, :] * x)

@@ -1,24 +1,23 @@
 """The maximum safety margin precoder, of Jedda et al. (arXiv:1704.06426)."""
 
 import math
-from collections.abc import Mapping
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._base import clock
 from .._base.checks import Array, Positive
 from .._base.errors import InputError, SolverError
 from .._kernels.simplex import maximin
-from .._link import dac
 from .._link.modulation import ORDERS, axis_levels, labels_of
 from .._problems.batch import ProblemBatch
-from .._problems.flat import real_matrix, to_complex, to_real
-from .._problems.solution import Outcomes
+from .._problems.flat import Problem, real_matrix, to_complex, to_real
+from .._problems.solution import Outcome, Outcomes, Status
 from .._problems.spec import ProblemSpec
-from .conic import silence_dead
+from .common.conic import silence_dead
+from .options import Options
 from .registry import builtin
-from .warmup import imported
 
 _LARGEST_TABLEAU = 2**17  # entries: the kernel cannot be interrupted, and takes 0.1 s or so here
 _PIVOTS = 30  # for each constraint, of which it needs about 3
@@ -31,48 +30,67 @@ class _Vertex(NamedTuple):
     pivots: int
 
 
-def _precondition(case: ProblemSpec, _: Mapping[str, Any]) -> None:
-    if case.modulation is None:
+def _precondition(spec: ProblemSpec, options: Options) -> None:
+    if spec.modulation is None:
         raise InputError(
             "msm needs the constellation: pass modulation= (--modulation), such as qpsk."
         )
 
 
-@builtin(
-    "msm", batched=True, max_entries=2**20, instead="use squid or admm", precondition=_precondition
-)
-def msm(problems: ProblemBatch, *, time_limit: Positive | None = None) -> Outcomes:
+@builtin("msm", max_entries=2**20, instead="use squid or admm", precondition=_precondition)
+def msm(problem: Problem, *, time_limit: Positive | None = None) -> Outcome:
     """A linear program for the widest margin to the decision thresholds.
 
-    It maximises δ over x ∈ [−1, 1]ⁿ and sends sign(x). details["margin"] is δ, in the units of Hx.
-    The program does not depend on the SNR, so neighbours that differ in nothing else share it.
+    It maximises the margin δ over x ∈ [−1, 1]ⁿ, and sends sign(x). details["margin"] is δ, in the
+    units of Hx. The problem needs its `modulation`.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        In seconds. At the limit there is no point, and the matched filter's signs stand in.
     """
-    modulation, channel, S = str(problems.modulation), problems.channel, problems.S
-    new = np.append(True, (channel[1:] != channel[:-1]) | (S[1:] != S[:-1]).any(axis=1))
-    rms = np.sqrt(problems.gain)
-    vertices = [
-        _widest(problems.H[channel[i]] / rms[i], S[i], modulation, time_limit or math.inf)
-        for i in np.flatnonzero(new)
-    ]
-    x, margin, pivots = (np.array(part)[new.cumsum() - 1] for part in zip(*vertices, strict=True))
-    z, solved = dac.quantize(x, problems.kappa), ~np.isnan(margin)
+    x, margin, pivots = _widest(problem._batch, 0, time_limit)
+    if math.isnan(margin):
+        return Outcome(problem.quantize(x), status=Status.LIMIT, iterations=pivots)
+    return Outcome(
+        problem.quantize(x),
+        status=Status.CONVERGED,
+        iterations=pivots,
+        details={"margin": margin},
+        relaxed=x,
+    )
+
+
+@msm.fast_path()
+def _sharing_programs(problems: ProblemBatch, options: Options) -> Outcomes:
+    """Neighbours that differ only in their SNR have the same program, and share it."""
+    distinct, index = problems.distinct(problems.S)
+    vertices = [_widest(distinct, i, options["time_limit"]) for i in range(len(distinct))]
+    x, margin, pivots = (np.array(part)[index] for part in zip(*vertices, strict=True))
+    solved = ~np.isnan(margin)
     relaxed = [each if done else None for each, done in zip(x, solved, strict=True)]
-    return Outcomes(z, solved, pivots, details={"margin": margin * rms}, relaxed=relaxed)
+    z = problems._alphabet.quantize(x)
+    return Outcomes(z, solved, pivots, details={"margin": margin}, relaxed=relaxed)
 
 
-def _widest(H: Array, s: Array, modulation: str, time_limit: float) -> _Vertex:
-    deadline = perf_counter() + time_limit
-    labels_of(s, modulation)
+def _widest(problems: ProblemBatch, i: int, time_limit: float | None) -> _Vertex:
+    """Solve the program of problem i, with H scaled to unit power."""
+    deadline = perf_counter() + (time_limit or math.inf)
+    channel, s, modulation = problems.channel[i], problems.S[i], str(problems.link.modulation)
+    rms = math.sqrt(problems.channel_power[channel])
+    H = problems.H[channel] / rms
+    labels_of(s, modulation)  # which raises unless s lies on the constellation
     A, b = real_matrix(H), to_real(s)
     if modulation.endswith("qam"):
         margins = _qam_margins(A, b, axis_levels(modulation))
     else:
         margins = _psk_margins(H, s, ORDERS[modulation])
     quick = margins.size <= _LARGEST_TABLEAU and perf_counter() < deadline
-    x, margin, pivots = (quick and _by_kernel(margins)) or _by_highs(margins, deadline)
-    # At its limit HiGHS returns no point, and the matched filter's signs stand in.
-    x = A.T @ b if math.isnan(margin) else x
-    return _Vertex(to_complex(silence_dead(A, x)), margin, pivots)
+    vertex = _by_kernel(margins) if quick else None
+    x, margin, pivots = vertex or _by_highs(margins, deadline)
+    if math.isnan(margin):
+        x = A.T @ b
+    return _Vertex(to_complex(silence_dead(A, x)), margin * rms, pivots)
 
 
 def _by_kernel(margins: Array) -> _Vertex | None:
@@ -89,7 +107,8 @@ def _by_kernel(margins: Array) -> _Vertex | None:
 
 def _by_highs(margins: Array, deadline: float) -> _Vertex:
     """For large programs and degenerate ones, such as those of more users than antennas."""
-    linprog = imported("scipy.optimize").linprog
+    with clock.paused():  # it is seldom needed, so the warm-up has not imported it
+        from scipy.optimize import linprog
     n = margins.shape[1] - 1  # the variables are x, α and δ
     result = linprog(
         c=-np.eye(1, n + 2, n + 1)[0],

@@ -2,14 +2,16 @@
 
 import inspect
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
 from .._base.checks import one_of
 from .._base.errors import InputError
 
-Check = Callable[[str, Any], Any]
+Options = Mapping[str, Any]
+Check = Callable[[str, Any], Any]  # from an option's name and value to its normal form
+
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -17,7 +19,10 @@ def split(text: str) -> list[str]:
     """Split at the commas that are outside brackets."""
     items, depth = [""], 0
     for character in text:
-        depth += (character == "[") - (character == "]")
+        if character == "[":
+            depth += 1
+        elif character == "]":
+            depth -= 1
         if depth < 0:
             break
         if character == "," and depth == 0:
@@ -66,24 +71,29 @@ def _value(text: str) -> Any:
     return _WORDS.get(text.lower(), text.strip("'\""))
 
 
-def defaults(function: Callable[..., Any]) -> dict[str, Any]:
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
     """The options of a solver, which are its named parameters after the problem."""
     parameters = list(inspect.signature(function).parameters.values())[1:]
     named = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     return {p.name: p.default for p in parameters if p.kind in named}
 
 
-def checks(function: Callable[..., Any]) -> dict[str, Check]:
+def checks_of(function: Callable[..., Any]) -> dict[str, Check]:
     """The check that each option's annotation stands for: an `Annotated` or a `Literal`."""
     hints = typing.get_type_hints(function, include_extras=True)
-    return {name: _check_of(hints[name]) for name in defaults(function)}
+    return {name: _check_of(name, hints.get(name)) for name in defaults_of(function)}
 
 
-def _check_of(hint: Any) -> Check:
+def _check_of(option: str, hint: Any) -> Check:
     arguments = typing.get_args(hint)
     if typing.get_origin(hint) is typing.Annotated:
         return typing.cast(Check, arguments[1])
     if typing.get_origin(hint) is Literal:
         return partial(one_of, choices=arguments)
-    required = _check_of(arguments[0])  # the hint is `something | None`
+    if type(None) not in arguments:
+        raise TypeError(
+            f"The option {option} has no check: annotate it with a Literal, or with a type from "
+            "relaxlab._base.checks such as Positive, Count or Flag."
+        )
+    required = _check_of(option, arguments[0])
     return lambda name, value: None if value is None else required(name, value)

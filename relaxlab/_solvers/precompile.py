@@ -38,12 +38,12 @@ def rehearse() -> None:
     """Call the kernels that share little with ADMM's, on the types that their solvers pass."""
     from .._kernels import branch
     from .._kernels.tabu import tabu
-    from .._problems.flat import Problem, as_batch
+    from .._problems.flat import Problem
     from .._theory.descent import balanced, descent_bounds
 
-    one, start = as_batch(Problem.random(3, 2)), np.full((1, 3), 1 + 1j)
+    one, start = Problem.random(3, 2)._batch, np.full((1, 3), 1 + 1j)
     one.score(start)
-    signs = tabu(one.H, one.channel, one.S, one.c, start, 1, np.full(1, 0), True, 0)[0][0]
+    signs = tabu(one.arrays, start, 1, np.full(1, 0), True, 0)[0][0]
     box, tree = branch.plant(*balanced(one.H, one.S, one.c), 1.0, signs)
     branch.explore(box, tree, 1.0, np.inf, 1)
     descent_bounds(one)

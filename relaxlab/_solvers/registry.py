@@ -1,127 +1,208 @@
-"""The solvers by name: what each supports, and how one joins."""
+"""The solvers by name: what each supports, and how one is added."""
 
 import importlib
 import inspect
+import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from .._base.checks import one_of, rows_for, suggest
+from .._base.checks import one_of, suggest
 from .._base.display import Displayed
 from .._base.errors import InputError
-from .._link.dac import BITS
-from .._link.phases import check_phase_bits
-from .._problems.batch import require_compiler
-from .._problems.kinds import KINDS
-from .._problems.spec import ProblemSpec
-from . import options as _options
+from .._link.dac import BITS, check_phase_bits
+from .._problems.spec import KINDS, ProblemSpec
+from .common.stacking import on_stacked_problem
+from .options import Check, Options, checks_of, defaults_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolverInfo(Displayed):
-    """What a solver supports. Its limits count an antenna once for each bit."""
+    """What a solver supports. `solvers()` has one for each.
+
+    Attributes
+    ----------
+    name : str
+        What `solve` and the studies call it.
+    summary : str
+        The first line of `doc`.
+    options : mapping
+        The default of each option. Every kind of problem takes them all.
+    quantized : bool
+        False if its z is for ideal DACs.
+    bits : tuple of int
+        The DAC resolutions that it takes.
+    gives_bound : bool
+        Whether its solutions have a `lower_bound`.
+    max_antennas, max_users, max_entries : int
+        Its limits on R, on U and on RU. An antenna counts once for each bit.
+    kinds : tuple of str
+        The kinds of problem that it takes, of "flat", "block" and "ofdm".
+    phase_bits : tuple of float, or "any"
+        The phase DACs that it takes. 2 is the 1-bit DAC.
+    stacks : bool
+        Whether it solves a block or an OFDM symbol as one flat problem. Its limits then count an
+        antenna once for each sample, and a user once for each symbol vector.
+    max_block_antennas : int or None
+        A lower limit on R that holds for blocks alone.
+    doc : str
+        The method, and the meaning of each option.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> info = rl.solvers()["homotopy"]
+    >>> info.kinds, info.options["max_iterations"]
+    (('flat', 'block', 'ofdm'), 100)
+    """
 
     name: str
     summary: str
-    options: Mapping[str, Any]  # with their defaults
+    options: Mapping[str, Any]
     quantized: bool = True
     bits: tuple[int, ...] = (1,)
     gives_bound: bool = False
     max_antennas: int = 65536
     max_users: int = 1024
-    max_entries: int = 2**24  # antennas × users
-    kinds: tuple[str, ...] = ("flat",)  # of problem: "flat", "block" and "ofdm"
-    phase_bits: tuple[float, ...] | str = (2,)  # or "any"; 2 is the 1-bit DAC
+    max_entries: int = 2**24
+    kinds: tuple[str, ...] = ("flat",)
+    phase_bits: tuple[float, ...] | str = (2,)
+    stacks: bool = False
+    max_block_antennas: int | None = None
+    doc: str = ""
 
     def takes(self, case: ProblemSpec) -> bool:
-        """Whether it takes the case's kind of problem and its DACs, at some size."""
+        """Say whether it takes the `kind`, `bits` and `phase_bits` of `case`, such as a problem."""
         phases = self.phase_bits == "any" or (case.phase_bits or 2) in tuple(self.phase_bits)
         return case.kind in self.kinds and phases and (case.bits in self.bits or not self.quantized)
 
     def _rows(self) -> dict[str, Any]:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
-        return vars(self) | {"options": options or None}
+        return vars(self) | {"options": options or None, "doc": None}
+
+
+class FastPath(NamedTuple):
+    """Another implementation of a solver, for the cases that `when` accepts."""
+
+    function: Callable[[Any, Options], Any]
+    when: Callable[[ProblemSpec, Options], bool]
+    batched: bool
+
+
+def is_plain(spec: ProblemSpec, options: Options) -> bool:
+    """The usual condition for a fast path: flat problems without phase DACs."""
+    return spec.is_plain
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
+    """An entry of the registry. `builtin` explains the fields."""
+
     info: SolverInfo
-    function: Callable[..., Any]
+    function: Callable[..., Any]  # the definition
     builtin: bool = False
-    batched: bool = False  # takes ProblemBatch and returns Outcomes
-    checks: Mapping[str, _options.Check] = field(default_factory=dict)
-    # Called with a ProblemSpec and the options. It raises if they are beyond the solver.
-    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    precondition: Callable[[ProblemSpec, Options], None] | None = None
     instead: str = "use fewer antennas or users"
-    per_problem: tuple[str, ...] = ()  # options that may be 2-D arrays, with a row for each problem
-    needs_compiler: bool = False  # it calls a kernel, unless its options choose a NumPy back end
-    # The same method for blocks, OFDM and phase DACs, where `function` takes none of them.
-    wide: "Solver | None" = None
+    per_problem: tuple[str, ...] = ()
+    polishes: bool = False
+    needs_compiler: bool = False
+    fast_paths: list[FastPath] = field(default_factory=list)
+
+    def fast_path(
+        self, when: Callable[[ProblemSpec, Options], bool] = is_plain, *, batched: bool = True
+    ) -> Callable[[Function], Function]:
+        """Run `function(problems, options)` in place of the definition, `when(spec, options)`.
+
+        `options` holds every option. The function takes a `ProblemBatch` and returns `Outcomes`,
+        or if it is not `batched`, takes one problem and returns an `Outcome`.
+        """
+
+        def add(function: Function) -> Function:
+            self.fast_paths.append(FastPath(function, when, batched))
+            return function
+
+        return add
+
+    def check_options(self, options: Options) -> dict[str, Any]:
+        """The options in their normal form. It raises for an unknown one or a bad value."""
+        known, checked = self.info.options, {}
+        for name, value in options.items():
+            if name not in known and not inspect.getfullargspec(self.function).varkw:
+                cure = suggest(name, known) if known else "it takes none."
+                if name.lower().startswith("snr"):
+                    cure = "the SNR is snr_db, a setting of Problem and of solve_batch."
+                raise InputError(f"{self.info.name} has no option {name!r}: {cure}")
+            checked[name] = self.checks[name](name, value) if name in self.checks else value
+        return checked
 
 
 _SOLVERS: dict[str, Solver] = {}
 
 
+@cache
+def _loaded() -> dict[str, Solver]:
+    """The registry, after every method's file has been imported."""
+    for module in pkgutil.iter_modules(importlib.import_module(__package__).__path__):
+        importlib.import_module(f"{__package__}.{module.name}")
+    return _SOLVERS
+
+
 def _describe(name: str, function: Callable[..., Any], **supports: Any) -> SolverInfo:
-    summary = (inspect.getdoc(function) or "").partition("\n")[0]
-    return SolverInfo(name, summary, _options.defaults(function), **supports)
+    doc = inspect.getdoc(function) or ""
+    return SolverInfo(name, doc.partition("\n")[0], defaults_of(function), doc=doc, **supports)
 
 
 def builtin(
     name: str,
     *,
-    batched: bool = False,
-    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None,
+    precondition: Callable[[ProblemSpec, Options], None] | None = None,
     instead: str = Solver.instead,
     per_problem: tuple[str, ...] = (),
+    polishes: bool = False,
     needs_compiler: bool = True,
     **supports: Any,
-) -> Callable[[Function], Function]:
-    """Register one of relaxlab's own solvers. `supports` are fields of `SolverInfo`."""
+) -> Callable[[Callable[..., Any]], Solver]:
+    """Register `function(problem, *, option=default, …)`, which returns an `Outcome`.
 
-    def add(function: Function) -> Function:
-        info, checks = _describe(name, function, **supports), _options.checks(function)
-        _SOLVERS[name] = Solver(
-            info,
-            function,
-            True,
-            batched,
-            checks,
-            precondition,
-            instead,
-            per_problem,
-            needs_compiler,
-        )
-        return function
+    The function's annotations check its options, and its docstring explains them.
 
-    return add
-
-
-def wide_form(
-    name: str,
-    *,
-    kinds: tuple[str, ...] = KINDS,
-    phase_bits: tuple[float, ...] | str = "any",
-    precondition: Callable[[ProblemSpec, Mapping[str, Any]], None] | None = None,
-) -> Callable[[Function], Function]:
-    """Give a built-in solver a function for the problems that its flat one does not take.
-
-    Options that both have are checked by the flat one's annotations.
+    Parameters
+    ----------
+    name : str
+        What users call the solver.
+    precondition : callable, optional
+        It gets a `ProblemSpec` and the options that were given, and raises if it cannot do them.
+    instead : str, optional
+        The advice for a problem that is too large.
+    per_problem : tuple of str, optional
+        The options that may be 2-D arrays, with a row for each problem of a batch.
+    polishes : bool, default False
+        Whether its option `start` may name a solver. It then gets that solver's z as `start`.
+    needs_compiler : bool, default True
+        Whether it calls a kernel, unless it is given backend="numpy".
+    **supports
+        Fields of `SolverInfo`, such as `kinds`, `bits` and `phase_bits`. With `stacks=True`, the
+        function is always given a flat problem.
     """
 
-    def add(function: Function) -> Function:
-        flat = _SOLVERS[name]
-        wide = Solver(_describe(name, function), function, builtin=True, precondition=precondition)
-        added = {k: v for k, v in wide.info.options.items() if k not in flat.info.options}
-        options = {**flat.info.options, **added}
-        checks = {**_options.checks(function), **flat.checks} if added else flat.checks
-        info = replace(flat.info, options=options, kinds=kinds, phase_bits=phase_bits)
-        _SOLVERS[name] = replace(flat, info=info, checks=checks, wide=wide)
-        return function
+    def add(function: Callable[..., Any]) -> Solver:
+        info = _describe(name, function, **supports)
+        _SOLVERS[name] = Solver(
+            info,
+            on_stacked_problem(function) if info.stacks else function,
+            builtin=True,
+            checks=checks_of(function),
+            precondition=precondition,
+            instead=instead,
+            per_problem=per_problem,
+            polishes=polishes,
+            needs_compiler=needs_compiler,
+        )
+        return _SOLVERS[name]
 
     return add
 
@@ -134,12 +215,37 @@ def register(
     kinds: str | Sequence[str] = ("flat",),
     phase_bits: float | Sequence[float] | str = (2,),
 ) -> Callable[[Function], Function]:
-    """Make `function(problem, *, option=default, …)` a solver. It returns z or an `Outcome`.
+    """Make `function(problem, *, option=default, …)` a solver, for `solve` and every study.
 
-    It is handed only what it declares: the `kinds` of problem, of "flat", "block" and "ofdm", the
-    DAC resolutions `bits`, and `phase_bits`, which may be "any". With `quantized=False`, z may be
-    any array of the right shape.
-    Registering a name again replaces the function, so a notebook cell can be run twice.
+    The function returns z, an `Outcome` or a `Solution`. It is handed only the problems that it
+    declares here. Registering a name again replaces the function, so a cell can be run twice.
+
+    Parameters
+    ----------
+    name : str
+        What to call the solver, with no bracket or comma.
+    quantized : bool, default True
+        Whether z must be a DAC output. If not, it may be any array of the right shape.
+    bits : int or sequence of int, default (1,)
+        The DAC resolutions that it takes.
+    kinds : str or sequence of str, default ("flat",)
+        The kinds of problem that it takes, of "flat", "block" and "ofdm".
+    phase_bits : float, sequence of float or "any", default (2,)
+        The phase DACs that it takes. 2 is the 1-bit DAC.
+
+    Returns
+    -------
+    callable
+        A decorator, which returns the function unchanged.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> @rl.register("matched", kinds=["flat", "block", "ofdm"], phase_bits="any")
+    ... def matched(problem):
+    ...     return problem.quantize(problem.adjoint(problem.S))
+    >>> rl.solve(rl.Block.random(8, 2, length=5), "matched").z.shape
+    (5, 8)
     """
     if not isinstance(name, str) or not name or name != name.strip() or set(name) & set("[],"):
         raise InputError(
@@ -171,14 +277,8 @@ def _listed(name: str, value: Any) -> list[Any]:
     return values
 
 
-@cache
-def _loaded() -> dict[str, Solver]:
-    importlib.import_module(__package__).load_all()
-    return _SOLVERS
-
-
 class SolverTable(Displayed, Mapping[str, SolverInfo]):
-    """The solvers by name."""
+    """The solvers by name, shown as a table."""
 
     def __init__(self, infos: dict[str, SolverInfo]) -> None:
         self._infos = infos
@@ -196,149 +296,35 @@ class SolverTable(Displayed, Mapping[str, SolverInfo]):
         def row(info: SolverInfo) -> tuple[Any, ...]:
             bits = ",".join(map(str, info.bits)) if info.quantized else "ideal"
             phases = "any" if info.phase_bits == "any" else ",".join(map(str, info.phase_bits))
-            supports = (",".join(info.kinds), bits, phases, info.gives_bound, info.max_antennas)
-            return info.name, *supports, info.summary
+            antennas = str(info.max_antennas)
+            if info.stacks:
+                antennas += " / samples"
+            if info.max_block_antennas:
+                antennas += f" (block {info.max_block_antennas})"
+            kinds = ",".join(info.kinds)
+            return info.name, kinds, bits, phases, info.gives_bound, antennas, info.summary
 
         header = ("solver", "kinds", "bits", "phase bits", "bound", "antennas", "method")
-        return header, list(map(row, self.values()))
+        return header, [row(info) for info in self.values()]
 
 
 def solvers() -> Mapping[str, SolverInfo]:
-    """The registered names, each with what it supports."""
+    """List the solvers, both relaxlab's and those that were registered.
+
+    Returns
+    -------
+    mapping of str to SolverInfo
+        It is shown as a table. `print(solvers()[name].doc)` explains a solver's options.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> [name for name, info in rl.solvers().items() if info.gives_bound]
+    ['exact', 'linf', 'sdr', 'sdr-cuts', 'sdr-lowrank']
+    """
     return SolverTable({name: _SOLVERS[name].info for name in sorted(_loaded())})
 
 
-class ConfiguredSolver(NamedTuple):
-    """A solver with checked options, and the label of its results."""
-
-    label: str
-    solver: Solver
-    options: dict[str, Any]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A worker has the built-in solvers already. A user's function travels with the task.
-        if self.solver.builtin:
-            return _with_builtin, (self.label, self.solver.info.name, self.options)
-        return ConfiguredSolver, tuple(self)
-
-    @property
-    def compiled(self) -> bool:
-        """False for a NumPy back end, which must run where Numba's compiler does not."""
-        return self.options.get("backend") != "numpy" or not self.solver.builtin
-
-    def with_options(self, options: Mapping[str, Any]) -> "ConfiguredSolver":
-        """The solver with more options, checked. Those that it has already win."""
-        label, entry, written = self
-        checked = {}
-        for name, value in options.items():
-            if name not in entry.info.options and not inspect.getfullargspec(entry.function).varkw:
-                cure = suggest(name, entry.info.options)
-                raise InputError(f"{label} has no option {name!r}: {cure}")
-            checked[name] = entry.checks[name](name, value) if name in entry.checks else value
-        return ConfiguredSolver(label, entry, checked | written)
-
-    def for_rows(self, chosen: slice, total: int) -> "ConfiguredSolver":
-        """The same solver for the `chosen` ones of `total` problems."""
-        options = dict(self.options)
-        for name, value in self.options.items():
-            if isinstance(value, ConfiguredSolver):
-                options[name] = value.for_rows(chosen, total)
-            elif name in self.solver.per_problem and getattr(value, "ndim", 0) == 2:
-                options[name] = rows_for(name, value, total)[chosen if len(value) > 1 else ...]
-        return self._replace(options=options)
-
-    def users_functions(self) -> tuple[Callable[..., Any], ...]:
-        """The user's code that it runs, also by way of an option such as admm-tabu's `start`."""
-        nested = (
-            o.users_functions() for o in self.options.values() if isinstance(o, ConfiguredSolver)
-        )
-        return sum(nested, () if self.solver.builtin else (self.solver.function,))
-
-    def form(self, plain: bool) -> Solver:
-        """The implementation for flat problems with no phase DACs if `plain`, or for the others."""
-        return self.solver if plain else self.solver.wide or self.solver
-
-    def require(self, case: ProblemSpec) -> None:
-        """Raise if the solver cannot do this case."""
-        if not self.solver.info.takes(case):
-            raise InputError(_refusal(self.solver, case))
-        if self.solver.needs_compiler and self.compiled:
-            instead = "use admm[backend=numpy] or a linear precoder, such as wf"
-            require_compiler(self.solver.info.name, instead)
-        solver = self.form(case.is_plain)
-        info = solver.info
-        if self.solver.wide and self.options:
-            for option in self.options.keys() - (solver.function.__kwdefaults__ or {}).keys():
-                raise InputError(f"{info.name} has no option {option!r} for {case}: leave it out.")
-        width = case.antennas * case.bits
-        for size, limit, what in (
-            (width, info.max_antennas, "antennas"),
-            (case.users, info.max_users, "users"),
-            (width * case.users, info.max_entries, "antennas × users"),
-        ):
-            if size > limit:
-                what += " × bits" if case.bits > 1 and what != "users" else ""
-                raise InputError(
-                    f"{info.name} takes at most {limit} {what}, not {size}: {solver.instead}."
-                )
-        if solver.precondition:
-            solver.precondition(case, self.options)
-
-
-def _refusal(solver: Solver, case: ProblemSpec) -> str:
-    info = solver.info
-    able = [name for name, other in solvers().items() if other.quantized and _can_do(name, case)]
-    cure = f"use one of {', '.join(able)}"
-    if not solver.builtin and case.kind not in info.kinds:
-        cure += f", or register it with kinds={(*info.kinds, case.kind)}"
-    elif not solver.builtin and case.phase_bits not in (None, 2):
-        cure += ", or register it with phase_bits="
-    return f"{info.name} cannot do {case}: {cure}."
-
-
-def _can_do(name: str, case: ProblemSpec) -> bool:
-    solver = ConfiguredSolver(name, _SOLVERS[name], {})
-    with suppress(InputError):
-        if solver.solver.info.takes(case):
-            solver.require(case)
-            return True
-    return False
-
-
-def _with_builtin(label: str, name: str, options: dict[str, Any]) -> ConfiguredSolver:
-    return ConfiguredSolver(label, _loaded()[name], options)
-
-
-def flat_form(name: str) -> ConfiguredSolver:
-    """A built-in solver, while the registry is still being loaded."""
-    return ConfiguredSolver(name, _SOLVERS[name], {})
-
-
-def configure(label: str, /, **options: Any) -> ConfiguredSolver:
-    """Look up `name` or `name[option=value,…]`, and check the options. Keywords win."""
-    if not isinstance(label, str):
-        raise InputError(
-            f"A solver is given by its name, not as {label!r}: a function gets one from "
-            "@relaxlab.register('name')."
-        )
-    name = label
-    if name not in _loaded():
-        name, written = _options.parse(label)
-        options = written | options
-        if name not in _SOLVERS:
-            raise InputError(f"Unknown solver {name!r}: {suggest(name, sorted(_SOLVERS))}")
-    solver = _SOLVERS[name]
-    known = solver.info.options
-    for option, value in options.items():
-        if option in solver.checks:
-            options[option] = solver.checks[option](option, value)
-        elif option not in known and not inspect.getfullargspec(solver.function).varkw:
-            cure = suggest(option, known) if known else "it takes none."
-            if option.lower().startswith("snr"):
-                cure = "the SNR is snr_db, a setting of Problem and of solve_batch."
-            raise InputError(f"{name} has no option {option!r}: {cure}")
-    if not solver.builtin:
-        for option, default in known.items():
-            if default is inspect.Parameter.empty and option not in options:
-                raise InputError(f"{name} needs the option {option!r}: write {name}[{option}=…].")
-    return ConfiguredSolver(label, solver, options)
+def find_solver(name: str) -> Solver | None:
+    """The registry's entry of that name, if there is one."""
+    return _loaded().get(name)

@@ -2,34 +2,35 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
-from .._problems.flat import Problem, as_batch
-from .._problems.solution import Certified, Status
-from .._problems.spec import ProblemSpec
+from .._problems.flat import Problem
+from .._problems.solution import Outcome, Status
+from .._problems.spec import KINDS, ProblemSpec
 from .._theory.descent import descent_bounds
-from .backends import Backend, require
-from .conic import scaled
+from .common.backends import Backend, Limits, require
+from .common.conic import scaled
+from .common.rounding import Rounding, round_factor
+from .common.traces import Trace
+from .options import Options
 from .registry import builtin
-from .rounding import Rounding, round_factor
 from .sdr import solve_sdr
-from .steps import Step, step_trace
 
 _SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])  # the four cuts on a triple
 _SLACK, _KEPT = 2e-3, 0.2  # as shares of X₁₁: how far a new cut fails, and an old one may hold
 
 
-def _precondition(_: ProblemSpec, options: Mapping[str, Any]) -> None:
-    require(options, "semidefinite", reruns=False)
+def _precondition(_: ProblemSpec, options: Options) -> None:
+    require(options, "semidefinite", traces_by_reruns=False)
 
 
 @builtin(
     "sdr-cuts",
+    kinds=KINDS,
+    stacks=True,
     gives_bound=True,
     max_antennas=64,
     instead="use sdr-lowrank for the bound without cuts",
@@ -48,23 +49,43 @@ def sdr_cuts(
     time_limit: Positive | None = None,
     seed: Whole = 0,
     trace: Flag = False,
-) -> Certified:
+) -> Outcome:
     """The semidefinite relaxation with cuts in CVXPY, rounded.
 
     A sum of three or of five signs is odd, so (uᵀθ)² ≥ 1 if u has that many entries ±1: a triangle
-    or a pentagon. A round adds up to `cuts` violated ones, as uᵀXu ≥ X₁₁, and solves the SDR again.
-    An iteration is a round, but `max_iterations` limits the back end in each solve.
+    or a pentagon. Each round adds violated ones, as uᵀXu ≥ X₁₁, and solves the SDR again. The
+    solution's `iterations` counts the rounds.
+
+    Parameters
+    ----------
+    rounds : int, default 6
+        The most rounds after the plain SDR.
+    cuts : int, default 600
+        The most cuts that one round adds.
+    rounding, draws, backend, seed
+        As for `sdr`.
+    tolerance : float, default 5e-5
+        The back end's tolerances.
+    max_iterations : int, default 5000
+        The back end's limit in each solve.
+    time_limit : float, optional
+        In seconds, for all rounds together.
+    trace : bool, default False
+        Record the objective and the bound after each round.
     """
     deadline = perf_counter() + (time_limit or math.inf)
     form, active = scaled(problem), np.empty((0, 2 * problem.antennas))
-    linf, dual_bound, build_time = descent_bounds(as_batch(problem)).item(), 0.0, 0.0
-    outputs, steps = [], []
+    linf, dual_bound, build_time = descent_bounds(problem._batch).item(), 0.0, 0.0
+    outputs, record = [], Trace(problem, trace)
     for done in range(rounds + 1):
-        seconds = time_limit and max(deadline - perf_counter(), 1e-9)
-        run = solve_sdr(form, active, backend, tolerance, max_iterations, seconds)
-        dual_bound, build_time = max(dual_bound, run.bound), build_time + run.build_time
-        outputs.append(round_factor(problem, form, run.root, rounding, draws, seed))
-        steps.append(Step(done, min(outputs, key=problem.objective), max(linf, dual_bound)))
+        seconds = None if time_limit is None else max(deadline - perf_counter(), 1e-9)
+        run = solve_sdr(form, active, backend, Limits(tolerance, max_iterations, seconds))
+        dual_bound = max(dual_bound, run.bound)
+        build_time += run.build_time
+        z = round_factor(problem, form, run.root, rounding=rounding, draws=draws, seed=seed)
+        outputs.append(z)
+        best, bound = min(outputs, key=problem.objective), max(linf, dual_bound)
+        record.add(done, best, lower_bound=bound)
         X, used = run.lifted[:-1, :-1], len(active)
         violated = _most_violated(X, cuts)
         if not len(violated) or perf_counter() > deadline:
@@ -75,15 +96,15 @@ def sdr_cuts(
     status = run.report.status
     if status == Status.CONVERGED and len(violated):
         status = Status.FINISHED if done == rounds else Status.LIMIT
-    return Certified(
-        steps[-1].z,
+    return Outcome(
+        best,
         status=status,
         iterations=done,
-        trace=step_trace(problem, steps) if trace else None,
+        trace=record.table(),
         details=run.report.details | {"cuts": used, "dual_bound": dual_bound},
-        lower_bound=steps[-1].lower_bound,
-        build_time=build_time,
-        model=run.model,
+        _lower_bound=bound,
+        _build_time=build_time,
+        _model=run.model,
         relaxed=run.lifted * form.units(),
     )
 

@@ -2,27 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive, Whole
 from .._kernels.lowrank import RANK, ROWS, descend
-from .._problems.flat import Problem, as_batch, real_matrix
-from .._problems.solution import Certified, Status
+from .._problems.flat import Problem, real_matrix
+from .._problems.solution import Outcome, status_of
+from .._problems.spec import KINDS
 from .._theory.certificates import sdr_certificate
 from .._theory.descent import descent_bounds
-from .conic import Scaled, scaled, steady
+from .common.conic import Scaled, scaled, steady
+from .common.rounding import Rounding, round_factor
+from .common.traces import Trace
 from .registry import builtin
-from .rounding import Rounding, round_factor
-from .steps import Step, step_trace
 
 _SLICE_WORK = 2e7  # sweeps × entries of A between two looks at the clock and at Ctrl-C
 _STIFFNESS, _OUTWEIGH = 4, 200  # a column's weighted energy, over c and over the SDR's lead
 _SETTLED = 3  # tolerances: once the value moves by less, more sweeps no longer round better
 
 
-@builtin("sdr-lowrank", gives_bound=True, max_users=256)
+@builtin("sdr-lowrank", kinds=KINDS, stacks=True, gives_bound=True, max_users=256)
 def sdr_lowrank(
     problem: Problem,
     *,
@@ -34,36 +36,54 @@ def sdr_lowrank(
     seed: Whole = 0,
     trace: Flag = False,
     certify: Flag = True,
-) -> Certified:
+) -> Outcome:
     """The semidefinite relaxation by a low-rank factor, rounded.
 
     Each sign becomes a unit vector, so X = FFᵀ is feasible and its value, details["relaxed_value"],
-    is above the SDR's. The certificate is below it. The run ends when they are within `tolerance`.
-    With certify=False there is no bound, and it ends when the value has settled, which is sooner.
+    is above the SDR's. The certificate is below it. An iteration is a sweep over the signs.
+
+    Parameters
+    ----------
+    rounding, draws
+        As for `sdr`.
+    tolerance : float, default 5e-5
+        It stops once the value and the certificate are this close, relative to the value.
+    max_iterations : int, default 20000
+        The most sweeps.
+    time_limit : float, optional
+        In seconds. The bound of a run that is cut short is weaker, but still a bound.
+    seed : int, default 0
+        Seeds the first factor and the rounding.
+    trace : bool, default False
+        Record the objective and the bound, at growing intervals.
+    certify : bool, default True
+        False gives no bound, and stops once the value has settled, which is sooner.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    form = A, b, c, rms = scaled(problem)
-    bound, before, steps = descent_bounds(as_batch(problem)).item(), math.inf, []
+    form, record = scaled(problem), Trace(problem, trace)
+    rounded = partial(round_factor, problem, form, rounding=rounding, draws=draws, seed=seed)
+    bound, before = descent_bounds(problem._batch).item(), math.inf
     for sweeps, F, value, multipliers in _iterates(problem, form, bound, max_iterations, seed):
         late = sweeps == max_iterations or (sweeps > 0 and perf_counter() > deadline)
         moved = abs(before - value)
         if certify and (late or moved < tolerance * value):  # a certificate costs 300 sweeps
-            bound = max(bound, sdr_certificate(A, b, c, multipliers))
-        done = min(value - bound, math.inf if certify else moved / _SETTLED) <= tolerance * value
+            bound = max(bound, sdr_certificate(form.A, form.b, form.c, multipliers))
+        settled = not certify and moved / _SETTLED <= tolerance * value
+        converged = settled or value - bound <= tolerance * value
         if trace:
-            steps.append(Step(sweeps, round_factor(problem, form, F, rounding, draws, seed), bound))
-        if late or done:
+            record.add(sweeps, rounded(F), lower_bound=bound)
+        if late or converged:
             break
         before = value
 
-    return Certified(
-        round_factor(problem, form, F, rounding, draws, seed),
-        status=Status.CONVERGED if done else Status.LIMIT,
+    return Outcome(
+        rounded(F),
+        status=status_of(converged),
         iterations=sweeps,
-        trace=step_trace(problem, steps) if trace else None,
+        trace=record.table(),
         details={"relaxed_value": value},
-        lower_bound=bound if certify else None,
-        relaxed=np.vstack([F[:-1] / rms, F[-1]]),
+        _lower_bound=bound if certify else None,
+        relaxed=np.vstack([F[:-1] / form.rms, F[-1]]),
     )
 
 
@@ -104,5 +124,6 @@ def _iterates(
         W = np.sqrt(cap / np.maximum(strength, cap))
         more = min(max(20, sweeps // 20 * 5), limit - sweeps, 5 + int(_SLICE_WORK / form.A.size))
         multipliers, age = descend(modes * W, b, W, c * n, V, previous, residual, age, more)
-        sweeps, (F, value) = sweeps + more, _factor(form, V[back])
+        sweeps += more
+        F, value = _factor(form, V[back])
         yield sweeps, F, value, multipliers[back]

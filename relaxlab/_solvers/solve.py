@@ -1,52 +1,95 @@
-"""Running a solver: check the case, time the call, and score the answer outside the timer."""
+"""Running a solver: check that it can do the problem, time the call, and score the answer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, count, numbers, scalar
+from .._base import clock
+from .._base.checks import Array, count, numbers
 from .._base.errors import InputError, raise_if_interrupted
-from .._link.phases import check_phase_bits
-from .._problems.batch import ProblemBatch, mean_power
-from .._problems.flat import (
-    as_batch,
-    check_link,
-    check_snr,
-    check_users,
-    instance,
-)
-from .._problems.kinds import AnyProblem, dac_output, is_plain, spec_of
-from .._problems.solution import Batch, Certificate, Solution, Status, certificate_of, statuses
+from .._problems.base import BaseProblem, check_problem
+from .._problems.batch import ProblemBatch
+from .._problems.criteria import mse
+from .._problems.flat import problem_at
+from .._problems.inputs import Link, check_snr, check_users, mean_power
+from .._problems.solution import Batch, Solution, Status, batch_of, concatenate, numeric_details
 from .._problems.spec import ProblemSpec
-from .answers import own_solution, users_solution
-from .registry import ConfiguredSolver, Solver, configure
-from .warmup import warm_clock, warm_up
+from . import answers
+from .configured import ConfiguredSolver, configure
+from .registry import FastPath, Solver
+from .warmup import warm_up
 
-# A block of a batch stays in the cache between checking, solving and scoring, and is short enough
+# A part of a batch stays in the cache between checking, solving and scoring, and is short enough
 # for Ctrl-C to get through.
-_BLOCK_ENTRIES = 2**18
-_SHARED_ENTRIES = 2**23  # each block repeats the work on a shared channel, so these are longer
-_STATUSES = {True: Status.CONVERGED, False: Status.LIMIT, None: Status.FINISHED}
+_PART_ENTRIES = 2**18
+_SHARED_PART_ENTRIES = 2**23  # each part repeats the work on a shared channel, so these are longer
 
 
-def solve(problem: AnyProblem, solver: str = "admm", **options: Any) -> Solution:
-    """Solve a Problem, Block or OFDM. Options go in keywords or brackets: `"squid[step=1]"`."""
+def solve(problem: BaseProblem, solver: str = "admm", **options: Any) -> Solution:
+    """Find a DAC output for one problem.
+
+    Parameters
+    ----------
+    problem : Problem, Block or OFDM
+        What to solve.
+    solver : str, default "admm"
+        A name from `solvers()`, with any options in brackets: "squid[step=1,max_iterations=50]".
+    **options
+        The solver's options, which win over those in brackets. `solvers()[name].doc` explains them.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> problem = rl.Problem.random(16, 4, snr_db=10)
+    >>> solution = rl.solve(problem, "admm", penalty="tight")
+    >>> print(solution.status, solution.z.shape)
+    converged (16,)
+    """
     if isinstance(problem, str) and not isinstance(solver, str):
         raise InputError(f"The problem is the first argument: write solve(problem, {problem!r}).")
     configured = configure(solver, **options)
-    prepare(configured, spec_of(problem))
+    check_problem(problem)
+    prepare(configured, problem._spec)
     return run_one(configured, problem)
 
 
-def polish(problem: AnyProblem, z: ArrayLike, **options: Any) -> Solution:
-    """Improve a DAC output by the tabu search of `admm-tabu`, with its `effort` and `seed`."""
-    return solve(problem, "admm-tabu", start=dac_output(problem, z), **options)
+def polish(problem: BaseProblem, z: ArrayLike, **options: Any) -> Solution:
+    """Improve any DAC output by the tabu search of `admm-tabu`.
+
+    Parameters
+    ----------
+    problem : Problem or Block
+        What z is for.
+    z : array_like, shape (R,) or (K, R)
+        The DAC output to start from.
+    **options
+        Options of `admm-tabu`, such as `effort` and `seed`.
+
+    Returns
+    -------
+    Solution
+        Its objective is no higher than that of z.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> problem = rl.Problem.random(16, 4, snr_db=10)
+    >>> z = rl.solve(problem, "zf").z
+    >>> rl.polish(problem, z, effort=100).objective < problem.objective(z)
+    True
+    """
+    check_problem(problem)
+    start = problem._as_output(problem._check_dac_output(z))
+    return solve(problem, "admm-tabu", start=start, **options)
 
 
 def solve_batch(
@@ -62,38 +105,65 @@ def solve_batch(
     threads: int = 1,
     **options: Any,
 ) -> Batch:
-    """Solve N problems. H is (N, U, R), or (U, R) for one channel; S is (N, U).
+    """Solve N flat problems, which for a compiled solver is faster than a loop over `solve`.
 
-    `snr_db` is one value or N. With one channel, the work that depends on it alone is shared.
-    Row i is what `solve` gives for problem i, whatever `threads` is.
+    Parameters
+    ----------
+    H : array_like, shape (N, U, R) or (U, R)
+        A channel for each problem, or one for all. The work on one channel is done once.
+    S : array_like, shape (N, U)
+        Each problem's symbols.
+    solver : str, default "admm"
+        As for `solve`.
+    snr_db : float or array_like, shape (N,)
+        The SNR in dB.
+    power, bits, modulation, phase_bits
+        As for `Problem`.
+    threads : int, default 1
+        How many threads share the problems, for a compiled or linear solver. No answer changes.
+    **options
+        The solver's options.
+
+    Returns
+    -------
+    Batch
+        Row i is what `solve` gives for problem i.
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> block = rl.Block.random(16, 4, length=50)
+    >>> rl.solve_batch(block.H, block.S, "squid", snr_db=10).z.shape
+    (50, 16)
     """
-    configured, link = configure(solver, **options), check_link(power, bits, modulation)
+    configured = configure(solver, **options)
+    link = Link(power, bits, modulation, phase_bits).checked()
     H, S, snr = numbers("H", H), numbers("S", S), check_snr(snr_db)
     _check_batch(H, S, snr)
     users, antennas = H.shape[-2:]
-    phases = check_phase_bits(phase_bits, link[1])
-    prepare(configured, case := ProblemSpec(antennas, users, link[2], link[1], phases))
+    spec = ProblemSpec(antennas, users, link.modulation, link.bits, link.phase_bits)
+    prepare(configured, spec)
     snr = np.broadcast_to(snr, len(S))
     threads = count("threads", threads)
-    longest = max(1, (_BLOCK_ENTRIES if H.ndim == 3 else _SHARED_ENTRIES) // (users * antennas))
-    size = math.ceil(len(S) / (threads * math.ceil(len(S) / (threads * longest))))  # equal blocks
+    longest = max(1, (_PART_ENTRIES if H.ndim == 3 else _SHARED_PART_ENTRIES) // (users * antennas))
+    parts = threads * math.ceil(len(S) / (threads * longest))  # as many for each thread
+    size = math.ceil(len(S) / parts)
 
-    def block(first: int) -> Batch:
+    def solve_part(first: int) -> Batch:
         chosen = slice(first, first + size)
         rows = len(S[chosen])
         if H.ndim == 2:
             channels, index = H[None], np.zeros(rows, np.int64)
         else:
             channels, index = H[chosen], np.arange(rows)
-        instances = (channels, index, S[chosen], snr[chosen])
-        problems = ProblemBatch.of(*instances, *link, whole_H=H, phase_bits=phases)
-        return run_many(configured.for_rows(chosen, len(S)), problems)
+        problems = ProblemBatch.of(channels, index, S[chosen], snr[chosen], link, whole_H=H)
+        return run_batch(configured.for_rows(chosen, len(S)), problems)
 
-    starts = range(0, len(S), size)
-    if threads == 1 or not configured.form(case.is_plain).batched:
-        return join([block(first) for first in starts])
+    firsts = range(0, len(S), size)
+    if threads == 1 or not batched_path(configured, spec):
+        return concatenate([solve_part(first) for first in firsts])
     with ThreadPoolExecutor(threads) as pool:
-        return join(list(pool.map(block, starts)))
+        return concatenate(list(pool.map(solve_part, firsts)))
 
 
 def _check_batch(H: Array, S: Array, snr: Array) -> None:
@@ -112,182 +182,124 @@ def _check_batch(H: Array, S: Array, snr: Array) -> None:
         raise InputError(f"snr_db has shape {snr.shape}: pass one value, or {len(S)} values.")
 
 
-def prepare(configured: ConfiguredSolver, case: ProblemSpec) -> None:
+def prepare(configured: ConfiguredSolver, spec: ProblemSpec) -> None:
+    """Raise if the solver cannot do such problems, and otherwise warm it up for them."""
     if configured.options:
-        configured.require(case)
-        warm_up(configured, case)
+        configured.require(spec)
+        warm_up(configured, spec)
     else:
-        _prepare_default(configured.solver, case)
+        _prepare_default(configured.solver, spec)
 
 
 @lru_cache(maxsize=64)
-def _prepare_default(solver: Solver, case: ProblemSpec) -> None:
-    """Remembered, since these checks take a tenth as long as ADMM does."""
+def _prepare_default(solver: Solver, spec: ProblemSpec) -> None:
+    """Cached, since these checks take a tenth as long as ADMM does."""
     configured = ConfiguredSolver(solver.info.name, solver, {})
-    configured.require(case)
-    warm_up(configured, case)
+    configured.require(spec)
+    warm_up(configured, spec)
 
 
-def _called(solver: Solver, given: Any, options: dict[str, Any]) -> Any:
+def batched_path(configured: ConfiguredSolver, spec: ProblemSpec) -> FastPath | None:
+    """The fast path that takes a whole batch of such problems, if there is one."""
+    path = configured.fast_path(spec)
+    return path if path and path.batched else None
+
+
+def run_one(configured: ConfiguredSolver, problem: BaseProblem) -> Solution:
+    """Solve a problem for which the solver has been prepared."""
+    path = configured.fast_path(problem._spec)
+    if path and path.batched:
+        problems = problem._batch  # type: ignore[attr-defined]
+        outcomes, runtime = _timed(_call_batched, configured, path, problems)
+        return answers.lone_solution(configured, problems, outcomes, runtime)
+
+    # Each solver pays for its own factorisation, so that no runtime depends on what ran before.
+    problem._drop_factorization()
+    outcome, runtime = _timed(_call, configured, path, problem)
+    problem._drop_factorization()
+    if configured.solver.builtin:
+        return answers.builtin_solution(configured, problem, outcome, runtime)
+    return answers.users_solution(configured, problem, outcome, runtime)
+
+
+def run_each(
+    configured: ConfiguredSolver, problems: Iterable[BaseProblem], total: int, seeds: Array | None
+) -> Iterator[Solution]:
+    """Solve `total` problems one by one, each with its own seed if the solver needs one."""
+    for i, problem in enumerate(problems):
+        own = configured.for_rows(slice(i, i + 1), total)
+        yield run_one(own if seeds is None else own.with_seed(int(seeds[i])), problem)
+
+
+def run_batch(
+    configured: ConfiguredSolver, problems: ProblemBatch, seeds: Array | None = None
+) -> Batch:
+    """Solve flat problems, in one call where a fast path takes them."""
+    path = batched_path(configured, problems._spec)
+    if path is None:
+        each = (problem_at(problems, i) for i in range(len(problems)))
+        solutions = run_each(configured, each, len(problems), seeds)
+        return batch_of([_without_bulk(solution) for solution in solutions])
+    seeded = configured if seeds is None else configured.with_seed(seeds)
+    outcomes, runtime = _timed(_call_batched, seeded, path, problems)
+    return answers.batch_solution(configured, problems, outcomes, runtime)
+
+
+def run_by_vector(configured: ConfiguredSolver, block: BaseProblem, seed: int) -> Solution:
+    """Solve each vector of a block as a flat problem, and score them all with one ρ.
+
+    The vectors' bounds and proofs are not kept, as each has a ρ of its own.
+    """
+    if block.kind != "block":
+        raise InputError("Only a block can be solved vector by vector: pass length= to the sweep.")
+    prepare(configured, block._spec._replace(length=None))
+    channel, snr_db = np.zeros(block.length, np.int64), np.full(block.length, block.snr_db)
+    vectors = ProblemBatch.of(block.H[None], channel, block.S, snr_db, block._link)
+    batch = run_batch(configured, vectors, seeds=(seed + np.arange(block.length)) % 2**31)
+    score = mse(block._operator, batch.z, block._total_noise)
+    return Solution(
+        batch.solver,
+        batch.z,
+        float(score.rho),
+        float(score.objective),
+        status=Status.LIMIT if (batch.status == Status.LIMIT).any() else Status.FINISHED,
+        iterations=int(batch.iterations.max()),
+        runtime=float(batch.runtime.sum()),
+        details={"vector_rho": batch.rho},
+    )
+
+
+def _timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    started = clock.now()
     try:
-        return solver.function(given, **options)
+        result = call(*arguments)
     except SystemError as error:
         raise_if_interrupted(error)
         raise
+    return result, clock.now() - started
 
 
-def run_one(configured: ConfiguredSolver, problem: AnyProblem) -> Solution:
-    (label, _, options), plain = configured, is_plain(problem)
-    if not plain:
-        warm_up(configured, spec_of(problem))
-    solver = configured.form(plain)
-    given: Any = as_batch(problem) if solver.batched else problem
-    started = warm_clock()
-    outcome = _called(solver, given, options)
-    runtime = warm_clock() - started
-
-    if not solver.builtin:
-        return users_solution(configured, problem, outcome, runtime)
-    if not solver.batched:
-        return own_solution(label, problem, outcome, runtime)
-    Z, converged, iterations, rho, penalty, traces, details, relaxed = outcome
-    Z, rho, objective, _ = given.score(Z, rho, not options or configured.compiled)
-    return Solution(
-        label,
-        Z[0],
-        rho.item(),
-        objective.item(),
-        _STATUSES[None if converged is None else converged.item()],
-        0 if iterations is None else iterations.item(),
-        runtime,
-        trace=traces and traces[0],
-        penalty=None if penalty is None else penalty.item(),
-        relaxed=relaxed[0] if relaxed else None,
-        details={k: v for k, each in (details or {}).items() if not math.isnan(v := each.item())},
-    )
+def _call(configured: ConfiguredSolver, path: FastPath | None, problem: BaseProblem) -> Any:
+    if starter := configured.starter:
+        z = run_one(starter.with_seed(configured.all_options["seed"]), problem).z
+        configured = configured._replace(options=configured.options | {"start": z})
+    if path is None:
+        return configured.solver.function(problem, **configured.options)
+    return path.function(problem, configured.all_options)
 
 
-def run_many(
-    configured: ConfiguredSolver, problems: ProblemBatch, seeds: Array | None = None
-) -> Batch:
-    """`seeds` gives each instance its own seed, if the solver takes one and the label has none."""
-    label, solver, options = configured
-    if "seed" in options or "seed" not in solver.info.options:
-        seeds = None
-    if not configured.form(problems.plain).batched:
-        solutions = []
-        for i in range(len(problems)):
-            own = configured.for_rows(slice(i, i + 1), len(problems)).options
-            own = own if seeds is None else own | {"seed": int(seeds[i])}
-            solutions.append(
-                _slim(run_one(ConfiguredSolver(label, solver, own), instance(problems, i)))
-            )
-        return stacked(solutions)
-
-    started = warm_clock()
-    outcome = _called(solver, problems, options if seeds is None else options | {"seed": seeds})
-    runtime = (warm_clock() - started) / len(problems)
-
-    def column(values: Array | None, default: Any, dtype: type = float) -> Array:
-        return np.array([default], dtype).repeat(len(problems)) if values is None else values
-
-    Z, rho, objective, _ = problems.score(outcome.z, outcome.rho, configured.compiled)
-    return Batch(
-        label,
-        Z,
-        rho,
-        objective,
-        column(
-            None if outcome.converged is None else statuses(outcome.converged),
-            Status.FINISHED,
-            object,
-        ),
-        column(outcome.iterations, 0, int),
-        runtime=column(None, runtime),
-        lower_bound=column(None, np.nan),
-        penalty=column(outcome.penalty, np.nan),
-        build_time=column(None, 0.0),
-        traces=column(outcome.traces and np.fromiter(outcome.traces, object), None, object),
-        claimed_bound=column(None, np.nan),
-        relaxation_bound=column(None, np.nan),
-        details={name: values.astype(float) for name, values in (outcome.details or {}).items()},
-        _relaxed=outcome.relaxed,
-    )
+def _call_batched(configured: ConfiguredSolver, path: FastPath, problems: ProblemBatch) -> Any:
+    options = configured.all_options
+    if starter := configured.starter:
+        seeds = np.broadcast_to(options["seed"], len(problems))
+        options = {**options, "start": run_batch(starter, problems, seeds).z}
+    return path.function(problems, options)
 
 
-def _slim(solution: Solution) -> Solution:
-    """Drops the CVXPY model and all else that would fill the memory over a batch."""
+def _without_bulk(solution: Solution) -> Solution:
+    """Drop the CVXPY model and all else that would fill the memory over a batch."""
     solution.model = solution.relaxed = None
-    solution.details = _numbers_in(solution.details)
-    solution._certificate = solution._certificate and solution._certificate._replace(problem=None)
+    solution.details = numeric_details(solution.details)
+    if solution._certificate:
+        solution._certificate = solution._certificate._replace(problem=None)
     return solution
-
-
-def _numbers_in(details: dict[str, Any]) -> dict[str, float]:
-    plain = ((str(name), scalar(value)) for name, value in details.items())
-    return {name: float(value) for name, value in plain if isinstance(value, Real)}
-
-
-def stacked(solutions: Sequence[Solution]) -> Batch:
-    """A row for each of one solver's solutions. Only bounds that relaxlab certified are kept."""
-
-    def column(name: str, dtype: type = float) -> Any:
-        return np.array([getattr(solution, name) for solution in solutions], dtype)
-
-    numeric = ("rho", "objective", "runtime", "penalty", "build_time", "claimed_bound")
-    records = [certificate_of(solution) for solution in solutions]
-    details = [_numbers_in(solution.details) for solution in solutions]
-    names = dict.fromkeys(name for each in details for name in each)
-    return Batch(
-        solutions[0].solver,
-        column("z", complex),
-        status=column("status", object),
-        iterations=column("iterations", int),
-        traces=np.fromiter((solution.trace for solution in solutions), object),
-        lower_bound=np.array([r.bound if r else np.nan for r in records]),
-        relaxation_bound=np.array([r.bound if r and r.convex else np.nan for r in records]),
-        details={name: np.array([each.get(name, np.nan) for each in details]) for name in names},
-        _refits=column("_refit"),
-        **{name: column(name) for name in numeric},
-    )
-
-
-def unstacked(batch: Batch, i: int) -> Solution:
-    """Row i as a `Solution`, with no model, and no `relaxed` unless the solver is batched."""
-
-    def optional(values: Array) -> float | None:
-        return None if math.isnan(values[i]) else float(values[i])
-
-    bound, convex = optional(batch.lower_bound), not math.isnan(batch.relaxation_bound[i])
-    return Solution(
-        batch.solver,
-        batch.z[i].copy(),
-        float(batch.rho[i]),
-        float(batch.objective[i]),
-        batch.status[i],
-        int(batch.iterations[i]),
-        float(batch.runtime[i]),
-        bound,
-        batch.traces[i],
-        optional(batch.penalty),
-        float(batch.build_time[i]),
-        relaxed=batch._relaxed[i] if batch._relaxed else None,
-        details={k: v for k, each in batch.details.items() if (v := optional(each)) is not None},
-        claimed_bound=optional(batch.claimed_bound),
-        _certificate=None if bound is None else Certificate(None, bound, convex),
-        _refit=tuple(batch._refits[i].tolist()),
-    )
-
-
-def join(parts: list[Batch]) -> Batch:
-    if len(parts) == 1:
-        return parts[0]
-    arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-    }
-    details = {
-        name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
-        for name in dict.fromkeys(name for part in parts for name in part.details)
-    }
-    return Batch(parts[0].solver, details=details, **columns)

@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 from .._base.checks import Array
+from .._base.compiler import compiler_enabled
 from .._link.modulation import ORDERS
-from .._problems.batch import compiler_enabled
 
 _WORTH_COMPILED = 2048  # numbers: below, handing the generator to Numba costs more than it saves
 

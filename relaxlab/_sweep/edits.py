@@ -6,8 +6,8 @@ from functools import cache
 from itertools import product
 
 from .._base.errors import InputError, warn
+from .._solvers.configured import configure
 from .._solvers.options import parse
-from .._solvers.registry import configure
 from .._store.columns import COMMON
 from .._store.coverage import Ranges
 from .._store.manifest import Manifest

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from .._base.checks import suggest
 from .._base.errors import InputError, SolverError
-from .._solvers.registry import configure
+from .._solvers.configured import configure
 from .._store.coverage import Ranges
 from .._store.files import changing
 from .._store.manifest import FORMAT_1_COPY, MANIFEST, Manifest, read_manifest, write_manifest

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base.checks import Array
 from .._problems.spec import ProblemSpec
-from .._solvers.registry import ConfiguredSolver
+from .._solvers.configured import ConfiguredSolver
 from .draws import Draw
 from .rows import Cell
 from .sources import Excerpt, Model, Pool, Source

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solvers.registry import ConfiguredSolver
+from .._solvers.configured import ConfiguredSolver
 from .._store.manifest import FORMAT_VERSION, Manifest
 from .._version import VERSION
 from .draws import Draw

@@ -13,10 +13,11 @@ from .._base.errors import CompilerDisabledError, InputError, warn
 from .._files.sampling import check_normalization
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
-from .._problems.flat import check_snr
+from .._problems.inputs import check_snr
 from .._problems.spec import ProblemSpec
+from .._solvers.configured import configure
 from .._solvers.options import labels
-from .._solvers.registry import configure, solvers
+from .._solvers.registry import solvers
 from .._store.columns import ALWAYS, COMMON, POINT
 from .imports import imported_function
 from .notes import say

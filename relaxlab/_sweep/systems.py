@@ -10,8 +10,8 @@ import numpy as np
 from .._base.checks import Array, count, non_negative, positive
 from .._base.errors import InputError, warn
 from .._link.bands import occupied_bins
-from .._link.phases import check_phase_bits
-from .._problems.limits import check_size
+from .._link.dac import check_phase_bits
+from .._problems.inputs import check_size
 from .._problems.spec import ProblemSpec, format_bins
 from .rows import Cell
 from .settings import Common, Counts, Numbers, listed, paired

@@ -18,7 +18,7 @@ from .._base.checks import Array
 from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
 from .._problems.solution import Batch
 from .._problems.spec import ProblemSpec
-from .._solvers.registry import ConfiguredSolver
+from .._solvers.configured import ConfiguredSolver
 from .._solvers.warmup import warm_up
 from .draws import Draw
 from .instances import Instances, drawn

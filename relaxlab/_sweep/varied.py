@@ -10,7 +10,7 @@ from typing import Any
 
 from .._base.errors import InputError, warn
 from .._problems.spec import ProblemSpec
-from .._solvers.registry import ConfiguredSolver
+from .._solvers.configured import ConfiguredSolver
 from .._store.columns import POINT
 from .references import reachable
 from .rows import Cell

@@ -6,65 +6,107 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, rows_for
+from .._base.checks import rows_for
 from .._base.display import Displayed
-from .._problems.batch import ProblemBatch
-from .._problems.kinds import AnyProblem, operator_of
+from .._problems.base import BaseProblem, check_problem
+from .._problems.operator import Operator
 from .schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, Penalty, check_penalty, tabulate
 
 
-def paper_bound(phi: Any, c: Any) -> Array:
-    """max(√(c² + 8(φ + c)²) − c, 8φ, 8c), in which the first term never decides."""
-    return 8 * np.maximum(phi, c)
+def penalty_bounds(A: Operator, phi: Any) -> dict[str, Any]:
+    """The three bounds on λ, by the name of the rule that ends above each. A is over signs.
+
+    The paper's is max(√(c² + 8(φ + c)²) − c, 8φ, 8c), in which the first term never decides. The
+    tight one is the Lipschitz constant of ∇f. Above the column bound, an answer that no single
+    flip improves is a fixed point.
+    """
+    return {
+        "paper": 8 * np.maximum(phi, A.c),
+        "tight": 2 * (phi + A.c),
+        "column": 2 * (A.c + A.column_energies.max(axis=-1)),
+    }
 
 
-def tight_bound(phi: Any, c: Any) -> Array:
-    """2(φ + c), the Lipschitz constant of ∇f."""
-    return 2 * np.add(phi, c)
-
-
-def column_bound(problems: ProblemBatch) -> Array:
-    """2(c + max‖hᵢ‖²), over signs. Above it, what no single flip improves is a fixed point."""
-    signs = problems.over_signs()
-    energies = (signs.H.real**2 + signs.H.imag**2).sum(axis=1)
-    return 2 * (signs.c + energies.max(axis=1)[signs.channel])
-
-
-def final_penalty(rule: str, phi: Any, c: Any, column: Any = None) -> Array:
+def final_penalty(rule: str, A: Operator, phi: float) -> float:
     """Where the continuation "paper", "tight" or "column" ends: 1% above its bound."""
-    bounds = {"paper": paper_bound(phi, c), "tight": tight_bound(phi, c), "column": column}
-    return np.multiply(1.01, bounds[rule])
+    return 1.01 * float(penalty_bounds(A, phi)[rule])
 
 
 @dataclass(frozen=True, repr=False)
 class Condition(Displayed):
+    """What `convergence_condition` returns: a penalty λ beside the three bounds on it.
+
+    Attributes
+    ----------
+    penalty : float
+        λ.
+    phi, c : float
+        φ = eigmax(AᴴA), and c = Uε²/P.
+    paper_bound : float
+        8·max(φ, c).
+    tight_bound : float
+        2(φ + c).
+    holds, tight_holds : bool
+        Whether λ is above the paper's bound, and above the tight one.
+    column_bound : float
+        2(c + max‖hᵢ‖²), over the columns hᵢ of the channel.
+    column_holds : bool
+        Whether λ is above that, which does not prove that a run converges.
+    """
+
     penalty: float
     phi: float
     c: float
-    paper_bound: float  # 8·max(φ, c)
-    tight_bound: float  # 2(φ + c)
-    holds: bool  # λ is above the paper's bound
-    tight_holds: bool  # λ is above the tight one
-    column_bound: float = math.nan  # 2(c + max‖hᵢ‖²)
-    column_holds: bool = False  # λ is above it, which does not prove that a run converges
+    paper_bound: float
+    tight_bound: float
+    holds: bool
+    tight_holds: bool
+    column_bound: float = math.nan
+    column_holds: bool = False
 
 
-def convergence_condition(problem: AnyProblem, penalty: Penalty = "paper") -> Condition:
-    """Compare λ with the three bounds. `penalty` is anything that `admm` takes.
+def convergence_condition(problem: BaseProblem, penalty: Penalty = "paper") -> Condition:
+    """Compare ADMM's penalty λ with the paper's bound, the tight bound and the column bound.
 
-    A schedule is judged by the λ at which it ends, and a function of k by its value at ADMM's
-    default limit on iterations. With more than one bit, φ, c and the columns hᵢ are those of the
-    problem over signs, on which ADMM runs.
+    Parameters
+    ----------
+    problem : Problem, Block or OFDM
+        With 2 or 3 bits, φ, c and the columns are those of the equivalent problem over signs.
+    penalty : str, float, sequence or callable, default "paper"
+        Anything that `admm` takes. A schedule is judged by the λ at which it ends, and a function
+        of k by its value at ADMM's default limit on iterations.
+
+    Returns
+    -------
+    Condition
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> condition = rl.convergence_condition(rl.Problem([[1, 1]], [1], snr_db=0), penalty=10)
+    >>> round(condition.paper_bound), condition.holds, condition.tight_holds
+    (16, False, True)
     """
-    A, penalty = operator_of(problem).over_signs(problem.bits), check_penalty("penalty", penalty)
-    phi, c, column = A.phi, A.c, A.column_bound
+    check_problem(problem)
+    A, penalty = problem._over_signs()._operator, check_penalty("penalty", penalty)
     if not isinstance(penalty, str):
         lam = float(rows_for("penalty", tabulate(penalty, ITERATIONS), 1)[0, -1])
     elif penalty == "authors":
         lam = 1.0
         for _ in range(AUTHORS_ITERATIONS):
-            lam *= GROWTH if lam < 2.1 * phi else 1
+            if lam < 2.1 * A.phi:
+                lam *= GROWTH
     else:
-        lam = float(final_penalty(penalty, phi, c, column))
-    paper, tight = float(paper_bound(phi, c)), float(tight_bound(phi, c))
-    return Condition(lam, phi, c, paper, tight, lam > paper, lam > tight, column, lam > column)
+        lam = final_penalty(penalty, A, A.phi)
+    bounds = {rule: float(bound) for rule, bound in penalty_bounds(A, A.phi).items()}
+    return Condition(
+        penalty=lam,
+        phi=A.phi,
+        c=A.c,
+        paper_bound=bounds["paper"],
+        tight_bound=bounds["tight"],
+        holds=lam > bounds["paper"],
+        tight_holds=lam > bounds["tight"],
+        column_bound=bounds["column"],
+        column_holds=lam > bounds["column"],
+    )

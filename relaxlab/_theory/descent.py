@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .._problems.batch import ProblemBatch, require_compiler
+from .._base.compiler import require_compiler
+from .._problems.batch import ProblemBatch
 from .certificates import ROUNDING, sum_error
 
 _SWEEPS = 500

@@ -12,13 +12,13 @@ import math
 import numpy as np
 
 from .._base.checks import Array
-from .._link.phases import Phases
+from .._problems.alphabets import Polygon
 from .._problems.operator import Operator, energies, inner
 
 _EPSILON = float(np.finfo(float).eps)
 
 
-def polygon_bound(A: Operator, phases: Phases, v: Array) -> float:
+def polygon_bound(A: Operator, polygon: Polygon, v: Array) -> float:
     """The certificate at the residual r = b − Av of any v. It is tight at the relaxation's answer.
 
     r itself may be off by any amount. What is computed from it is moved by a bound on its
@@ -37,8 +37,8 @@ def polygon_bound(A: Operator, phases: Phases, v: Array) -> float:
     if A.prices is not None:
         reach += math.sqrt(A.prices**2 @ energies(V))
     error = (r.shape[1] + 4 + 16 * math.log2(4 * A.samples)) * _EPSILON * reach
-    support = phases.support(A.adjoint(r, V)) + error * math.sqrt(A.size)
+    support = polygon.support(A.adjoint(r, V)) + error * math.sqrt(A.size)
 
-    energy = inner(r, r) + A.emission(V) + support * support / (A.c * A.size)
+    energy = inner(r, r) + float(A.emission(V)) + support * support / (A.c * A.size)
     bound = aligned * aligned / energy * (1 - 4 * share)
     return bound if math.isfinite(bound) else 0.0

@@ -31,8 +31,9 @@ def check_penalty(name: str, value: Any) -> Any:
         raise InputError(
             f"{name} has shape {values.shape}: give one schedule, or a row for each problem."
         )
-    for place in np.argwhere(values <= 0)[:1]:
-        positive(f"{name}{place.tolist()}", values[tuple(place)])
+    if values.min() <= 0:
+        place = np.argwhere(values <= 0)[0]
+        positive(f"{name}{place.tolist()}", values[tuple(place)])  # which raises
     return values.tolist() if values.ndim == 1 else values.copy()
 
 

@@ -4,83 +4,133 @@ Every sign pattern θ at its best scale, v = aθ, is a stationary point, so the 
 zero for good and bad answers alike. The other measures tell answers apart.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array, positive
 from .._base.display import Displayed
-from .._link.dac import to_signs
+from .._problems.alphabets import Polygon
+from .._problems.base import BaseProblem, check_problem
 from .._problems.batch import ProblemBatch
-from .._problems.flat import as_batch, instance
-from .._problems.kinds import AnyProblem, dac_output, is_plain, operator_of, phases_of
-from .wide_stationarity import wide_measures
+from .._problems.operator import Operator, inner_each, per_signal
+
+_ROUNDING = 1e-13  # of ‖b‖²: a flip that gains less is no improvement
 
 
 @dataclass(frozen=True, repr=False)
 class Stationarity(Displayed):
-    textbook_residual: float  # |θᵀ∇f(v)|/√n: what the normal cone leaves of the gradient
-    fixed_point_residual: float  # ‖v − Π(v − t∇f(v))‖/‖v‖
-    step: float  # that t
-    critical_penalty: float  # max θᵢ∇ᵢf(v)/a: v is a fixed point of ADMM for every larger λ
-    improving_flips: int  # the single sign changes that lower the objective
+    """What `stationarity` returns, for v = aθ at its best scale a.
 
-
-def stationarity(problem: AnyProblem, z: ArrayLike, step: float | None = None) -> Stationarity:
-    """The measures for a DAC output z.
-
-    The default step is t = 1/(2(m·U + c)), with m the mean of |H|²: the inverse of f's mean
-    curvature along one coordinate. At the much shorter 1/λ, nearly every z is a fixed point.
+    Attributes
+    ----------
+    textbook_residual : float
+        |θᵀ∇f(v)|/√n, which is what the normal cone leaves of the gradient.
+    fixed_point_residual : float
+        ‖v − Π(v − t∇f(v))‖/‖v‖, where Π is the projection. It is NaN if v = 0.
+    step : float
+        That t.
+    critical_penalty : float
+        max θᵢ∇ᵢf(v)/a. v is a fixed point of ADMM for every larger λ. It is NaN if v = 0.
+    improving_flips : int
+        How many changes of one sign, or of one phase to its neighbour, lower the objective.
     """
-    step, z = None if step is None else positive("step", step), dac_output(problem, z)
-    if not is_plain(problem):
-        return Stationarity(**_of_any(problem, z, step))
-    values = measures(as_batch(problem), z[None], step)
-    return Stationarity(**{name: column.item() for name, column in values.items()})
+
+    textbook_residual: float
+    fixed_point_residual: float
+    step: float
+    critical_penalty: float
+    improving_flips: int
 
 
-def _of_any(problem: AnyProblem, z: Array, step: float | None) -> dict[str, Any]:
-    A = operator_of(problem).over_signs(problem.bits)
-    theta = z / problem.kappa if problem.bits == 1 else to_signs(z, problem.kappa, problem.bits)
-    return wide_measures(A, phases_of(problem), theta.reshape(A.shape) / np.sqrt(2), step)
+def stationarity(problem: BaseProblem, z: ArrayLike, step: float | None = None) -> Stationarity:
+    """Measure how stationary a DAC output is.
+
+    Parameters
+    ----------
+    problem : Problem, Block or OFDM
+        With 2 or 3 bits, the measures are those of the equivalent problem over signs.
+    z : array_like
+        A DAC output: (R,) for a flat problem, (K, R) for a block and (N, R) for OFDM.
+    step : float, optional
+        The step t of the fixed-point residual. The default is the inverse of f's mean curvature
+        along one coordinate, which for a flat problem is 1/(2(U·mean|H|² + c)). At the much shorter
+        1/λ, nearly every z is a fixed point.
+
+    Returns
+    -------
+    Stationarity
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> problem = rl.Problem.random(8, 2, snr_db=10)
+    >>> rl.stationarity(problem, rl.solve(problem, "exact").z).improving_flips
+    0
+    """
+    step = None if step is None else positive("step", step)
+    check_problem(problem)
+    values = stationarity_measures(problem, problem._check_dac_output(z), step)
+    return Stationarity(**{name: value.item() for name, value in values.items()})
 
 
-def measures(problems: ProblemBatch, Z: Array, step: float | None = None) -> dict[str, Array]:
-    """The fields of `Stationarity` for a batch. Those relative to v are NaN where v = 0."""
-    if not problems.plain:
-        rows = [_of_any(instance(problems, i), z, step) for i, z in enumerate(Z)]
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    signs = to_signs(Z, problems.kappa, problems.bits)
-    over = problems.over_signs()
-    H, c, n = over.H[over.channel], over.c[:, None], 2 * over.antennas
+def stationarity_measures(
+    problem: BaseProblem | ProblemBatch, z: Array, step: float | None = None
+) -> dict[str, Array]:
+    """The fields of `Stationarity`, for z in the shape that the problem's operator takes."""
+    A, alphabet = problem._over_signs()._operator, problem._alphabet
+    polygon, c = alphabet.polygon, per_signal(A.c)
+    theta = polygon.nearest(z if alphabet.bits == 1 else alphabet.to_signs(z))
+    p = A.adjoint(A.S)
+    theta *= per_signal(np.where(inner_each(p, theta) < 0, -1, 1))
+    q = A.gram(theta)
+    aligned, size = inner_each(p, theta), inner_each(q, theta) + A.c * A.size
+    a = per_signal(aligned / size)
+    a_or_nan = np.where(aligned > 0, aligned / size, np.nan)
+    gradient = 2 * (a * (q + c * theta) - p)
 
-    def adjoint(y: Array) -> Array:
-        return (y.conj()[:, None] @ H)[:, 0].conj().view(float)
-
-    def total(x: Array) -> Array:
-        return x.sum(axis=1, keepdims=True)
-
-    p = adjoint(over.S)
-    signs *= np.where(total(p * signs.view(float)) < 0, -1, 1)
-    theta, q = signs.view(float), adjoint((H @ signs[:, :, None])[:, :, 0])
-    aligned, size = total(p * theta), total(q * theta) + c * n
-    a = np.where(aligned > 0, aligned / size, np.nan)
-    gradient = 2 * (np.nan_to_num(a) * (q + c * theta) - p)
-
-    t = 0.5 / (over.gain[:, None] * over.users + c) if step is None else np.full(c.shape, step)
-    moved = a * theta - t * gradient
-    projected = np.where(moved < 0, -1, 1) * total(abs(moved)) / n
-
-    energy = np.repeat((H.real**2 + H.imag**2).sum(axis=1), 2, axis=1)
-    gains = (aligned - 2 * theta * p) ** 2 / (size + 4 * (energy - theta * q))
-    rounding = 1e-13 * total(abs(over.S) ** 2)
-    columns = {
-        "textbook_residual": abs(total(theta * gradient)) / np.sqrt(n),
-        "fixed_point_residual": np.sqrt(total((theta - projected / a) ** 2) / n),
+    if step is None:
+        t = 0.5 / (A.column_energies.mean(axis=-1) + A.c)
+    else:
+        t = np.full(np.shape(aligned), step)
+    v = a * theta
+    residual = v - polygon.project(v - per_signal(t) * gradient)
+    return {
+        "textbook_residual": polygon.tangential_norm(theta, gradient),
+        "fixed_point_residual": np.sqrt(inner_each(residual, residual) / A.size) / a_or_nan,
         "step": t,
-        "critical_penalty": (theta * gradient).max(axis=1, keepdims=True) / a,
-        "improving_flips": total(gains > aligned**2 / size + rounding),
+        "critical_penalty": _largest_outward_pull(polygon, theta, gradient) / a_or_nan,
+        "improving_flips": _improving_flips(A, polygon, theta, p, q),
     }
-    return {name: column[:, 0] for name, column in columns.items()}
+
+
+def _largest_outward_pull(polygon: Polygon, theta: Array, gradient: Array) -> Array:
+    """The least aλ at which each aθᵢ − ∇ᵢf/λ still has θᵢ as its nearest corner."""
+    turned, (width, height) = theta.conj() * gradient, polygon.sides
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sideways = np.where(turned.imag == 0, 0.0, abs(turned.imag) * width / height)
+    return (turned.real + sideways).max(axis=(-2, -1))
+
+
+def _improving_flips(A: Operator, polygon: Polygon, theta: Array, p: Array, q: Array) -> Array:
+    """With p = Aᴴb and q = AᴴAθ, the objective is ‖b‖² − (pᴴθ)²/(qᴴθ + cn)."""
+    aligned = per_signal(inner_each(p, theta))
+    size = per_signal(inner_each(q, theta) + A.c * A.size)
+    energy = A.column_energies[..., None, :]
+    if polygon.bits == math.inf:  # each sample's best phase, with all else held
+        neighbours = [polygon.nearest(p + aligned / size * (energy * theta - q))]
+    elif polygon.bits == 1:
+        neighbours = [-theta]
+    else:
+        turn = polygon.normals[1]
+        neighbours = [theta * turn, theta * turn.conjugate()]
+
+    needed = aligned**2 / size + _ROUNDING * per_signal(inner_each(A.S, A.S))
+    flips = np.zeros(theta.shape[:-2], int)
+    for neighbour in neighbours:
+        move = (neighbour - theta).conj()
+        new_size = size + 2 * (move * q).real + (move.real**2 + move.imag**2) * energy
+        flips += ((aligned + (move * p).real) ** 2 / new_size > needed).sum(axis=(-2, -1))
+    return flips

@@ -150,7 +150,8 @@ def _reproduce(**settings: object) -> None:
 
 
 def _solvers(name: str | None) -> None:
-    from relaxlab._solvers.registry import configure, solvers
+    from relaxlab._solvers.configured import configure
+    from relaxlab._solvers.registry import solvers
 
     print(solvers() if name is None else configure(name).solver.info)
 

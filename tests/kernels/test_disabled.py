@@ -11,7 +11,6 @@ import pytest
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab._problems.flat import as_batch
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab._theory.descent import descent_bounds
 
@@ -65,7 +64,7 @@ def refusals():
                 found[name, kind] = refusal(rl.solve, PROBLEMS[kind], name)
     found["batch"] = refusal(rl.solve_batch, flat.H, [flat.s], snr_db=10)
     found["polish"] = refusal(rl.polish, flat, rl.solve(flat, "wf").z)
-    found["bound"] = refusal(descent_bounds, as_batch(flat))
+    found["bound"] = refusal(descent_bounds, flat._batch)
     found["study"] = refusal(studies.ber.run, solvers=["wf", "squid"], **STUDY)
     found["default solvers"] = refusal(studies.ber.run, **STUDY)
     found["gap"] = refusal(studies.gap.run, solvers=["wf"], **STUDY)

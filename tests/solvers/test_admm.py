@@ -1,13 +1,15 @@
+from itertools import islice
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from reference import every_case, load_case, objectives, problems, random_batch
 
 import relaxlab as rl
-from relaxlab._problems.flat import as_batch
 from relaxlab._solvers import admm
-from relaxlab._solvers.admm_settings import settings, starting_points
+from relaxlab._solvers.admm_options import penalties, settings_of, starting_point
 
 PROBLEM = rl.Problem.random(16, 4, snr_db=5, seed=3)
 
@@ -44,18 +46,26 @@ def test_the_authors_two_bit_output_is_reproduced_and_passes_the_power_budget(na
     st.sampled_from(["vuw", "uvw"]),
     st.sampled_from(["zero", "random"]),
 )
-def test_the_kernel_and_its_twin_give_the_same_iterates(problem, penalty, order, start):
-    batch, how = as_batch(problem), settings(penalty, None, 1.15, order, 0.0, 25)
-    starts = starting_points(batch, start, 1)
+def test_the_kernel_and_the_definition_give_the_same_iterates(problem, penalty, order, start):
     assume(abs(problem.H.conj().T @ problem.s).max() > 1e-12)  # else every iterate is rounding
-    length = admm.compiled(batch, how, starts)[0].iterations.item()
-    ours = admm.recorded(batch, 0, how, starts, length)
-    twin = admm._dense(batch, 0, how, starts, True)[1]
+    options = {"penalty": penalty, "order": order, "tolerance": 0.0, "max_iterations": 25}
+    settings = settings_of({**rl.solvers()["admm"].options, **options})
+    starts = np.concatenate(starting_point(problem._batch, start, 1), axis=1)
+    length = rl.solve(problem, start=start, seed=1, **options).iterations
+    lams, iterates = admm.recorded(problem._batch, 0, settings, starts, length)
+
+    step, defined = admm.iterate_u_first if order == "uvw" else admm.iterate, [starts[0]]
+    schedule = list(islice(penalties(settings, problem._operator, problem.phi), 25))
+    for lam, _ in schedule:
+        defined.append(step(problem, *defined[-1], lam))
+    ours = dict(zip("vuw", iterates[:, :, 0].swapaxes(0, 1), strict=True), penalties=lams)
+    twin = dict(zip("vuw", np.swapaxes(defined, 0, 1), strict=True))
+    twin["penalties"] = np.array([lam for lam, _ in schedule])
     for name in ("penalties", "v", "u", "w"):
-        a, b = getattr(ours, name), getattr(twin, name)
+        a, b = ours[name], twin[name]
         rows = min(len(a), len(b))
         # w sums differences of terms of size λv, and carries their rounding.
-        rounding = 1e-14 * twin.penalties.max() * abs(twin.v).max() * (name == "w")
+        rounding = 1e-14 * twin["penalties"].max() * abs(twin["v"]).max() * (name == "w")
         np.testing.assert_allclose(a[:rows], b[:rows], atol=1e-9 * abs(b).max() + rounding)
 
 
@@ -190,3 +200,31 @@ def test_an_answer_is_a_fixed_point_above_its_critical_penalty_only():
         )
         assert (run.trace["flips"].sum() > 0) == moves
     assert np.array_equal(rl.solve(PROBLEM, penalty=500, start=best.rho * best.z).z, best.z)
+
+
+@pytest.mark.parametrize("penalty", ["paper", "column", 30.0])
+@pytest.mark.parametrize("snr_db", [-10, 20])
+def test_the_blocks_kernel_agrees_with_the_general_form(penalty, snr_db):
+    block = rl.Block.random(43, 5, "16qam", snr_db, length=12)  # wide enough to be folded
+    options = {"penalty": penalty, "max_iterations": 150}
+    fast, plain = rl.solve(block, **options), rl.solve(block, backend="numpy", **options)
+    assert np.array_equal(fast.z, plain.z)
+    assert (fast.iterations, fast.details) == (plain.iterations, plain.details)
+
+
+@pytest.mark.parametrize("phase_bits", [1, 3, 5])
+def test_a_flip_of_a_phase_dac_is_a_change_of_its_output(phase_bits):
+    """Reaching the same corner from its other edge changes the rounding, and is no flip."""
+    problem = rl.Problem.random(12, 3, "16qam", 25, seed=2, phase_bits=phase_bits)
+    solution = rl.solve(problem, trace=True)
+    outputs = [rl.solve(problem, max_iterations=k).z for k in range(1, 41)]
+    changed = (abs(np.diff(outputs, axis=0)) > 1e-6).sum(axis=1)
+    assert solution.trace["flips"][1:40].tolist() == changed.tolist()
+    assert solution.details["last_flip"] == 2 + np.flatnonzero(changed).max()
+
+
+def test_a_long_trace_is_the_same_in_parts(monkeypatch):
+    block = rl.Block.random(6, 2, length=3)
+    whole = rl.solve(block, trace=True).trace
+    monkeypatch.setattr("relaxlab._solvers.admm_trace._HELD_ENTRIES", 100)
+    pd.testing.assert_frame_equal(rl.solve(block, trace=True).trace, whole, atol=1e-12)

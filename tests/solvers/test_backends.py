@@ -4,8 +4,8 @@ from reference import load_case
 
 import relaxlab as rl
 from relaxlab._problems.spec import ProblemSpec
-from relaxlab._solvers import backends
-from relaxlab._solvers.registry import configure
+from relaxlab._solvers.common import backends
+from relaxlab._solvers.configured import configure
 
 INSTALLED = [name.lower() for name in cp.installed_solvers()]
 MODELS = [("linf", "quadratic", "linf"), ("sdr", "semidefinite", "sdr_high")]

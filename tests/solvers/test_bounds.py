@@ -13,8 +13,8 @@ from reference import DATA, optimum
 
 import relaxlab as rl
 from relaxlab._problems.batch import ProblemBatch
-from relaxlab._problems.flat import as_batch
-from relaxlab._solvers.registry import configure
+from relaxlab._problems.inputs import Link
+from relaxlab._solvers.configured import configure
 from relaxlab._theory.descent import descent_bounds
 
 PROBLEMS = int(os.environ.get("RELAXLAB_BOUND_PROBLEMS", 0))
@@ -81,7 +81,7 @@ def test_descent_exact_and_lowrank_stay_below_the_optimum():
         problem = hostile_problem(seed)
         best, exact = true_optimum(problem), raw("exact", problem)
         lowrank = raw(f"sdr-lowrank[max_iterations={(7, 40, 200, 200)[seed % 4]}]", problem)
-        assert 0 < descent_bounds(as_batch(problem)).item() <= best, seed
+        assert 0 < descent_bounds(problem._batch).item() <= best, seed
         assert 0 < lowrank.lower_bound <= best, seed
         assert 0 < raw("exact[max_iterations=3]", problem).lower_bound <= best, seed
         assert exact.status == "optimal", seed
@@ -114,7 +114,7 @@ def test_correlated_users_of_unequal_power(snr_db):
         lowrank = rl.solve(problem, "sdr-lowrank")
         assert lowrank.status == "converged"
         assert lowrank.lower_bound >= linf * (1 - 5e-5)
-        assert descent_bounds(as_batch(problem)).item() == pytest.approx(linf, rel=2e-5)
+        assert descent_bounds(problem._batch).item() == pytest.approx(linf, rel=2e-5)
 
 
 @pytest.mark.parametrize("solver", ["sdr-lowrank", "sdr", "sdr-cuts", "linf", "exact"])
@@ -122,14 +122,14 @@ def test_a_run_cut_short_still_has_the_linf_bound(solver):
     problem = rl.Problem.random(16, 4, snr_db=20)
     solution = rl.solve(problem, solver, max_iterations=2)
     assert solution.status == "limit"
-    assert solution.lower_bound >= descent_bounds(as_batch(problem)).item()
+    assert solution.lower_bound >= descent_bounds(problem._batch).item()
 
 
 def test_descent_gives_each_row_of_a_batch_its_own_bound():
     problems = [rl.Problem.random(200, 40, snr_db=i, seed=i) for i in range(10)]  # in two blocks
     H, S = (np.array([getattr(problem, name) for problem in problems]) for name in "Hs")
-    batch = ProblemBatch.of(H, np.arange(10), S, np.arange(10.0))
-    alone = [descent_bounds(as_batch(problem)).item() for problem in problems]
+    batch = ProblemBatch.of(H, np.arange(10), S, np.arange(10.0), Link())
+    alone = [descent_bounds(problem._batch).item() for problem in problems]
     np.testing.assert_allclose(descent_bounds(batch), alone, rtol=1e-9)
 
 

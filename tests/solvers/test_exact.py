@@ -5,7 +5,6 @@ from runs import ctrl_c_after, small_run
 
 import relaxlab as rl
 from relaxlab._kernels import branch
-from relaxlab._problems.flat import as_batch
 from relaxlab._solvers import exact
 from relaxlab._theory.descent import balanced
 
@@ -25,7 +24,7 @@ def test_equals_exhaustive_search_on_600_problems():
         assert best * (1 - 1e-9) <= solution.lower_bound <= best, seed
 
         # At these sizes the tabu start is the optimum already, so also search from a poor one.
-        batch, cn = as_batch(problem), problem.c * 2 * problem.antennas
+        batch, cn = problem._batch, problem.c * 2 * problem.antennas
         form = balanced(batch.H, batch.S, batch.c)
         box, tree = branch.plant(*form, cn, np.full(problem.antennas, 1 + 1j))
         while tree.counts[0]:
@@ -36,7 +35,7 @@ def test_equals_exhaustive_search_on_600_problems():
 
 def test_rising_ceilings_prove_the_optimum_and_true_bounds_on_the_way(monkeypatch):
     monkeypatch.setattr(exact, "_DIRECT_NODES", 1)
-    monkeypatch.setattr(exact, "tabu", lambda *given: [-given[4].conj()])  # a poor incumbent
+    monkeypatch.setattr(exact, "tabu", lambda *given: [-given[1].conj()])  # a poor incumbent
     for seed in range(100):
         problem = small_problem(seed)
         solution, best = rl.solve(problem, "exact", trace=True), optimum(problem)

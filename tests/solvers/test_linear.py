@@ -69,3 +69,12 @@ def test_bussgang_gain_is_the_papers_equation():
     T = rl.Problem.random(3, 10).H
     expected = np.sqrt(2 * 5 / (np.pi * 10)) * np.diag(T @ T.conj().T).real ** -0.5
     np.testing.assert_allclose(rl.bussgang_gain(T, power=5), expected)
+
+
+def test_a_dead_subcarrier_is_named_by_zf_and_harmless_to_wf():
+    whole = rl.OFDM.random(6, 2, snr_db=10, dft_size=8, subcarriers=4)
+    problem = rl.OFDM(whole.H * [[[1]], [[1]], [[0]], [[1]]], whole.S, 10, 8, 4)
+    with pytest.raises(rl.InputError, match=r"H\[2\] has rank 0"):
+        rl.solve(problem, "zf")
+    spectrum = np.fft.fft(rl.solve(problem, "wf-ideal").z, axis=0)[problem.subcarriers]
+    assert list(abs(spectrum).max(axis=1) > 1e-12) == [True, True, False, True]

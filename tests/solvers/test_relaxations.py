@@ -1,3 +1,5 @@
+import math
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -93,3 +95,15 @@ def test_ctrl_c_inside_scs_is_an_interrupt_and_not_an_answer():
     rl.solve(rl.Problem.random(2, 1), "sdr")
     with ctrl_c_after(2.0):
         rl.solve(rl.Problem.random(64, 10), "sdr", tolerance=1e-14, time_limit=100)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 15])
+def test_lowrank_without_its_certificate_is_close_to_the_sdr_and_claims_nothing(snr_db):
+    problems = [rl.Problem.random(32, 7, snr_db=snr_db, seed=seed) for seed in range(12)]
+    full, quick = ([rl.solve(p, "sdr-lowrank", certify=c) for p in problems] for c in (True, False))
+    for proved, plain in zip(full, quick, strict=True):
+        assert (plain.lower_bound, plain.status) == (None, "converged")
+        assert plain.iterations <= proved.iterations
+        assert plain.details["relaxed_value"] == pytest.approx(proved.lower_bound, rel=3e-3)
+    ratios = [plain.objective / proved.objective for proved, plain in zip(full, quick, strict=True)]
+    assert math.prod(ratios) ** (1 / len(ratios)) < 1.03

@@ -1,0 +1,56 @@
+"""Blocks and OFDM symbols as the one flat problem that stacking their vectors gives."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from ..._problems.base import BaseProblem
+from ..._problems.flat import Problem
+from ..._problems.solution import Outcome
+from ..._problems.spec import ProblemSpec
+
+_ENTRY_ROUNDING = 8 * float(np.finfo(float).eps)  # of a DFT's entry, for each halving of its size
+
+
+def stacked(problem: BaseProblem) -> Problem:
+    """The flat problem with the same objective for z.ravel(). It forms A, so it must be small.
+
+    Each weighted bin of each antenna becomes a user who is sent 0. The SNR makes up for the added
+    users and power, so that the noise's term stays ρ²KUε².
+    """
+    if isinstance(problem, Problem):
+        return problem
+    A, b = problem._operator.dense()
+    snr_db = problem.snr_db + 10 * math.log10(len(b) / problem.users)
+    power = problem.power * problem.length
+    return Problem(A, b, snr_db, power, problem.bits, phase_bits=problem.phase_bits)
+
+
+def stacked_spec(spec: ProblemSpec) -> ProblemSpec:
+    """The size of the stacked problem."""
+    users = spec.users * spec.vectors + spec.antennas * spec.weighted_bins
+    return ProblemSpec(spec.antennas * spec.samples, users, None, spec.bits, spec.phase_bits)
+
+
+def on_stacked_problem(method: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """Let a method for flat problems take any kind, with a bound that is still a certificate."""
+
+    @wraps(method)
+    def on_any_problem(problem: BaseProblem, **options: Any) -> Outcome:
+        A, outcome = problem._operator, method(stacked(problem), **options)
+        if outcome.relaxed is not None and np.shape(outcome.relaxed) == (A.size,):
+            relaxed = np.reshape(outcome.relaxed, problem._spec.output_shape)
+            outcome = replace(outcome, relaxed=relaxed)
+        if A.samples == 1 or not outcome._lower_bound:
+            return outcome
+        # The stacked matrix is off by some E, and c by its last digits. Where f(v) is below the
+        # bound, ‖v‖² is below bound/c, so E moves √f by at most ‖E‖·√(bound/c).
+        error = 0.0 if A.bins is None else _ENTRY_ROUNDING * math.log2(A.samples)
+        share = 1e-13 + error * math.sqrt(A.samples * A.column_energies.sum() / A.c)
+        return replace(outcome, _lower_bound=outcome._lower_bound * max(1 - share, 0) ** 2)
+
+    return on_any_problem

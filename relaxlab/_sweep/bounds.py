@@ -1,0 +1,41 @@
+"""The slower lower bounds on an instance, cached so that its solvers and receivers share them."""
+
+import hashlib
+from functools import lru_cache
+
+import numpy as np
+
+from .._base.compiler import require_compiler
+from .._link.modulation import constellation
+from .._problems.base import BaseProblem
+from .._problems.spec import ProblemSpec
+from .._solvers.solve import solve
+from .._theory.ensemble import ensemble_bound
+from .draws import Draw, Stream
+
+_TOLERANCE = 1e-3  # of a bound, relative to the relaxation's value
+_MOST_CACHED = 2**14
+_linf_bounds: dict[bytes, float] = {}
+
+
+def linf_bound(problem: BaseProblem) -> float:
+    """The ℓ∞ relaxation, solved roughly. It is cached by the problem's content."""
+    require_compiler("The ℓ∞ lower bound", "use a study that needs no bound, such as ber")
+    digest = hashlib.sha256(repr((problem._spec, problem.c)).encode())
+    for array in (problem.H, problem.S):
+        digest.update(array.data)
+    key = digest.digest()
+    if key not in _linf_bounds:
+        if len(_linf_bounds) >= _MOST_CACHED:
+            _linf_bounds.clear()
+        _linf_bounds[key] = solve(problem, "linf", tolerance=_TOLERANCE).lower_bound or 0.0
+    return _linf_bounds[key]
+
+
+@lru_cache(maxsize=_MOST_CACHED)
+def ensemble_term(spec: ProblemSpec, seed: int, trial: int, snr_db: float) -> float:
+    """A Rayleigh instance's term of the bound on the mean. It draws the instance again."""
+    draw, modulation = Draw(seed, np.array([trial])), str(spec.modulation)
+    H = draw.complex_normal(Stream.CHANNEL, spec.users, spec.antennas)[0]
+    s = constellation(modulation)[draw.labels(modulation, spec.users)[0]]
+    return ensemble_bound(H, s, snr_db, int(draw.solver_seeds()[0]))
