@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from relaxlab._sweep.settings import Common, Counts, Numbers, Words, listed
     from relaxlab._sweep.study import Study, batched
 
-    from ._comparing import compare, snr_for
-    from ._export import to_latex, to_mat, to_pgfplots
     from ._loading import instance, load
     from ._sweep import plot, sweep
+    from ._tables.export import to_mat, to_pgfplots
+    from ._tables.latex import to_latex
     from .statistics import summarize
+    from .statistics._comparison import compare, snr_for
 
 __all__ = [
     "Common",
@@ -52,8 +53,9 @@ _HOMES = {
     "relaxlab._sweep.plan": ["Stopping"],
     "relaxlab._sweep.settings": ["Common", "Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
-    "._comparing": ["compare", "snr_for"],
-    "._export": ["to_latex", "to_mat", "to_pgfplots"],
+    ".statistics._comparison": ["compare", "snr_for"],
+    "._tables.export": ["to_mat", "to_pgfplots"],
+    "._tables.latex": ["to_latex"],
     "._loading": ["instance", "load"],
     "._sweep": ["plot", "sweep"],
     ".statistics": ["summarize"],

@@ -19,8 +19,8 @@ from relaxlab._sweep.study import Study, is_own_study
 from relaxlab._sweep.systems import Systems
 
 from . import _catalog, _loading
-from ._trials import Trials
 from .statistics import summarize
+from .statistics._trials import Trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

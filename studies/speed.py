@@ -11,8 +11,7 @@ import relaxlab as rl
 from relaxlab._sweep import settings as _settings
 
 from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics
-from . import _benchmarks as _bench
-from . import _wide_benchmarks as _wide
+from ._benchmarks import flat, wide
 from ._sweep import sweep_cells
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
@@ -20,7 +19,7 @@ __all__ = ["STUDY", "plot", "run", "summarize"]
 
 class _Benchmark(NamedTuple):
     unit: str
-    measure: Callable[[_bench.Case, str], _bench.Result]
+    measure: Callable[[flat.Case, str], flat.Result]
     solvers: Sequence[str] = ("admm",)
     sizes: Sequence[_settings.Size] = ((128, 16),)
     snr_db: Sequence[float] = (0.0, 10.0)
@@ -33,43 +32,39 @@ _PLAIN, _LIMIT = "× the speed of plain NumPy", "× the limit of memory, FFTs an
 _HOMOTOPY: dict[str, Any] = {"solvers": ["homotopy"], "snr_db": [10.0]}
 _CURVE = [-9.0, -6.0, -3.0, 0.0, 3.0, 6.0, 9.0, 12.0, 15.0]
 _BENCHMARKS = {
-    "recipe": _Benchmark(_RECIPE, _bench.against_recipe, sizes=_SMALL_TO_LARGE),
-    "tabu": _Benchmark(_RECIPE, _bench.against_recipe, ["admm-tabu"]),
-    "shared": _Benchmark("× the speed with a new channel each", _bench.shared_channel),
-    "threads": _Benchmark("× the speed of one thread", _bench.two_threads),
+    "recipe": _Benchmark(_RECIPE, flat.against_recipe, sizes=_SMALL_TO_LARGE),
+    "tabu": _Benchmark(_RECIPE, flat.against_recipe, ["admm-tabu"]),
+    "shared": _Benchmark("× the speed with a new channel each", flat.shared_channel),
+    "threads": _Benchmark("× the speed of one thread", flat.two_threads),
     "product-threads": _Benchmark(
-        "× one thread, for a plain matrix product", _bench.two_threads_product, snr_db=[0.0]
+        "× one thread, for a plain matrix product", flat.two_threads_product, snr_db=[0.0]
     ),
-    "single": _Benchmark("× the time of its share of a batch", _bench.single_solve),
+    "single": _Benchmark("× the time of its share of a batch", flat.single_solve),
     "peak": _Benchmark(
         "× the matrix-product rate",
-        _bench.share_of_peak,
+        flat.share_of_peak,
         ["admm", "squid", "c1po", "c2po", "ide2"],
         snr_db=[0.0],
     ),
-    "iteration": _Benchmark(
-        "ns per entry of H", _bench.iteration_time, sizes=_GROWTH, snr_db=[0.0]
-    ),
-    "memory": _Benchmark("bytes per entry of H", _bench.memory, sizes=_GROWTH, snr_db=[0.0]),
+    "iteration": _Benchmark("ns per entry of H", flat.iteration_time, sizes=_GROWTH, snr_db=[0.0]),
+    "memory": _Benchmark("bytes per entry of H", flat.memory, sizes=_GROWTH, snr_db=[0.0]),
     "exact": _Benchmark(
-        "× the speed of linf", _bench.against("linf", 30), ["exact"], [(16, 4)], [10.0]
+        "× the speed of linf", flat.against("linf", 30), ["exact"], [(16, 4)], [10.0]
     ),
-    "engine": _Benchmark(
-        "× the solver's time, added at 9 SNRs", _bench.engine(_CURVE), snr_db=[0.0]
-    ),
+    "engine": _Benchmark("× the solver's time, added at 9 SNRs", flat.engine(_CURVE), snr_db=[0.0]),
     "engine-point": _Benchmark(
-        "× the solver's time, added at 1 SNR", _bench.engine([0.0]), snr_db=[0.0]
+        "× the solver's time, added at 1 SNR", flat.engine([0.0]), snr_db=[0.0]
     ),
     "block": _Benchmark(
-        _PLAIN, partial(_wide.against_numpy, _wide.block), ["admm", "homotopy"], snr_db=[10.0]
+        _PLAIN, partial(wide.against_numpy, wide.block), ["admm", "homotopy"], snr_db=[10.0]
     ),
-    "block-limit": _Benchmark(_LIMIT, partial(_wide.share_of_limit, _wide.block), **_HOMOTOPY),
-    "ofdm": _Benchmark(_PLAIN, partial(_wide.against_numpy, _wide.ofdm), **_HOMOTOPY),
-    "ofdm-limit": _Benchmark(_LIMIT, partial(_wide.share_of_limit, _wide.ofdm), **_HOMOTOPY),
-    "ofdm-threads": _Benchmark("× the speed of one thread", _wide.two_threads, **_HOMOTOPY),
+    "block-limit": _Benchmark(_LIMIT, partial(wide.share_of_limit, wide.block), **_HOMOTOPY),
+    "ofdm": _Benchmark(_PLAIN, partial(wide.against_numpy, wide.ofdm), **_HOMOTOPY),
+    "ofdm-limit": _Benchmark(_LIMIT, partial(wide.share_of_limit, wide.ofdm), **_HOMOTOPY),
+    "ofdm-threads": _Benchmark("× the speed of one thread", wide.two_threads, **_HOMOTOPY),
     "sdr": _Benchmark(
         "× the speed of sdr",
-        _bench.against("sdr", 1),
+        flat.against("sdr", 1),
         ["sdr-lowrank"],
         [(64, 16), (128, 16)],
         [0.0],
@@ -111,7 +106,7 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     """Each repeat draws a batch of its own from the trial's seed."""
     cell = instances.settings
     size = cell["antennas"], cell["users"], cell["snr_db"]
-    cases = (_bench.Case.drawn(seed, *size) for seed in instances.seeds)
+    cases = (flat.Case.drawn(seed, *size) for seed in instances.seeds)
     value, runtime = np.transpose(
         [_BENCHMARKS[cell["benchmark"]].measure(c, cell["solver"]) for c in cases]
     )

@@ -4,8 +4,8 @@
 a `page` and fill its panels. Your fonts and theme win, and pyplot and `rcParams` are left alone.
 """
 
-from .._arranging import split_panels as split
-from .._arranging import varying
+from .._tables.reshape import split_panels as split
+from .._tables.reshape import varying
 from ._curves import curves, summary_of
 from ._curves import extra_keys as extra_keys  # for studies.plot alone
 from ._gaps import gaps

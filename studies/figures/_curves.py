@@ -12,7 +12,7 @@ from matplotlib.transforms import offset_copy
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 
-from .._arranging import arrange, split_panels, unproved_gaps
+from .._tables.reshape import arrange, split_panels, unproved_gaps
 from ..statistics import settings
 from ._axes import plain_log_ticks
 from ._page import Page, page

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._arranging import arrange, split_panels
+from .._tables.reshape import arrange, split_panels
 from ._curves import _log_scale
 from ._page import Page, Section, page
 from ._styles import ink

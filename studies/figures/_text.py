@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from .._arranging import PARTNERS
-from .._latex import LATEX
+from .._tables.latex import LATEX
+from .._tables.reshape import PARTNERS
 from ..statistics import settings
 from ._theme import is_default
 

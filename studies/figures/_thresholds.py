@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from relaxlab._base.checks import Array
 
-from .._arranging import arrange, split_panels
+from .._tables.reshape import arrange, split_panels
 from ..statistics import settings
 from ._axes import plain_log_ticks
 from ._page import Page, Section, page

@@ -8,9 +8,9 @@ from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 from relaxlab._store.stored import StoredRun
 
-from .._arranging import split_panels
-from .._trials import reading
+from .._tables.reshape import split_panels
 from ..statistics import settings, summarize
+from ..statistics._trials import read_trials
 from ._axes import plain_log_ticks
 from ._page import page
 from ._text import phrase, title
@@ -24,7 +24,7 @@ def _first_trials(trials: Any) -> pd.DataFrame:
         raise InputError("These rows hold no iterations: get them from studies.convergence.run.")
     if isinstance(trials, StoredRun):
         return trials.head(_MOST_TRIALS).rows()
-    _, (rows,), attrs = reading(trials)
+    _, (rows,), attrs = read_trials(trials)
     rows = rows[rows["trial"] < rows["trial"].min() + _MOST_TRIALS].copy()
     rows.attrs = attrs
     return rows

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from relaxlab._base.errors import InputError, SolverError, warn
 
-from .._arranging import arrange, split_panels, varying
+from .._tables.reshape import arrange, split_panels, varying
 from ._axes import plain_log_ticks
 from ._curves import _error_rates, _log_scale, _rate_keys
 from ._page import Page, Section, page

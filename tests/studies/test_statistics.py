@@ -10,7 +10,8 @@ from scipy import integrate, optimize, stats
 
 from relaxlab import studies
 from relaxlab._store.coverage import Ranges
-from relaxlab.studies import _tallies, ber, csi, statistics
+from relaxlab.studies import ber, csi, statistics
+from relaxlab.studies.statistics import _tallies
 
 
 def table(**columns):

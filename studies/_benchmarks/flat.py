@@ -157,7 +157,7 @@ def engine(snr_db: list[float]) -> Callable[[Case, str], Result]:
     """The time that a BER study adds to its solver's, as a share of the solver's."""
 
     def measure(case: Case, solver: str) -> Result:
-        from . import ber
+        from .. import ber
 
         users, antennas = case.H.shape[1:]
         started = perf_counter()

@@ -11,11 +11,8 @@ from relaxlab._base.errors import InputError
 from relaxlab._store.columns import group_codes
 from relaxlab._store.files import as_path, write_atomically
 
-from . import statistics
-from ._arranging import PARTNERS, arrange, unproved_gaps, with_index
-from ._latex import to_latex
-
-__all__ = ["to_latex", "to_mat", "to_pgfplots"]
+from .. import statistics
+from .reshape import PARTNERS, arrange, unproved_gaps, with_index
 
 
 def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from relaxlab._base.errors import InputError
 
-from . import statistics
-from ._arranging import unproved_gaps, with_index
+from .. import statistics
+from .reshape import unproved_gaps, with_index
 
 LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}

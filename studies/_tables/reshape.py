@@ -12,7 +12,7 @@ from relaxlab._solvers.options import parse, split
 from relaxlab._solvers.registry import solvers
 from relaxlab._store.columns import group_codes
 
-from .statistics import settings
+from ..statistics import settings
 
 _LABELLED = ("solver", "channel_model")
 # Lists of these may pair up, and a pair is then one setting.

@@ -10,8 +10,10 @@ from relaxlab._base.checks import Array, positive, suggest
 from relaxlab._base.errors import InputError, warn
 from relaxlab._store.columns import group_codes
 
-from . import _tallies, statistics
-from ._trials import Trials, last_iterations, reading
+from . import _tallies
+from ._estimators import Statistic, student_margin, total
+from ._summary import summarize, tabulate
+from ._trials import Trials, last_iterations, read_trials
 
 _TIE = 1e-12  # relative: equal answers can be scored a rounding apart
 
@@ -30,7 +32,7 @@ def compare(
     and two-sided `p_value`. `wins` counts the trials in which the first is lower, beside `ties` and
     `losses`. `failed` counts those left out because either failed.
     """
-    keys, chunks, attrs = reading(trials, [column], by)
+    keys, chunks, attrs = read_trials(trials, [column], by)
     if first == second:
         raise InputError(f"Both solvers are {first}: name two to compare.")
     labels: dict[str, None] = {}
@@ -62,7 +64,7 @@ def compare(
             )
 
     def difference(m: pd.DataFrame) -> dict[str, pd.Series]:
-        margin = statistics._margin(m).where(m["deviation"] > 0)
+        margin = student_margin(m).where(m["deviation"] > 0)
         t = m["mean"] * np.sqrt(m["n"] - 1) / m["deviation"].where(m["deviation"] > 0)
         p_value = (2 * stdtr(m["n"] - 1.0, -abs(t))).mask((m["least"] == 0) & (m["most"] == 0), 1.0)
         return {
@@ -73,13 +75,13 @@ def compare(
         }
 
     wanted = {
-        "difference": statistics.Statistic("difference", _tallies.moments, difference),
-        "wins": statistics.total(lambda rows: rows["difference"] < 0),
-        "ties": statistics.total(lambda rows: rows["difference"] == 0),
-        "losses": statistics.total(lambda rows: rows["difference"] > 0),
+        "difference": Statistic("difference", _tallies.moments, difference),
+        "wins": total(lambda rows: rows["difference"] < 0),
+        "ties": total(lambda rows: rows["difference"] == 0),
+        "losses": total(lambda rows: rows["difference"] > 0),
     }
     unshared = f"{first} and {second} share no instance: run both with the same seed and settings."
-    table = statistics._tabulated(pairs(), keys[:-1], wanted, unshared)
+    table = tabulate(pairs(), keys[:-1], wanted, unshared)
     caption = f"The {column} of {first}, less that of {second}."
     table.attrs = attrs | {"keys": keys[:-1], "caption": caption}
     return table.rename(columns={"difference_p": "p_value"})
@@ -95,7 +97,7 @@ def snr_for(
     extrapolated: a crossing outside them is NaN, and an end of the interval is then infinite.
     """
     level = np.log(positive("target", target))
-    summary = statistics.summarize(trials, column, by=by)
+    summary = summarize(trials, column, by=by)
     keys = [key for key in summary.attrs["keys"] if key != "snr_db"]
     rows = []
     for values, curve in summary.groupby(keys, sort=False, dropna=False):

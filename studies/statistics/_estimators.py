@@ -1,10 +1,4 @@
-"""Summaries: a row for each point and solver, with 95% intervals over its trials.
-
-    summarize(rows, "peak", worst=largest("peak"), slow=share(lambda rows: rows["runtime"] > 1))
-
-A statistic takes a column's name, or a function from some rows to their values. It leaves out NaN
-and the rows that failed. Written so, a summary also works on more rows than memory holds.
-"""
+"""The statistics that a summary can hold, each with its 95% interval where it has one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,16 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
-from relaxlab._base.errors import InputError
-from relaxlab._store.columns import first_positions, group_codes
-
 from . import _tallies
-from ._trials import Trials, last_iterations, reading
-
-__all__ = [
-    *("ENOUGH_TRIALS", "Statistic", "commonest", "error_rate", "largest", "mean", "median"),
-    *("settings", "share", "summarize", "timing", "total"),
-]
 
 Values = str | Callable[[pd.DataFrame], Any]
 _Columns = dict[str, pd.Series]  # by the suffix of their name
@@ -41,14 +26,14 @@ class Statistic:
     _of_nothing: Any = np.nan
 
 
-def _margin(m: pd.DataFrame) -> pd.Series:
+def student_margin(m: pd.DataFrame) -> pd.Series:
     """Student's half-width for the mean."""
     degrees = (m["n"] - 1).where(m["n"] > 1)
     return stdtrit(degrees, 0.975) * m["deviation"] / np.sqrt(degrees)
 
 
 def _student(m: pd.DataFrame) -> _Columns:
-    centre, margin = m["mean"], _margin(m)
+    centre, margin = m["mean"], student_margin(m)
     spread, signed = np.exp(margin / centre.where(centre > 0)), m["least"] < 0
     low, high = (
         (centre / spread).mask(signed, centre - margin),
@@ -152,7 +137,7 @@ def commonest(values: Values) -> Statistic:
     return Statistic(values, _tallies.counts, finish, "none")
 
 
-def _fitting(column: str) -> Statistic:
+def default_statistic(column: str) -> Statistic:
     """What suits a column that is given by its name alone."""
     if column.removeprefix("own_").removesuffix("_counted") in ("ber", "ser"):
         return error_rate(column)
@@ -164,91 +149,3 @@ def _fitting(column: str) -> Statistic:
         return columns if m["fractions"].any() else _clopper_pearson(m)
 
     return Statistic(column, _tallies.moments, finish)
-
-
-def summarize(
-    trials: Trials, /, *columns: str, by: Any = (), **statistics: Statistic
-) -> pd.DataFrame:
-    """A row for each point and solver, with its counts of `trials`, `failed` and `limit`.
-
-    Each of `columns` gets its mean, as `name`, `name_low` and `name_high`. With none, the columns
-    of your measure do, or else the objective. `by` names more columns to group by. Keywords add
-    statistics from `studies.statistics`.
-    """
-    named = [name for each in columns for name in ([each] if isinstance(each, str) else each)]
-    if not named:
-        own = [
-            name
-            for name in getattr(trials, "attrs", {}).get("metrics", [])
-            if name in trials.columns
-        ]
-        named = own or ["objective"] * (not statistics)
-    for name, statistic in statistics.items():
-        if not isinstance(statistic, Statistic):
-            raise InputError(f"{name}= must be a statistic, such as statistics.mean({name!r}).")
-    statistics |= {name: _fitting(name) for name in named if name not in statistics}
-    if "gap" in named and {"gap_at_least", "proved"} <= set(trials.columns):
-        # A gap that is not proved is only an upper limit, so it never comes alone.
-        statistics.setdefault("gap_at_least", mean("gap_at_least"))
-        statistics.setdefault("proved", mean("proved", interval=False))
-    needed = [each.values for each in statistics.values() if isinstance(each.values, str)]
-    keys, chunks, attrs = reading(trials, needed, by)
-    runs = (last_iterations(rows, keys) for rows in chunks)
-    summary = _tabulated(runs, keys, statistics, "No trial has finished yet: run the study.")
-    summary.attrs = attrs
-    return summary
-
-
-def _tabulated(
-    chunks: Any, keys: list[str], statistics: dict[str, Statistic], if_none: str
-) -> pd.DataFrame:
-    places: dict[tuple[Any, ...], int] = {}
-    counts = pd.DataFrame(columns=["trials", "failed", "limit"], dtype=int)
-    tallies: dict[str, Any] = dict.fromkeys(statistics)
-    for rows in chunks:
-        codes = group_codes(rows, keys)
-        seen = rows[keys].take(first_positions(codes)).astype(object)
-        points = seen.where(seen.notna(), None).itertuples(False, None)
-        groups = np.array([places.setdefault(point, len(places)) for point in points], int)[codes]
-        flags = {status: (rows["status"] == status).to_numpy() for status in ("failed", "limit")}
-        counts = pd.concat(
-            [counts, pd.DataFrame({"trials": 1, **flags}, groups).groupby(level=0).sum()]
-        )
-        counts = counts.groupby(level=0).sum()
-        if flags["failed"].any():
-            rows, groups = rows[~flags["failed"]], groups[~flags["failed"]]
-        for name, statistic in statistics.items():
-            tallies[name] = statistic._tally(tallies[name], _values(rows, name, statistic), groups)
-    if not places:
-        raise InputError(if_none)
-    columns = {**pd.DataFrame(list(places), columns=keys), **counts.astype(int)}
-    for name, statistic in statistics.items():
-        with np.errstate(all="ignore"):
-            finished = statistic._finish(tallies[name])
-        for suffix, column in finished.items():
-            missing = False if column.dtype == bool else statistic._of_nothing
-            columns[name + suffix] = column.reindex(range(len(places)), fill_value=missing)
-    return pd.DataFrame(columns)
-
-
-def _values(rows: pd.DataFrame, name: str, statistic: Statistic) -> pd.Series:
-    how = statistic.values
-    values = pd.Series(rows[how] if isinstance(how, str) else how(rows))
-    if statistic._tally is not _tallies.counts and not pd.api.types.is_numeric_dtype(values):
-        try:
-            return values.astype("Float64")
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{name} holds text, which has no mean: group by it with by=."
-            ) from error
-    return values
-
-
-def settings(summary: pd.DataFrame) -> pd.DataFrame:
-    """The columns that say which point and solver each row of a summary is."""
-    names = list(summary.columns)
-    return (
-        summary[names[: names.index("trials")]]
-        if "trials" in names
-        else summary.filter(summary.attrs.get("keys", []))
-    )

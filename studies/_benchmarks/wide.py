@@ -10,7 +10,7 @@ import relaxlab as rl
 from relaxlab._base.checks import Array
 from relaxlab._problems.operator import matched
 
-from ._benchmarks import Case, Result, best_of_turns, seconds
+from .flat import Case, Result, best_of_turns, seconds
 
 Wide = rl.Block | rl.OFDM
 _SAME = 0.01  # relative, between the objectives of one method in two programs

@@ -12,18 +12,20 @@ from relaxlab._store.pooling import once
 from relaxlab._store.stored import StoredRun
 from relaxlab._sweep.study import Study
 
-from ._catalog import settings_seen, study_of
+from .._catalog import settings_seen, study_of
 
 Trials: TypeAlias = pd.DataFrame | StoredRun
 
 
-class Reading(NamedTuple):
+class TrialChunks(NamedTuple):
     keys: list[str]  # the settings, which end in "solver"
     chunks: Iterator[pd.DataFrame]
     attrs: dict[str, Any]
 
 
-def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()) -> Reading:
+def read_trials(
+    trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()
+) -> TrialChunks:
     """`columns` must be there, and `by` names more settings than the run's own."""
     if not isinstance(trials, Trials) or not {"solver", "status"} <= set(trials.columns):
         raise InputError("This is not a table of trials: pass what a study's run or sweep returns.")
@@ -43,7 +45,7 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     keys.append("solver")
     attrs = trials.attrs | {"keys": keys}
     if isinstance(trials, StoredRun):
-        return Reading(keys, trials.chunks(), attrs)
+        return TrialChunks(keys, trials.chunks(), attrs)
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
@@ -52,7 +54,7 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     rows = once(rows, keys, [name for name in columns if name in numeric and name not in timed])
     if study and study.derive:
         rows = study.derive(rows.reset_index(drop=True))
-    return Reading(keys, iter([rows]), attrs)
+    return TrialChunks(keys, iter([rows]), attrs)
 
 
 def _joined_settings(rows: Any, study: Study | None) -> list[str]:

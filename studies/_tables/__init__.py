@@ -1,0 +1,1 @@
+"""Reshape summaries, and export them to LaTeX, pgfplots and MATLAB."""
