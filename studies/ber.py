@@ -19,7 +19,7 @@ _PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-id
 
 
 def _solve(instances: Instances) -> rl.Batch:
-    """An error rate reads no bound, so no solver need pay for one."""
+    """Solve without certificates, since an error rate needs no bound."""
     optional = instances.builtin and "certify" in instances.solver.options
     return instances.solve(certify=False) if optional else instances.solve()
 
@@ -42,10 +42,37 @@ def run(
     ber_floor: float | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
+    """Measure error rates for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
 
     With `precision`, a point stops once its 95% interval is within that share of its BER and rests
     on enough trials, or lies wholly below `ber_floor`. `trials` is then the most that it gets.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits, phase_bits
+        As in `studies.sweep`.
+    precision : float, optional
+        Stop a point once its 95% interval is within this share of its BER.
+    ber_floor : float, optional
+        With `precision`, also stop a point whose interval lies wholly below this BER.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each trial, point and solver, with `ber`, `ser` and `mse`, and the same counted on
+        drawn noise as `ber_counted` and so on.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ber
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ber.run(snr_db=[0, 10], solvers="zf", **small)
+    >>> len(rows)
+    4
     """
     study = STUDY if phase_bits is None else replace(STUDY, solvers=_PHASE_SOLVERS)
     return sweep(
@@ -56,18 +83,32 @@ def run(
 
 
 def stopping(precision: float | None, ber_floor: float | None = None) -> Stopping | None:
-    """The rule behind `run`'s settings of these names, for any sweep that measures `ber`."""
+    """Make the rule that stops a point early, for any sweep that measures `ber`.
+
+    Parameters
+    ----------
+    precision, ber_floor : float or None
+        As in `run`.
+
+    Returns
+    -------
+    Stopping or None
+        The value for `sweep`'s `stopping`. It is None if `precision` is.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import Stopping, ber
+    >>> isinstance(ber.stopping(precision=0.1), Stopping)
+    True
+    """
     if precision is None:
         if ber_floor is not None:
             raise rl.InputError(
                 "ber_floor stops points early, as precision does: pass precision too."
             )
         return None
-    for name, value in (
-        ("precision", precision),
-        ("ber_floor", 1 if ber_floor is None else ber_floor),
-    ):
-        if listed(name, [value])[0] <= 0:
+    for name, value in {"precision": precision, "ber_floor": ber_floor}.items():
+        if value is not None and listed(name, [value])[0] <= 0:
             raise rl.InputError(f"{name} is {value}, but it must be positive.")
 
     def finished(trials: Any) -> pd.DataFrame:
@@ -85,7 +126,7 @@ def stopping(precision: float | None, ber_floor: float | None = None) -> Stoppin
 
 
 def _too_skewed(summary: pd.DataFrame) -> pd.Series:
-    """Whether a point has too few trials for the skewness of its error rates.
+    """Return whether a point has too few trials for the skewness of its error rates.
 
     A sample that has missed the rare bad instances has both a low mean and a narrow interval, so
     stopping on the width alone favours such samples.
@@ -98,10 +139,32 @@ def _too_skewed(summary: pd.DataFrame) -> pd.Series:
 
 
 def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
-    """BER, SER and EVM with 95% intervals, "computed" from the noise's law or "counted"."""
-    suffix = (
-        "_counted" if listed("method", [method], ("computed", "counted")) == ["counted"] else ""
-    )
+    """Summarise the BER, SER and EVM, with 95% intervals.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+    method : {"computed", "counted"}
+        Whether errors are computed from the distribution of the noise, or counted on drawn noise.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver. `resolved` is false where fewer than 30 trials carry the
+        errors, and `upper_limit` is true where there are no errors.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ber
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ber.run(snr_db=[0, 10], solvers="zf", **small)
+    >>> summary = ber.summarize(rows)
+    >>> summary["snr_db"].tolist()
+    [0.0, 10.0]
+    """
+    (method,) = listed("method", [method], ("computed", "counted"))
+    suffix = "_counted" if method == "counted" else ""
     summary = statistics.summarize(
         trials,
         ber=statistics.error_rate(f"ber{suffix}"),
@@ -112,7 +175,7 @@ def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
         runtime=statistics.mean("runtime", interval=False),
     )
     summary[["evm", "evm_low", "evm_high"]] **= 0.5
-    summary.attrs["method"] = method.lower()
+    summary.attrs["method"] = method
     flags = {
         "ber_upper_limit": "upper_limit",
         "ber_resolved": "resolved",
@@ -125,7 +188,8 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     def computed(row: Any) -> str:
         if row.upper_limit:
             return f"< {row.ber_high:.1e}"
-        return f"{row.ber:.2e} [{row.ber_low:.1e}, {row.ber_high:.1e}]" + " ?" * (not row.resolved)
+        text = f"{row.ber:.2e} [{row.ber_low:.1e}, {row.ber_high:.1e}]"
+        return text if row.resolved else f"{text} ?"
 
     def counted(row: Any) -> str:
         return (
@@ -143,7 +207,32 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 def plot(
     trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
 ) -> Any:
-    """BER against SNR or `x`. `look` holds `hue`, `labels` and `width`, as in `studies.plot`."""
+    """Plot the BER against the SNR or `x`.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, if one panel is enough.
+    method : {"computed", "counted"}
+        Whether errors are computed from the distribution of the noise, or counted on drawn noise.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    **look
+        `hue`, `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ber
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ber.run(snr_db=[0, 10], solvers="zf", **small)
+    >>> figure = ber.plot(rows)
+    """
     from . import figures
 
     summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
@@ -158,8 +247,18 @@ STUDY = Study(
     run=run,
     sizes=[(16, 4), (128, 20)],
     solvers=[
-        *("admm", "admm-tabu", "sdr-lowrank", "squid", "c1po", "c2po", "msm", "ide2"),
-        *("mrt", "zf", "wf", "zf-ideal"),
+        "admm",
+        "admm-tabu",
+        "sdr-lowrank",
+        "squid",
+        "c1po",
+        "c2po",
+        "msm",
+        "ide2",
+        "mrt",
+        "zf",
+        "wf",
+        "zf-ideal",
     ],
     solve=_solve,
     measure=_measure,

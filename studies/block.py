@@ -35,15 +35,38 @@ def _solve(instances: Instances) -> rl.Batch:
 
 
 def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
-    """The error rates with the rows' `receiver`, for any sweep of blocks or OFDM symbols."""
-    receiver, pilots = instances.settings["receiver"], instances.settings["pilots"]
+    """Measure the error rates of a batch, as the hook of any study of blocks or OFDM symbols.
+
+    Parameters
+    ----------
+    instances : Instances
+        N instances, whose settings include `receiver` and `pilots`.
+    batch : Batch
+        A solver's answers to them.
+
+    Returns
+    -------
+    dict
+        `ber`, `ser`, `mse` and `noiseless_mse`, each with N values.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from relaxlab.studies import block, sweep
+    >>> study = replace(block.STUDY, name="mine", solve=None, measure=block.measure)
+    >>> own = dict(study=study, vary={"receiver": ["known"]}, constants={"pilots": 10})
+    >>> rows = sweep(length=4, snr_db=0, trials=1, solvers="zf", jobs=1, quiet=True, **own)
+    >>> "noiseless_mse" in rows
+    True
+    """
+    receiver = instances.settings["receiver"]
     rates = [
         rl.error_rates(
             problem,
             solution,
             solution.details["vector_rho"] if receiver == "genie" else None,
             receiver="known" if receiver in _BASELINES else receiver,
-            pilots=pilots,
+            pilots=instances.settings["pilots"],
             seed=int(seed),
         )
         for problem, solution, seed in zip(
@@ -55,8 +78,32 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
 
 
 def receivers(receiver: Words, pilots: int, symbols: float) -> tuple[list[str], dict[str, int]]:
-    """The receivers and the constants that `measure` needs, if each user gets that many symbols."""
-    names, (number,) = listed("receiver", receiver, RECEIVERS), listed("pilots", [pilots])
+    """Check a study's `receiver` and `pilots`, and return what `measure` needs.
+
+    Parameters
+    ----------
+    receiver : str or list of str
+        How users find ρ: "known", "pilots" or "blind".
+    pilots : int
+        The number of each user's symbols that serve as pilots.
+    symbols : int
+        The fewest symbols that a user receives in any of the problems.
+
+    Returns
+    -------
+    names : list of str
+        The receivers, for `sweep`'s `vary`.
+    constants : dict
+        The number of pilots, for `sweep`'s `constants`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import block
+    >>> block.receivers("known,pilots", pilots=4, symbols=50)
+    (['known', 'pilots'], {'pilots': 4})
+    """
+    names = listed("receiver", receiver, RECEIVERS)
+    (number,) = listed("pilots", [pilots])
     if number < 1 or number % 1:
         raise rl.InputError(f"pilots is {pilots}, but it must be a whole number, 1 or more.")
     if "pilots" in names and number >= symbols:
@@ -86,12 +133,41 @@ def run(
     phase_bits: Numbers | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each block, solver and receiver, by default at 128 × 10.
+    """Measure error rates for each block, solver and receiver, by default at 128 × 10.
 
     The design "joint" solves the block as one problem, once for all its receivers: ρ is "known",
     fitted to `pilots` symbols, or estimated "blind". The design "per-vector" solves each vector
     alone, with each solver that can. Its receivers are "genie", who is told a new ρ for every
     vector, and "shared", who is told the one ρ that is best for the block.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, length, trials, solvers, bits, phase_bits
+        As in `studies.sweep`.
+    receiver : str or list of str
+        How users find ρ: "known", "pilots" or "blind".
+    pilots : int
+        The number of each user's symbols that serve as pilots.
+    design : str or list of str
+        "joint", "per-vector" or both.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each trial, point, receiver and solver, with `ber`, `ser`, `mse` and
+        `noiseless_mse`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import block
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
+    >>> len(rows)
+    6
     """
     designs = listed("design", design, ("joint", "per-vector"))
     shortest = min(listed("length", length)) if "joint" in designs else np.inf
@@ -105,21 +181,41 @@ def run(
         for name in (names if each == "joint" else _BASELINES)
     ]
 
-    def possible(cell: Mapping[str, Any]) -> bool:
+    def is_supported(cell: Mapping[str, Any]) -> bool:
         kinds = rl.solvers()[cell["solver"].partition("[")[0].strip()].kinds
         return cell["design"] == "joint" or "flat" in kinds
 
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, length=length,
         trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits, study=STUDY, vary=vary,
-        constants=constants, only=possible, **common,
+        constants=constants, only=is_supported, **common,
     )  # fmt: skip
 
 
 def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
-    """BER, SER and two EVMs, with 95% intervals: `evm` with the noise, and `noiseless_evm`.
+    """Summarise the BER, the SER and the EVM with and without noise, with 95% intervals.
 
-    `method` says whether errors were computed from the noise's law, or counted on drawn noise.
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+    **more : Statistic
+        Further columns, from `studies.statistics`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver. The column `method` says whether errors were computed from
+        the distribution of the noise, or counted on drawn noise.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import block
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
+    >>> summary = block.summarize(rows)
+    >>> summary["receiver"].tolist()
+    ['known', 'pilots', 'blind']
     """
     summary = statistics.summarize(
         trials,
@@ -131,16 +227,34 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
         objective=statistics.mean("objective"),
         runtime=statistics.mean("runtime", interval=False),
     )
-    summary[
-        [name + end for name in ("evm", "noiseless_evm") for end in ("", "_low", "_high")]
-    ] **= 0.5
+    for name in ("evm", "noiseless_evm"):
+        summary[[name, f"{name}_low", f"{name}_high"]] **= 0.5
     methods = {"pilots": "computed given the pilots", "blind": "counted"}
     summary["method"] = [methods.get(name, "computed") for name in summary["receiver"]]
     return summary
 
 
 def table(summary: pd.DataFrame) -> pd.DataFrame:
-    """What the command prints."""
+    """Format a summary as the command line prints it.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        From `summarize`.
+
+    Returns
+    -------
+    DataFrame
+        The settings, and the BER and both EVMs as text.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import block
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
+    >>> block.table(block.summarize(rows)).columns[-3:].tolist()
+    ['BER [95%]', 'EVM', 'no noise']
+    """
 
     def rate(row: Any) -> str:
         if row.ber_upper_limit:
@@ -157,10 +271,29 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
-    """BER and EVM for each receiver, against the SNR and against the length, or against `x`.
+    """Plot the BER and EVM of each receiver, against the SNR and the length, or against `x`.
 
-    With both, the SNR is swept at the greatest length, and the length at the highest SNR. `look`
-    holds `labels` and `width`, as in `studies.plot`.
+    If both vary, the SNR is swept at the greatest length, and the length at the highest SNR.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import block
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
+    >>> figure = block.plot(rows)
     """
     from .figures import summary_of, wide
 

@@ -27,10 +27,11 @@ _ACCURACY, _CLAIMED_ITERATIONS = 1e-7, 50  # the paper's claim
 _FITTED_BELOW, _FITTED_POINTS = 1e-5, 5
 _LIMITS: dict[str, Any] = {"tolerance": 1e-12, "max_iterations": 300}  # by default
 _TRACED = ("penalty", "lagrangian", "delta_v", "delta_u", "flips")
+_CLAIM_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": ":"}
 
 
 def _solve(instances: Instances) -> rl.Batch:
-    """The study's limits are for relaxlab's solvers. Yours keep their own defaults."""
+    """Solve with a trace. The study's limits go to relaxlab's solvers, and never to a user's."""
     settings, known = instances.settings, instances.solver.options
     options: dict[str, Any] = {"trace": True} if "trace" in known else {}
     for name, default in _LIMITS.items():
@@ -59,7 +60,7 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
 
 
 def _fitted_rate(trace: dict[str, Any]) -> tuple[float, float]:
-    """The factor and R² of a line through log Δv, once Δv is small and λ and θ are final."""
+    """Fit a line to log Δv once Δv is small and λ and θ are final. Return its factor and R²."""
     moving = (trace["delta_v"] > _FITTED_BELOW) | (trace.get("flips", 0) > 0)
     if "penalty" in trace:
         moving |= trace["penalty"] != trace["penalty"][-1]
@@ -84,15 +85,39 @@ def run(
     max_iterations: int = _LIMITS["max_iterations"],
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each iteration of each run, by default at 16 × 4, for any solver with a trace.
+    """Record each iteration of each run, by default at 16 × 4, for any solver with a trace.
 
     The default compares the paper's schedule with that of the authors' program. `reached`, `rate`,
     `fit`, `status` and `runtime` describe the whole run, and are the same in all its rows.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits
+        As in `studies.sweep`.
+    tolerance : float
+        The stopping tolerance for relaxlab's solvers, unless a label sets its own.
+    max_iterations : int
+        Their limit on iterations, likewise.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each iteration, with the relative steps `delta_v` and `delta_u`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import convergence
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = convergence.run(snr_db=0, solvers="admm", **small)
+    >>> rows["iteration"].head(3).tolist()
+    [1, 2, 3]
     """
-    (tolerance,), (limit,) = (
-        listed("tolerance", [tolerance]),
-        listed("max_iterations", [max_iterations]),
-    )
+    (tolerance,) = listed("tolerance", [tolerance])
+    (limit,) = listed("max_iterations", [max_iterations])
     if tolerance <= 0 or limit < 1 or limit % 1:
         raise rl.InputError(
             "tolerance must be positive, and max_iterations a whole number, 1 or more."
@@ -105,7 +130,28 @@ def run(
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """For each SNR: when Δv reaches 1e-7, and the fitted rate. `reached` is a median."""
+    """Summarise when Δv reaches 1e-7, and the rate at which it falls late in a run.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver. `reached` is the median iteration, and `rate` the mean
+        factor for each iteration.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import convergence
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = convergence.run(snr_db=0, solvers="admm", **small)
+    >>> summary = convergence.summarize(rows)
+    >>> summary["trials"].tolist()
+    [2]
+    """
 
     def share(test: Any) -> statistics.Statistic:
         return statistics.share(
@@ -138,64 +184,96 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 def plot(
     trials: Any, ax: Any = None, *, x: str | None = None, y: str | None = None, **look: Any
 ) -> Any:
-    """The median over trials at each iteration, with a band from the 10th to the 90th percentile.
+    """Plot the median over trials at each iteration, with a band from 10% to 90% of them.
 
-    If every solver is ADMM, it shows Δv and Δu as the paper does. Otherwise it shows the objective,
-    or the column `y`. With `x`, it shows the last objective against that setting.
+    If every solver is ADMM, it shows Δv and Δu as the paper does. Otherwise it shows the objective.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, if one panel is enough.
+    x : str, optional
+        A setting against which to plot the last iteration's value instead.
+    y : str, optional
+        Another column to show.
+    **look
+        `hue`, `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import convergence
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = convergence.run(snr_db=0, solvers="admm", **small)
+    >>> figure = convergence.plot(rows)
     """
     from . import figures
 
     if x not in (None, "iteration"):
         summary = figures.summary_of(trials, summarize)
-        summary = statistics.summarize(trials, y) if y and y not in summary else summary
+        if y and y not in summary:
+            summary = statistics.summarize(trials, y)
         return figures.curves(summary, y or "objective", x=x, ax=ax, **look)
     if not (y or ax or look.keys() & {"hue", "log"}):
         cases = figures.split_traces(trials, but="snr_db")
         if all(rows["delta_u"].notna().any() for _, rows in cases):
-            return _as_in_the_paper(cases, **look)
+            return _plot_as_in_paper(cases, **look)
     return figures.traces(trials, y or "objective", ax=ax, **look)
 
 
-def _as_in_the_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: Any) -> Any:
-    """For each solver: Δv, Δu, and the share of runs that have reached the claimed accuracy."""
+def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: Any) -> Any:
+    """Draw three panels for each solver: Δv, Δu, and the share of runs that meet the claim."""
     from . import figures
 
     summary = pd.concat([case for case, _ in cases], ignore_index=True)
-    shared, count = figures.title(summary, "snr_db"), summary["trials"].max()
-    claim: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": ":"}
+    shared = figures.title(summary, "snr_db")
+    count = summary["trials"].max()
+    trials = "1 trial" if count == 1 else f"{count} trials"
+    heading = f"{shared}, {trials}" if shared else trials
     with figures.page(summary, hue="snr_db", **look) as page:
-        heading = f"{shared}, {count} trial{'s' * int(count > 1)}".lstrip(", ")
         upright = page.narrow and len(cases) <= 2  # a column for each solver
-        axes = page.panels(3 * len(cases), None, len(cases) if upright else 3, (3.3, 2.8), heading)
+        columns = len(cases) if upright else 3
+        axes = page.panels(3 * len(cases), columns=columns, size=(3.3, 2.8), heading=heading)
         for k, (case, rows) in enumerate(cases):
-            v, u, share = axes[k :: len(cases)] if upright else axes[3 * k : 3 * k + 3]
-            rest = [
-                part for part in figures.title(case).split(", ") if part not in shared.split(", ")
-            ]
-            name = ", ".join([case["solver"].iloc[0], *rest])
-            for ax, step in ((v, "v"), (u, "u")):
-                page.bands(ax, rows, f"delta_{step}")
-                ax.axhline(_ACCURACY, **claim)
-                ax.set(yscale="log", ylim=(1e-13, 5))
-                page.label(ax, "iteration", f"Relative step Δ{step}", name)
-            page.curves(share, _reached(rows), "iteration", "percent", markevery=0.2)
-            share.set_ylim(-3, 103)
-            page.label(share, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", name)
-            for ax in (v, u, share):
-                ax.axvline(_CLAIMED_ITERATIONS, **claim)
-                if upright:
+            panels = axes[k :: len(cases)] if upright else axes[3 * k : 3 * k + 3]
+            parts = figures.title(case).split(", ")
+            rest = [part for part in parts if part not in shared.split(", ")]
+            _draw_solver(page, panels, rows, ", ".join([case["solver"].iloc[0], *rest]))
+            if upright:
+                for ax in panels:
                     ax.label_outer()
-                    ax.set_title(ax.get_title() * (ax is v))
+                for ax in panels[1:]:
+                    ax.set_title("")
         for ax in axes:
             ax.set_xlim(0, max(rows["iteration"].max() for _, rows in cases))
         words = f"the paper's claim: 1e-7 by iteration {_CLAIMED_ITERATIONS}"
-        page.legend([page.band_key(), page.key(words, **claim)])
+        page.legend([page.band_key(), page.key(words, **_CLAIM_LINE)])
     return page.figure
 
 
-def _reached(rows: pd.DataFrame) -> pd.DataFrame:
-    """For each SNR and iteration, the share of the runs that have reached the accuracy by then."""
-    steps, curves = np.arange(rows["iteration"].to_numpy().max() + 1), []
+def _draw_solver(page: Any, panels: list[Any], rows: pd.DataFrame, title: str) -> None:
+    v, u, share = panels
+    for ax, step in ((v, "v"), (u, "u")):
+        page.bands(ax, rows, f"delta_{step}")
+        ax.axhline(_ACCURACY, **_CLAIM_LINE)
+        ax.set(yscale="log", ylim=(1e-13, 5))
+        page.label(ax, "iteration", f"Relative step Δ{step}", title)
+    page.curves(share, _share_reached(rows), "iteration", "percent", markevery=0.2)
+    share.set_ylim(-3, 103)
+    page.label(share, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", title)
+    for ax in panels:
+        ax.axvline(_CLAIMED_ITERATIONS, **_CLAIM_LINE)
+
+
+def _share_reached(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the percentage of runs that have reached the accuracy, by SNR and iteration."""
+    steps = np.arange(rows["iteration"].to_numpy().max() + 1)
+    curves = []
     for snr, own in rows.drop_duplicates(["seed", "trial", "snr_db"]).groupby("snr_db"):
         percent = 100 * np.searchsorted(np.sort(own["reached"]), steps, side="right") / len(own)
         curves.append(pd.DataFrame({"snr_db": snr, "iteration": steps, "percent": percent}))

@@ -22,24 +22,26 @@ _EXPONENTS = {"variance": 0.5, "linear": 1.0}
 _UNIT_POWER = ("rayleigh", "rician", "correlated", "los")
 
 
-def _estimated(instances: Instances) -> Instances:
-    """√(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH for the mixing "linear"."""
+def _with_estimation_error(instances: Instances) -> Instances:
+    """Give the solver √(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH for the mixing "linear"."""
     settings, H = instances.settings, instances.H
-    delta, exponent = settings["delta"], _EXPONENTS[settings["mixing"]]
+    delta = settings["delta"]
     if delta == 0:
         return instances
-    draw, shape = _ERRORS[settings["errors"]], (*H.shape[1:-1], 2 * H.shape[-1])
+    draw = _ERRORS[settings["errors"]]
+    shape = (*H.shape[1:-1], 2 * H.shape[-1])
     error = np.array([draw(rng, shape) for rng in instances.generators()]).view(complex)
     if settings["channel_model"].partition("[")[0] not in _UNIT_POWER:
         # Such a channel has its own scale.
         error *= np.sqrt(np.mean(abs(H) ** 2, axis=tuple(range(1, H.ndim)), keepdims=True))
+    exponent = _EXPONENTS[settings["mixing"]]
     return instances.estimated((1 - delta) ** exponent * H + delta**exponent * error)
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     settings = instances.settings
-    heard = {name: settings[name] for name in ("receiver", "pilots") if name in settings}
-    return instances.true.error_rates(batch.z, batch.receiver_rho, **heard)
+    reception = {name: settings[name] for name in ("receiver", "pilots") if name in settings}
+    return instances.true.error_rates(batch.z, batch.receiver_rho, **reception)
 
 
 def run(
@@ -68,7 +70,7 @@ def run(
     ber_floor: float | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """The ber study with z and ρ chosen for an estimate of H, by default at 128 × 16.
+    """Run the ber study with z and ρ chosen for an estimate of H, by default at 128 × 16.
 
     The estimate is √(1 − δ)H + √δ·ΔH, or (1 − δ)H + δΔH with mixing="linear". ΔH has the variance
     of the entries of H. `objective` is on the estimate; the error rates are on the true channel.
@@ -76,30 +78,73 @@ def run(
     `length` makes the problems blocks, and the settings from `dft_size` on make them OFDM symbols,
     as in `sweep`. Each subcarrier has an independent ΔH. Their users are told the solver's ρ,
     unless `receiver` names others, as in the block study. There are 10 `pilots` by default.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits, phase_bits, length, dft_size
+        As in `studies.sweep`.
+    subcarriers, bins, taps, emission, subcarrier_spacing
+        As in `studies.sweep`.
+    delta : float or list of float
+        The weight δ of the error, from 0 to 1.
+    errors : str or list of str
+        The distribution of ΔH: "gaussian" or "uniform".
+    mixing : str or list of str
+        How ΔH enters the estimate: "variance" or "linear".
+    receiver : str or list of str
+        How users find ρ: "known", "pilots" or "blind".
+    pilots : int
+        The number of each user's symbols that serve as pilots.
+    precision : float, optional
+        Stop a point once its 95% interval is within this share of its BER.
+    ber_floor : float, optional
+        With `precision`, also stop a point whose interval lies wholly below this BER.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        The ber study's columns, with `errors`, `mixing` and `delta`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import csi
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = csi.run(delta=[0, 0.2], errors="gaussian", solvers="zf", **small)
+    >>> len(rows)
+    4
     """
     vary = {
         "errors": listed("errors", errors, list(_ERRORS)),
         "mixing": listed("mixing", mixing, list(_EXPONENTS)),
-        "delta": (weights := listed("delta", delta)),
+        "delta": listed("delta", delta),
     }
-    for weight in weights:
+    for weight in vary["delta"]:
         if not 0 <= weight <= 1:
             raise rl.InputError(f"delta is {weight}, but it is a share: keep it from 0 to 1.")
-    ofdm: dict[str, Any] = {"dft_size": dft_size, "subcarriers": subcarriers, "bins": bins}
-    ofdm |= {"taps": taps, "emission": emission, "subcarrier_spacing": subcarrier_spacing}
+    ofdm: dict[str, Any] = {
+        "dft_size": dft_size,
+        "subcarriers": subcarriers,
+        "bins": bins,
+        "taps": taps,
+        "emission": emission,
+        "subcarrier_spacing": subcarrier_spacing,
+    }
     if common.get("measure") and emission is not None and any(listed("emission", emission)):
         message = (
             "With emission weights, a solution's rho includes their price. If your measure "
             "computes error rates, it must use receiver_rho, or pass the whole Solution."
         )
         warnings.warn(message, StudyWarning, stacklevel=2)
-    own: dict[str, Any] = {"vary": vary}
+    constants = None
     if receiver is not None or pilots is not None:
-        vary["receiver"], own["constants"] = block.receivers(
-            "pilots" if receiver is None else receiver,
-            10 if pilots is None else pilots,
-            symbols := _symbols(length, ofdm),
-        )
+        symbols = _fewest_symbols(length, ofdm)
+        receiver = "pilots" if receiver is None else receiver
+        pilots = 10 if pilots is None else pilots
+        vary["receiver"], constants = block.receivers(receiver, pilots, symbols)
         if symbols == 1 and vary["receiver"] != ["known"]:
             raise rl.InputError(
                 "A receiver needs many symbols to estimate ρ: pass length for blocks, or "
@@ -108,12 +153,13 @@ def run(
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
         solvers=solvers, bits=bits, phase_bits=phase_bits, length=length, study=STUDY,
-        stopping=ber.stopping(precision, ber_floor), **ofdm, **own, **common,
+        stopping=ber.stopping(precision, ber_floor), vary=vary, constants=constants,
+        **ofdm, **common,
     )  # fmt: skip
 
 
-def _symbols(length: Counts, ofdm: dict[str, Any]) -> float:
-    """The fewest symbols that a user receives in any of the problems."""
+def _fewest_symbols(length: Counts, ofdm: dict[str, Any]) -> float:
+    """Return the fewest symbols that a user receives in any of the problems."""
     if length is not None:
         return float(min(listed("length", length)))
     if ofdm["bins"] is not None:
@@ -124,7 +170,29 @@ def _symbols(length: Counts, ofdm: dict[str, Any]) -> float:
 
 
 def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
-    """The ber study's summary. The blind receiver's errors are counted, whatever `method` is."""
+    """Summarise as the ber study does. The blind receiver's errors are always counted.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+    method : {"computed", "counted"}
+        Whether errors are computed from the distribution of the noise, or counted on drawn noise.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import csi
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = csi.run(delta=[0, 0.2], errors="gaussian", solvers="zf", **small)
+    >>> summary = csi.summarize(rows)
+    >>> summary["delta"].tolist()
+    [0.0, 0.2]
+    """
     summary = ber.summarize(trials, method)
     if summary.attrs["method"] == "computed" and "blind" in set(summary.get("receiver", ())):
         summary.attrs["method"] = "computed, or counted if blind"
@@ -134,7 +202,32 @@ def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
 def plot(
     trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
 ) -> Any:
-    """BER against δ or `x`, with a panel for each model of the error and each receiver."""
+    """Plot the BER against δ or `x`, with a panel for each error model and receiver.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, if one panel is enough.
+    method : {"computed", "counted"}
+        Whether errors are computed from the distribution of the noise, or counted on drawn noise.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    **look
+        `hue`, `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import csi
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = csi.run(delta=[0, 0.2], errors="gaussian", solvers="zf", **small)
+    >>> figure = csi.plot(rows)
+    """
     from . import figures
 
     summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
@@ -150,7 +243,7 @@ STUDY = replace(
     varies=("errors", "mixing", "delta", "receiver"),
     after_solving=("receiver",),
     constants=("pilots",),
-    prepare=_estimated,
+    prepare=_with_estimation_error,
     measure=_measure,
     summarize=summarize,
     plot=plot,

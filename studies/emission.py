@@ -1,5 +1,6 @@
 """How much error does it cost to keep coarse DACs out of the adjacent channels?"""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -25,6 +26,13 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     return columns
 
 
+def _has_adjacent_channels(cell: Mapping[str, Any]) -> bool:
+    """Raise `InputError` unless the DFT has room for them, which an ACLR needs at any weight."""
+    band = {name: cell[name] for name in ("dft_size", "subcarriers")}
+    rl.OFDM.random(antennas=1, users=1, taps=1, emission=1, **band)
+    return True
+
+
 def run(
     *,
     antennas: Counts = None,
@@ -43,31 +51,77 @@ def run(
     phase_bits: Numbers | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each OFDM symbol, weight, DFT size and solver, by default at 32 × 4.
+    """Measure errors and emission for each OFDM symbol, weight and solver, by default at 32 × 4.
 
     `emission` is the weight on the two adjacent channels, which the linear precoders ignore. The
     oversampling is `dft_size` over `subcarriers`. `aclr_db` is the band's power over that of the
     stronger adjacent channel, and `in_band` is the band's share of all the power.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, dft_size, subcarriers, taps, subcarrier_spacing
+        As in `studies.sweep`.
+    emission, trials, solvers, phase_bits
+        As in `studies.sweep`.
+    receiver : str or list of str
+        How users find ρ: "known", "pilots" or "blind".
+    pilots : int
+        The number of each user's symbols that serve as pilots.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        The block study's columns, with `aclr_db` and `in_band`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import emission
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = emission.run(dft_size=64, subcarriers=12, emission=[0, 3], solvers="zf", **small)
+    >>> len(rows)
+    4
     """
     names, constants = block.receivers(receiver, pilots, min(listed("subcarriers", subcarriers)))
-
-    def has_room(cell: Any) -> bool:
-        """An ACLR needs room for the adjacent channels, even with no weight."""
-        band = {name: cell[name] for name in ("dft_size", "subcarriers")}
-        return bool(rl.OFDM.random(1, 1, taps=1, emission=1, **band))
 
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, dft_size=dft_size,
         subcarriers=subcarriers, taps=taps, subcarrier_spacing=subcarrier_spacing,
         emission=emission, trials=trials, solvers=solvers, phase_bits=phase_bits, study=STUDY,
-        vary={"receiver": names}, constants=constants, only=has_room, **common,
+        vary={"receiver": names}, constants=constants, only=_has_adjacent_channels, **common,
     )  # fmt: skip
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """The block study's summary, with the means of `aclr_db` and `in_band`."""
-    aclr, in_band = statistics.mean("aclr_db"), statistics.mean("in_band", interval=False)
-    return block.summarize(trials, aclr_db=aclr, in_band=in_band)
+    """Summarise as the block study does, and add the means of `aclr_db` and `in_band`.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import emission
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = emission.run(dft_size=64, subcarriers=12, emission=[0, 3], solvers="zf", **small)
+    >>> summary = emission.summarize(rows)
+    >>> summary["emission"].tolist()
+    [0.0, 3.0]
+    """
+    return block.summarize(
+        trials,
+        aclr_db=statistics.mean("aclr_db"),
+        in_band=statistics.mean("in_band", interval=False),
+    )
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -80,10 +134,27 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
-    """The EVM without noise against the ACLR, as the weight varies, for each DFT size.
+    """Plot the EVM without noise against the ACLR as the weight varies, for each DFT size.
 
-    With `x`, each of the two is drawn against that setting. `look` holds `labels` and `width`, as
-    in `studies.plot`.
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    x : str, optional
+        A setting against which to plot each of the two instead.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import emission
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = emission.run(dft_size=64, subcarriers=12, emission=[0, 3], solvers="zf", **small)
+    >>> figure = emission.plot(rows)
     """
     from .figures import summary_of, wide
 

@@ -24,9 +24,35 @@ def run(
     ber_floor: float | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """The ber study over several constellations, by default at 128 × 10 against ideal ZF.
+    """Run the ber study over several constellations, by default at 128 × 10 against ideal ZF.
 
     Users are taken to know ρ for every symbol vector, as in the paper. That flatters QAM.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits
+        As in `studies.sweep`.
+    precision : float, optional
+        Stop a point once its 95% interval is within this share of its BER.
+    ber_floor : float, optional
+        With `precision`, also stop a point whose interval lies wholly below this BER.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        The same columns as in the ber study.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import modulation
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = modulation.run(snr_db=10, solvers="zf", **small)
+    >>> rows["modulation"].unique().tolist()
+    ['qpsk', '16qam', '64qam']
     """
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,

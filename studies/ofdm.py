@@ -14,19 +14,24 @@ __all__ = ["PRESETS", "STUDY", "plot", "run", "signals", "summarize"]
 
 # The published simulator's sizes, which are LTE's bands, by their bandwidth.
 PRESETS = {
-    name: {"antennas": 128, "users": 16, "subcarriers": band, "dft_size": size, "taps": 10}
-    for name, band, size in (
-        *(("1.4mhz", 72, 128), ("3mhz", 144, 256), ("5mhz", 300, 512)),
-        *(("10mhz", 600, 1024), ("15mhz", 900, 1536), ("20mhz", 1200, 2048)),
-    )
+    name: {"antennas": 128, "users": 16, "subcarriers": subcarriers, "dft_size": size, "taps": 10}
+    for name, subcarriers, size in [
+        ("1.4mhz", 72, 128),
+        ("3mhz", 144, 256),
+        ("5mhz", 300, 512),
+        ("10mhz", 600, 1024),
+        ("15mhz", 900, 1536),
+        ("20mhz", 1200, 2048),
+    ]
 }
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
-    columns = block.measure(instances, batch) | {"bound": (bound := instances.linf_bound())}
+    columns = block.measure(instances, batch)
+    columns["bound"] = instances.linf_bound()
     if instances.solver.quantized:  # an ideal precoder may lie below the bound
         with np.errstate(divide="ignore"):
-            columns["certified_gap"] = batch.objective / bound - 1
+            columns["certified_gap"] = batch.objective / columns["bound"] - 1
     return columns
 
 
@@ -51,23 +56,60 @@ def run(
     phase_bits: Numbers | None = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each OFDM symbol, solver and receiver. One solve serves all the receivers.
+    """Measure error rates and certified gaps for each OFDM symbol, solver and receiver.
 
-    By default it is 32 × 4 with 72 of 128 bins and 4 taps. A `preset` from "1.4mhz" to "20mhz"
-    gives the published simulator's sizes, and any size that you give wins. `certified_gap` is
-    objective/bound − 1 against the ℓ∞ certificate, so the true gap is at most that.
+    One solve serves all the receivers. By default it is 32 × 4 with 72 of 128 bins and 4 taps. A
+    `preset` from "1.4mhz" to "20mhz" gives the published simulator's sizes, and any size that you
+    give wins. `certified_gap` is objective/bound − 1 against the ℓ∞ certificate, so the true gap is
+    at most that.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, dft_size, subcarriers, bins, taps
+        As in `studies.sweep`.
+    subcarrier_spacing, emission, trials, solvers, bits, phase_bits
+        As in `studies.sweep`.
+    preset : str, optional
+        A key of `PRESETS`.
+    receiver : str or list of str
+        How users find ρ: "known", "pilots" or "blind".
+    pilots : int
+        The number of each user's symbols that serve as pilots.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        The block study's columns, with `bound` and `certified_gap`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ofdm
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ofdm.run(dft_size=32, subcarriers=12, snr_db=10, solvers="zf", **small)
+    >>> len(rows)
+    6
     """
     sizes: dict[str, Any] = {"dft_size": 128, "subcarriers": 72}
     if preset is not None:
         chosen = PRESETS[listed("preset", [preset], list(PRESETS))[0]]
-        # A file has its own array and its own delays.
-        sizes = {
-            name: chosen[name] for name in (chosen if common.get("channels") is None else sizes)
-        }
+        if common.get("channels") is None:
+            sizes = dict(chosen)
+        else:  # a file has its own array and its own delays
+            sizes = {name: chosen[name] for name in sizes}
     if bins is not None:
         del sizes["subcarriers"]
-    given = {"antennas": antennas, "users": users, "dft_size": dft_size, "taps": taps}
-    given |= {"subcarriers": subcarriers, "bins": bins}
+    given = {
+        "antennas": antennas,
+        "users": users,
+        "dft_size": dft_size,
+        "taps": taps,
+        "subcarriers": subcarriers,
+        "bins": bins,
+    }
     sizes |= {name: value for name, value in given.items() if value is not None}
     symbols = min(listed("subcarriers", sizes.get("subcarriers", np.size(bins))))  # type: ignore[arg-type]
     names, constants = block.receivers(receiver, pilots, symbols)
@@ -79,9 +121,32 @@ def run(
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """The block study's summary, with the mean `certified_gap` and the mean `bound`."""
-    gap, bound = statistics.mean("certified_gap"), statistics.mean("bound", interval=False)
-    return block.summarize(trials, certified_gap=gap, bound=bound)
+    """Summarise as the block study does, and add the mean `certified_gap` and `bound`.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ofdm
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ofdm.run(dft_size=32, subcarriers=12, snr_db=10, solvers="zf", **small)
+    >>> summary = ofdm.summarize(rows)
+    >>> summary["receiver"].tolist()
+    ['known', 'pilots', 'blind']
+    """
+    return block.summarize(
+        trials,
+        certified_gap=statistics.mean("certified_gap"),
+        bound=statistics.mean("bound", interval=False),
+    )
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -89,11 +154,33 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The spectra and the constellation of each point and solver among some rows, or a summary.
+    """Compute the spectra and the received constellation of each point and solver.
 
-    Rows hold no samples, so this solves the first `symbols` trials again. The first table has the
-    mean powers `transmitted` and `received` on each bin, by its `frequency` from the centre. The
-    second has the `value` ρy of each symbol, with noise.
+    Rows hold no samples, so this solves the first trials again.
+
+    Parameters
+    ----------
+    trials : DataFrame
+        Some rows that `run` returned, or their summary.
+    symbols : int
+        How many trials, each one OFDM symbol, to solve again.
+
+    Returns
+    -------
+    spectra : DataFrame
+        The mean powers `transmitted` and `received` on each bin, by its `frequency` from the
+        centre.
+    constellation : DataFrame
+        The `value` ρy of each symbol, with noise.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ofdm
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ofdm.run(dft_size=32, subcarriers=12, snr_db=10, solvers="zf", **small)
+    >>> spectra, constellation = ofdm.signals(rows, symbols=1)
+    >>> spectra["frequency"].nunique()
+    32
     """
     summary = trials if "trial" not in trials else statistics.summarize(trials)
     stated = trials.attrs.get("settings", {})
@@ -104,13 +191,14 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
     points = statistics.settings(summary).to_dict("records")
     for point, count in zip(points, summary["trials"], strict=True):
         rows = pd.DataFrame({**point, "seed": seed, "trial": range(min(symbols, count))})
-        rows.attrs, powers = trials.attrs, []
-        heard = {"receiver": point.get("receiver", "known"), "pilots": stated.get("pilots", 10)}
+        rows.attrs = trials.attrs
+        powers = []
+        reception = {"receiver": point.get("receiver", "known"), "pilots": stated.get("pilots", 10)}
         for trial in rows.index:
             problem: Any = instance(rows, trial)
             solution = rl.solve(problem, point["solver"])
             powers.append(rl.spectra(problem, solution.z))
-            y = rl.equalized(problem, solution, **heard, seed=trial)
+            y = rl.equalized(problem, solution, **reception, seed=trial)
             values.append(pd.DataFrame({**point, "value": y.ravel()}))
         sent, received = np.fft.fftshift(np.mean(powers, axis=0), axes=1)
         frequency = np.arange(len(sent)) - len(sent) // 2
@@ -120,10 +208,29 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
-    """BER and EVM for each receiver, the certified gap, the two spectra and the constellations.
+    """Plot each receiver's BER and EVM, the certified gap, the spectra and the constellations.
 
-    The last two come from `signals`, at the end of the x axis and with the last receiver. `look`
-    holds `labels` and `width`, as in `studies.plot`.
+    The last two come from `signals`, at the end of the x axis and with the last receiver.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ofdm
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = ofdm.run(dft_size=32, subcarriers=12, snr_db=10, solvers="zf", **small)
+    >>> figure = ofdm.plot(rows)
     """
     from .figures import summary_of, wide
 

@@ -1,4 +1,4 @@
-"""Runs every experiment of the paper, and judges its claims."""
+"""Run every experiment of the paper, and judge its claims."""
 
 import os
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from relaxlab._sweep.notes import say
 from relaxlab._sweep.workers import reusing_workers
 
 from . import ber, bound, convergence, csi, modulation, runtime
-from ._paper import claims as _claims
+from ._paper.claims import C2PO, LINEAR, SQUID, judge
 from ._paper.report import report
 
 __all__ = ["run"]
@@ -33,27 +33,36 @@ def run(
     redo: str | Sequence[str] | None = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """Write report.md, claims.csv and a folder for each study, and return the claims.
+    """Run the paper's experiments, and write report.md, claims.csv and a folder for each study.
 
-    `trials` is the paper's 1000, or 50 with `quick`. Running it again resumes or extends it.
+    Running it again resumes or extends it.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder to write to.
+    quick : bool
+        Use 50 trials, and a shorter time budget for the timings.
+    trials : int, optional
+        By default the paper's 1000, or 50 with `quick`.
+    seed, jobs, scheduler, overwrite, redo, quiet
+        As in `studies.sweep`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `claim`, with what was `measured`, the `rule` and the `verdict`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import reproduce
+    >>> claims = reproduce.run("results/paper", quick=True)  # doctest: +SKIP
     """
     folder = as_path(out)
-    trials = (50 if quick else 1000) if trials is None else trials
+    if trials is None:
+        trials = 50 if quick else 1000
     workers = {"jobs": jobs, "scheduler": scheduler}
-    timed = {"time_budget": 1.0 if quick else 10.0}
-    # To show a BER below 1e-3, the share of instances never drawn must be smaller than that.
-    rare = {"snr_db": 20, "solvers": "admm", "trials": 20 * trials}
-    experiments: dict[str, tuple[Any, dict[str, Any]]] = {
-        "convergence": (convergence, workers),
-        "bound": (bound, workers),
-        "ber": (ber, workers),
-        "saturation": (ber, workers | {"snr_db": [30, 40], "solvers": _claims.LINEAR}),
-        "modulation": (modulation, workers),
-        "modulation-20db": (modulation, workers | rare),
-        "csi": (csi, workers),
-        "runtime": (runtime, timed),
-        "published-runtime": (runtime, timed | {"solvers": ["admm", _claims.SQUID, _claims.C2PO]}),
-    }
+    experiments = _experiments(trials, quick, workers)
     tables: dict[str, pd.DataFrame] = {}
     for name, (study, settings) in experiments.items():
         if not quiet:
@@ -61,6 +70,7 @@ def run(
         # Timings under another budget are another run, so a full run can follow a quick one.
         place = folder / (f"{name}-quick" if quick and study is runtime else name)
         common: dict[str, Any] = {
+            "trials": trials,
             "out": place,
             "seed": seed,
             "overwrite": overwrite,
@@ -69,10 +79,30 @@ def run(
         if redo and (place / MANIFEST).exists():
             held = read_manifest(place)["solvers"]
             common["redo"] = [label for label in labels(redo) if label in held]
-        tables[name] = study.run(**{"trials": trials} | settings, **common)
+        tables[name] = study.run(**(common | settings))
 
-    claims = pd.DataFrame(_claims.judge(tables))
+    claims = pd.DataFrame(judge(tables))
     write_text(folder / "claims.csv", csv_text(claims))
     write_text(folder / "report.md", report(claims, tables, trials, seed))
     claims.attrs["report"] = str(folder / "report.md")
     return claims
+
+
+def _experiments(
+    trials: int, quick: bool, workers: dict[str, Any]
+) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Return each experiment's study and settings, by the name of its folder."""
+    timed = {"time_budget": 1.0 if quick else 10.0}
+    # To show a BER below 1e-3, the share of instances never drawn must be smaller than that.
+    rare = {"snr_db": 20, "solvers": "admm", "trials": 20 * trials}
+    return {
+        "convergence": (convergence, workers),
+        "bound": (bound, workers),
+        "ber": (ber, workers),
+        "saturation": (ber, workers | {"snr_db": [30, 40], "solvers": LINEAR}),
+        "modulation": (modulation, workers),
+        "modulation-20db": (modulation, workers | rare),
+        "csi": (csi, workers),
+        "runtime": (runtime, timed),
+        "published-runtime": (runtime, timed | {"solvers": ["admm", SQUID, C2PO]}),
+    }

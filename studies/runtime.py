@@ -12,14 +12,14 @@ __all__ = ["STUDY", "plot", "run", "summarize"]
 
 # Seconds. A shorter solve counts with the better of two timings, since cold caches or one
 # interruption would multiply it.
-_COLD = 5e-4
+_SHORT_SOLVE = 5e-4
 
 
 def _solve(instances: Instances) -> rl.Batch:
     limited = instances.builtin and "time_limit" in instances.solver.options
     options = {"time_limit": instances.settings["time_budget"]} if limited else {}
     batch = instances.solve(**options)
-    if instances.builtin and batch.runtime.min() < _COLD:
+    if instances.builtin and batch.runtime.min() < _SHORT_SOLVE:
         return min(batch, instances.solve(**options), key=lambda each: each.runtime.sum())
     return batch
 
@@ -36,10 +36,35 @@ def run(
     time_budget: float = 10.0,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """Warm runtimes on one thread, by default in one process, for 10 users and 16 to 256 antennas.
+    """Time warm solves on one thread, by default for 10 users and 16 to 256 antennas.
 
-    A solver that has spent `time_budget` seconds on one size gets no more trials there. If it has
-    a `time_limit`, a single solve is also cut off at the budget.
+    It runs in one process by default. A solver that has spent `time_budget` seconds on one size
+    gets no more trials there. If it has a `time_limit`, a single solve is also cut off at the
+    budget.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits
+        As in `studies.sweep`.
+    time_budget : float
+        Seconds for each solver at each size.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each trial, size and solver, with `runtime` and `build_time` in seconds.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import runtime
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = runtime.run(solvers=["admm", "zf"], **small)
+    >>> bool((rows["runtime"] > 0).all())
+    True
     """
     if listed("time_budget", [time_budget])[0] <= 0:
         raise rl.InputError(f"time_budget is {time_budget}, but it must be positive.")
@@ -57,7 +82,28 @@ def _over_budget(trials: Any) -> pd.DataFrame:
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """Mean runtimes with 95% intervals. With `cut_short`, the true time is longer."""
+    """Summarise the runtimes, with 95% intervals.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver. With `over_budget` it got fewer trials, and with
+        `cut_short` its true time is longer.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import runtime
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = runtime.run(solvers=["admm", "zf"], **small)
+    >>> summary = runtime.summarize(rows)
+    >>> summary["solver"].tolist()
+    ['admm', 'zf']
+    """
     summary = statistics.summarize(
         trials,
         by="time_budget",
@@ -76,16 +122,43 @@ def summarize(trials: Any) -> pd.DataFrame:
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
+    def milliseconds(row: Any) -> str:
+        text = f"{1e3 * row.runtime:.3g}"
+        return f"> {text}" if row.cut_short else text
+
     rows = list(summary.itertuples())
     return statistics.settings(summary).assign(
-        ms=[f"{'> ' * row.cut_short}{1e3 * row.runtime:.3g}" for row in rows],
+        ms=[milliseconds(row) for row in rows],
         iterations=[f"{row.iterations:.0f}" for row in rows],
-        budget=["over budget" * row.over_budget for row in rows],
+        budget=["over budget" if row.over_budget else "" for row in rows],
     )
 
 
 def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
-    """Mean runtime against the number of antennas or `x`. `look` is as in `studies.plot`."""
+    """Plot the mean runtime against the number of antennas or `x`.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, if one panel is enough.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    **look
+        `hue`, `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import runtime
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = runtime.run(solvers=["admm", "zf"], **small)
+    >>> figure = runtime.plot(rows)
+    """
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
@@ -93,7 +166,8 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
         "over_budget": ("over budget: fewer trials", {"marker": "o", "markersize": 11}),
         "cut_short": ("cut short: takes longer", {"marker": "^", "markersize": 17}),
     }
-    x, label = x or figures.varying(summary, "antennas"), "Mean runtime on one thread (s)"
+    x = x or figures.varying(summary, "antennas")
+    label = "Mean runtime on one thread (s)"
     return figures.curves(
         summary, "runtime", x=x, ax=ax, log=True, ylabel=label, marks=marks, **look
     )
@@ -105,8 +179,19 @@ STUDY = Study(
     run=run,
     sizes=[(antennas, 10) for antennas in (16, 32, 64, 128, 256)],
     solvers=[
-        *("admm", "admm-tabu", "sdr", "sdr-lowrank", "linf", "squid", "c1po", "c2po", "msm"),
-        *("ide2", "mrt", "zf", "wf"),
+        "admm",
+        "admm-tabu",
+        "sdr",
+        "sdr-lowrank",
+        "linf",
+        "squid",
+        "c1po",
+        "c2po",
+        "msm",
+        "ide2",
+        "mrt",
+        "zf",
+        "wf",
     ],
     varies=["time_budget"],
     solve=_solve,

@@ -33,7 +33,7 @@ _HOMOTOPY: dict[str, Any] = {"solvers": ["homotopy"], "snr_db": [10.0]}
 _CURVE = [-9.0, -6.0, -3.0, 0.0, 3.0, 6.0, 9.0, 12.0, 15.0]
 _BENCHMARKS = {
     "recipe": _Benchmark(_RECIPE, flat.against_recipe, sizes=_SMALL_TO_LARGE),
-    "tabu": _Benchmark(_RECIPE, flat.against_recipe, ["admm-tabu"]),
+    "tabu": _Benchmark(_RECIPE, flat.against_recipe, solvers=["admm-tabu"]),
     "shared": _Benchmark("× the speed with a new channel each", flat.shared_channel),
     "threads": _Benchmark("× the speed of one thread", flat.two_threads),
     "product-threads": _Benchmark(
@@ -43,20 +43,26 @@ _BENCHMARKS = {
     "peak": _Benchmark(
         "× the matrix-product rate",
         flat.share_of_peak,
-        ["admm", "squid", "c1po", "c2po", "ide2"],
+        solvers=["admm", "squid", "c1po", "c2po", "ide2"],
         snr_db=[0.0],
     ),
     "iteration": _Benchmark("ns per entry of H", flat.iteration_time, sizes=_GROWTH, snr_db=[0.0]),
     "memory": _Benchmark("bytes per entry of H", flat.memory, sizes=_GROWTH, snr_db=[0.0]),
     "exact": _Benchmark(
-        "× the speed of linf", flat.against("linf", 30), ["exact"], [(16, 4)], [10.0]
+        "× the speed of linf",
+        flat.against_solver("linf", 30),
+        solvers=["exact"],
+        sizes=[(16, 4)],
+        snr_db=[10.0],
     ),
-    "engine": _Benchmark("× the solver's time, added at 9 SNRs", flat.engine(_CURVE), snr_db=[0.0]),
+    "engine": _Benchmark(
+        "× the solver's time, added at 9 SNRs", flat.sweep_overhead(_CURVE), snr_db=[0.0]
+    ),
     "engine-point": _Benchmark(
-        "× the solver's time, added at 1 SNR", flat.engine([0.0]), snr_db=[0.0]
+        "× the solver's time, added at 1 SNR", flat.sweep_overhead([0.0]), snr_db=[0.0]
     ),
     "block": _Benchmark(
-        _PLAIN, partial(wide.against_numpy, wide.block), ["admm", "homotopy"], snr_db=[10.0]
+        _PLAIN, partial(wide.against_numpy, wide.block), solvers=["admm", "homotopy"], snr_db=[10.0]
     ),
     "block-limit": _Benchmark(_LIMIT, partial(wide.share_of_limit, wide.block), **_HOMOTOPY),
     "ofdm": _Benchmark(_PLAIN, partial(wide.against_numpy, wide.ofdm), **_HOMOTOPY),
@@ -64,10 +70,10 @@ _BENCHMARKS = {
     "ofdm-threads": _Benchmark("× the speed of one thread", wide.two_threads, **_HOMOTOPY),
     "sdr": _Benchmark(
         "× the speed of sdr",
-        flat.against("sdr", 1),
-        ["sdr-lowrank"],
-        [(64, 16), (128, 16)],
-        [0.0],
+        flat.against_solver("sdr", 1),
+        solvers=["sdr-lowrank"],
+        sizes=[(64, 16), (128, 16)],
+        snr_db=[0.0],
     ),
 }
 _DEFAULT = tuple(name for name in _BENCHMARKS if name != "sdr")
@@ -82,10 +88,34 @@ def run(
     trials: int = 10,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """A row for each benchmark, case and repeat: warm, in one process, with one BLAS thread.
+    """Repeat each benchmark on warm solvers, in one process and with one BLAS thread.
 
     Each benchmark has its own sizes and SNRs unless they are given. The benchmark "sdr" takes a
     minute for each repeat, and runs only when it is named.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, snr_db, trials
+        As in `studies.sweep`.
+    benchmarks : str or list of str
+        Which benchmarks to run.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each benchmark, case and repeat, with its `value`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import speed
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = speed.run(benchmarks="memory", **small)
+    >>> len(rows)
+    2
     """
     for name in ("channels", "channel_model", "measure"):
         if common.get(name) is not None:
@@ -105,11 +135,12 @@ def run(
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     """Each repeat draws a batch of its own from the trial's seed."""
     cell = instances.settings
-    size = cell["antennas"], cell["users"], cell["snr_db"]
-    cases = (flat.Case.drawn(seed, *size) for seed in instances.seeds)
-    value, runtime = np.transpose(
-        [_BENCHMARKS[cell["benchmark"]].measure(c, cell["solver"]) for c in cases]
-    )
+    measure = _BENCHMARKS[cell["benchmark"]].measure
+    results = []
+    for seed in instances.seeds:
+        case = flat.Case.drawn(seed, cell["antennas"], cell["users"], cell["snr_db"])
+        results.append(measure(case, cell["solver"]))
+    value, runtime = np.transpose(results)
     return {
         "value": value,
         "runtime": runtime,
@@ -119,12 +150,33 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """Each benchmark's mean over the repeats, with its 95% interval and its unit."""
-    means = {
-        "value": statistics.mean("value"),
-        "runtime": statistics.mean("runtime", interval=False),
-    }
-    summary = statistics.summarize(trials, by="benchmark", **means)
+    """Summarise each benchmark's repeats, with 95% intervals.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver, with the mean `value` and its `unit`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import speed
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = speed.run(benchmarks="memory", **small)
+    >>> summary = speed.summarize(rows)
+    >>> summary["unit"].tolist()
+    ['bytes per entry of H']
+    """
+    summary = statistics.summarize(
+        trials,
+        by="benchmark",
+        value=statistics.mean("value"),
+        runtime=statistics.mean("runtime", interval=False),
+    )
     return summary.assign(unit=[_BENCHMARKS[name].unit for name in summary["benchmark"]])
 
 
@@ -142,7 +194,28 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
-    """A panel of bars for each benchmark, or with `x` a panel of curves against that setting."""
+    """Plot a panel of bars for each benchmark.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    x : str, optional
+        A setting against which to plot curves instead.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import speed
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = speed.run(benchmarks="memory", **small)
+    >>> figure = speed.plot(rows)
+    """
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
@@ -151,10 +224,10 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     tables = [table for _, table in summary.groupby("benchmark", sort=False)]
     with figures.page(summary, **look) as page:
         for ax, table in zip(page.panels(len(tables), size=(4.4, 1.9)), tables, strict=True):
-            rows, places = list(table.itertuples()), range(len(table))
-            ax.barh(
-                places, table["value"], 0.6, color=[page.styles[r.solver]["color"] for r in rows]
-            )
+            rows = list(table.itertuples())
+            places = range(len(rows))
+            colours = [page.styles[row.solver]["color"] for row in rows]
+            ax.barh(places, table["value"], height=0.6, color=colours)
             ax.hlines(places, table["value_low"], table["value_high"], color="black")
             cases = [f"{r.solver}, {r.antennas} × {r.users}, {r.snr_db:g} dB" for r in rows]
             ax.set_yticks(places, map(page.text, cases))

@@ -18,7 +18,10 @@ _EFFORTS = {
     "sdr-lowrank": ("draws", (1, 100, 10000)),
     "sdr": ("tolerance", (0.01, 1e-6)),
     "linf": ("tolerance", (0.01, 1e-7)),
-    **dict.fromkeys(("squid", "c1po", "c2po", "ide2"), ("max_iterations", (10, 30, 100, 1000))),
+    "squid": ("max_iterations", (10, 30, 100, 1000)),
+    "c1po": ("max_iterations", (10, 30, 100, 1000)),
+    "c2po": ("max_iterations", (10, 30, 100, 1000)),
+    "ide2": ("max_iterations", (10, 30, 100, 1000)),
 }
 _SDR_ANTENNAS = 32  # beyond, SCS takes seconds for each instance
 
@@ -44,7 +47,30 @@ def run(
     bits: Counts = 1,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
-    """The gap study's rows for every quantised solver over its efforts, by default at 16 × 4."""
+    """Run the gap study on every quantised solver at several efforts, by default at 16 × 4.
+
+    Every study's `run` also takes the keywords that `studies.sweep` explains.
+
+    Parameters
+    ----------
+    antennas, users, modulation, snr_db, trials, solvers, bits
+        As in `studies.sweep`.
+    **common
+        Such as `seed`, `jobs` and `out`.
+
+    Returns
+    -------
+    DataFrame
+        The same columns as in the gap study.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import tradeoff
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = tradeoff.run(solvers=["admm", "exact"], **small)
+    >>> len(rows)
+    4
+    """
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
         solvers=solvers, bits=bits, study=STUDY, **common,
@@ -52,7 +78,28 @@ def run(
 
 
 def summarize(trials: Any) -> pd.DataFrame:
-    """The gap study's summary. `efficient` marks the settings that no faster one matches."""
+    """Summarise as the gap study does, and mark the solvers that are worth their time.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and solver. `efficient` is true if every faster solver has a larger
+        gap.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import tradeoff
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = tradeoff.run(solvers=["admm", "exact"], **small)
+    >>> summary = tradeoff.summarize(rows)
+    >>> bool(summary["efficient"].any())
+    True
+    """
     summary = gap.summarize(trials)
     point = list(statistics.settings(summary).columns.drop("solver"))
     points = summary.sort_values("runtime").groupby(point)["gap_at_least"]
@@ -61,23 +108,39 @@ def summarize(trials: Any) -> pd.DataFrame:
 
 
 def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
-    """Mean gap against mean runtime, with a line through each solver's settings.
+    """Plot the mean gap against the mean runtime, with a line through each solver's settings.
 
-    `x` may instead be a setting or an option. `look` is as in `studies.plot`.
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows that `run` returned, or their summary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, if one panel is enough.
+    x : str, optional
+        A setting, or an option in a label, to plot against in place of the runtime.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import tradeoff
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = tradeoff.run(solvers=["admm", "exact"], **small)
+    >>> figure = tradeoff.plot(rows)
     """
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
     summary = summary.assign(percent=100 * summary["gap_at_least"])
 
-    def ylabel(rows: pd.DataFrame) -> str:
-        reference = "optimum" if rows["proved"].min() == 1 else "best found"
-        return f"Mean gap (% of the {reference})"
-
     if x not in (None, "runtime"):
         ends = {f"percent{end}": 100 * summary[f"gap_at_least{end}"] for end in ("_low", "_high")}
         summary = summary.assign(**ends)
-        return figures.curves(summary, "percent", x=x, ax=ax, ylabel=ylabel(summary), **look)
+        return figures.curves(summary, "percent", x=x, ax=ax, ylabel=_gap_label(summary), **look)
     summary["solver"] = _families(summary["solver"].reset_index(drop=True)).to_numpy()
     points = figures.split(summary, but="solver")
     with figures.page(summary, ax=ax, **look) as page:
@@ -90,17 +153,23 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
                 panel.xaxis.set_minor_formatter("")
             proved = f"{np.nan_to_num(point['proved'].min()):.0%} proved"
             heading = f"{figures.title(point, among=summary)}, {proved}"
-            page.label(panel, "runtime", ylabel(point), heading)
+            page.label(panel, "runtime", _gap_label(point), heading)
         page.legend()
     return page.figure
 
 
+def _gap_label(summary: pd.DataFrame) -> str:
+    reference = "optimum" if summary["proved"].min() == 1 else "best found"
+    return f"Mean gap (% of the {reference})"
+
+
 def _families(labels: pd.Series) -> pd.Series:
-    """Labels that differ only in the number of their one option get one name, with its range."""
+    """Give one name, with its range, to labels that differ only in their one option's number."""
     parts = labels.str.extract(r"^(.*)\[(\w+)=(\d[\d.]*(?:e[-+]?\d+)?)\]$").dropna()
     labels = labels.astype(object)
     for (name, option), family in parts.groupby([0, 1]):
-        if len(values := sorted(set(family[2]), key=float)) > 1:
+        values = sorted(set(family[2]), key=float)
+        if len(values) > 1:
             labels[family.index] = f"{name}, {option} {values[0]} to {values[-1]}"
     return labels
 

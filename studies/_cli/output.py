@@ -9,16 +9,33 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _SPELLED = {
-    **{"×": "x", "−": "-", "·": "*", "≤": "<=", "≥": ">=", "‖": "||", "√": "sqrt", "…": "..."},
-    **{"²": "^2", "ᴴ": "^H", "ᵀ": "^T", "ᵢ": "_i", "∞": "inf", "±": "+-", "µ": "u", "←": "<-"},
-    **{"λ": "lambda", "Δ": "d", "°": " deg"},
+    "×": "x",
+    "−": "-",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "‖": "||",
+    "√": "sqrt",
+    "…": "...",
+    "²": "^2",
+    "ᴴ": "^H",
+    "ᵀ": "^T",
+    "ᵢ": "_i",
+    "∞": "inf",
+    "±": "+-",
+    "µ": "u",
+    "←": "<-",
+    "λ": "lambda",
+    "Δ": "d",
+    "°": " deg",
 }
 
 
 def _spell(character: str) -> str:
     if character in _SPELLED:
         return _SPELLED[character]
-    if (name := unicodedata.name(character, "")).startswith("GREEK"):
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
         return name.split()[-1].lower()
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore")
     return (plain or character.encode("ascii", "backslashreplace")).decode()
@@ -31,9 +48,13 @@ def _spell_out(error: Any) -> tuple[str, int]:
 codecs.register_error("relaxlab-spell", _spell_out)
 
 
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 @contextmanager
 def forgiving() -> Iterator[None]:
-    """Symbols that a stream cannot hold are spelled out, and a warning is one plain line."""
+    """Spell out symbols that a stream cannot encode, and print each warning as one line."""
     with ExitStack() as stack:
         stream: Any
         for stream in (sys.stdout, sys.stderr):
@@ -41,7 +62,5 @@ def forgiving() -> Iterator[None]:
                 stack.callback(stream.reconfigure, errors=stream.errors)
                 stream.reconfigure(errors="relaxlab-spell")
         stack.enter_context(warnings.catch_warnings())
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {message}", file=sys.stderr
-        )
+        warnings.showwarning = _print_warning
         yield

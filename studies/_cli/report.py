@@ -20,30 +20,23 @@ def _paragraph(text: str) -> str:
 
 
 def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
-    """Settings that all rows share go in the heading, and the others in the first columns."""
+    """Print a run's table, with the settings that all its rows share as the heading."""
     table = study.table(summary) if study.table else _means(summary, _with_intervals(summary))
     notes = " ".join([study.notes, *table.attrs.get("notes", [])])
     keys = [key for key in settings(summary) if key in table]
     if len(table) == len(summary):
-        own = [name for name in summary.attrs.get("metrics", []) if study.table and name in summary]
-        table = table.assign(**_means(summary, own).drop(columns=list(settings(summary))))
+        if study.table:
+            table = _with_users_measures(table, summary)
         table.insert(len(keys), "trials", summary["trials"])
-        counts = {status: summary[status] for status in ("limit", "failed")}
-        table = table.assign(
-            **{s: [n or "" for n in count] for s, count in counts.items() if count.any()}
-        )
+        for status in ("limit", "failed"):
+            if summary[status].any():
+                table[status] = [count or "" for count in summary[status]]
     else:
         table.insert(len(keys), "trials", summary["trials"].min())
 
     shared = [key for key in (*keys, "trials") if key != "solver" and table[key].nunique() == 1]
-    heading = {key: table[key].iloc[0] for key in shared}
-    # Phase DACs take the place of 1-bit ones, and a file of subcarriers has no taps.
-    for key, void in (("bits", "phase_bits" in summary), ("taps", heading.get("taps") == 0)):
-        if void:
-            heading.pop(key, None)
-    if str(heading.get("channel_model")).startswith("file["):
-        heading["channel_model"] = summary.attrs["channel_name"]
-    print(f"\n{study.name}: {', '.join(phrase(*item) for item in heading.items())}\n")
+    heading = _heading({key: table[key].iloc[0] for key in shared}, summary)
+    print(f"\n{study.name}: {heading}\n")
     rows = table.drop(columns=shared).astype(object).map(_without_nan)
     print(text_table(list(rows.columns), list(rows.itertuples(False, None))), end="\n\n")
     print(_paragraph(notes))
@@ -51,6 +44,21 @@ def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
     if study.plot:
         print(f"\nFigure:  {folder / study.name}.png (and .pdf)", end="")
     print(f"\nSummary: {folder / 'summary.csv'}")
+
+
+def _with_users_measures(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    names = [name for name in summary.attrs.get("metrics", []) if name in summary]
+    return table.assign(**_means(summary, names)[names])
+
+
+def _heading(shared: dict[str, Any], summary: pd.DataFrame) -> str:
+    if "phase_bits" in summary:  # phase DACs take the place of 1-bit ones
+        shared.pop("bits", None)
+    if shared.get("taps") == 0:  # a file of subcarriers has no taps
+        del shared["taps"]
+    if str(shared.get("channel_model")).startswith("file["):
+        shared["channel_model"] = summary.attrs["channel_name"]
+    return ", ".join(phrase(key, value) for key, value in shared.items())
 
 
 def _with_intervals(summary: pd.DataFrame) -> list[str]:
@@ -70,7 +78,7 @@ def _means(summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def _without_nan(cell: Any) -> Any:
-    """A value that does not exist is left blank, and one trial gives no interval."""
+    """Blank a value that does not exist, and drop the interval of a single trial."""
     if not isinstance(cell, str):
         return cell
     return "" if re.match(r"nan\b", cell) else cell.replace(" [nan, nan]", "")

@@ -19,7 +19,7 @@ _FIGURES = {
 
 
 def report(claims: pd.DataFrame, tables: Mapping[str, pd.DataFrame], trials: int, seed: int) -> str:
-    """As Markdown, from the table of claims and each study's rows."""
+    """Write the report as Markdown, from the table of claims and each study's rows."""
     failed = sum(int((table["status"] == "failed").sum()) for table in tables.values())
     headlines = {
         claim: headline for topic in TOPICS for claim, (headline, _) in topic.statements.items()

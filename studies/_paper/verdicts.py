@@ -37,7 +37,7 @@ class Claim(NamedTuple):
     verdict: str
 
 
-def shown(estimate: Estimate, form: str = ".3g") -> str:
+def format_estimate(estimate: Estimate, form: str = ".3g") -> str:
     def number(value: float) -> str:
         return f"{value:,.0f}" if form == ".3g" and 1e3 <= value < 1e9 else format(value, form)
 
@@ -54,20 +54,17 @@ def judged(
     within: tuple[float, float],
     form: str = ".3g",
 ) -> Claim:
-    """The cases must lie `within` two limits. The measurement gives the least and the greatest."""
+    """Judge a claim whose cases must lie `within` two limits, and report their range."""
     least, most = within
     passes = sum(least <= e.low and e.high <= most for e in cases.values())
     fails = sum(e.high < least or most < e.low for e in cases.values())
-    if fails:
-        verdict = "partly" if passes else "fails"
-    else:
-        verdict = (
-            "holds" if passes == len(cases) else "holds where decided" if passes else "undecided"
-        )
+    verdict = _verdict(passes, fails, len(cases))
     unresolved = {name: e for name, e in cases.items() if np.isnan(e.low)}
-    measured = _span({name: e for name, e in cases.items() if name not in unresolved}, form)
+    measured = _describe_range(
+        {name: e for name, e in cases.items() if name not in unresolved}, form
+    )
     if unresolved:
-        measured += f" With too few trials for an interval: {_span(unresolved, form)}"
+        measured += f" With too few trials for an interval: {_describe_range(unresolved, form)}"
     if len(cases) > 1:
         counts = {"passed": passes, "failed": fails, "stayed open": len(cases) - passes - fails}
         outcomes = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
@@ -75,8 +72,16 @@ def judged(
     return Claim(claim, measured.strip(), rule, verdict)
 
 
-def _span(cases: Mapping[str, Estimate], form: str) -> str:
+def _verdict(passes: int, fails: int, cases: int) -> str:
+    if fails:
+        return "partly" if passes else "fails"
+    if passes == cases:
+        return "holds"
+    return "holds where decided" if passes else "undecided"
+
+
+def _describe_range(cases: Mapping[str, Estimate], form: str) -> str:
     ranked = sorted((e.value, name) for name, e in cases.items() if not np.isnan(e.value))
     ends = dict.fromkeys(name for _, name in ranked[:1] + ranked[-1:])
-    span = ", up to ".join(f"{shown(cases[name], form)} for {name}" for name in ends)
-    return span + "." * bool(ends)
+    span = ", up to ".join(f"{format_estimate(cases[name], form)} for {name}" for name in ends)
+    return f"{span}." if ends else ""

@@ -1,4 +1,4 @@
-"""A summary as a LaTeX table that fits a page. Users' text stays text."""
+"""Write a summary as a LaTeX table that fits a page. A user's text is always escaped."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -24,8 +24,9 @@ _PAGE_POINTS, _PAGE_LINES, _COLUMN_POINTS = 345, 36, 8
 _FONTS = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.1, "tiny": 3.7}
 # A font, and whether cells are folded into two lines. The first that fits is taken.
 _LAYOUTS = [("small", False), ("footnotesize", False), *((font, True) for font in _FONTS)]
-# Results that lead a table if it has them, and columns without which a result would be misread.
+# Results that lead a table if it has them.
 _LEADING = ("aclr_db", "gap", "claimed_bound", "efficient", "threshold")
+# Columns without which a result would be misread.
 _NEEDS = {
     "aclr_db": ["noiseless_evm"],
     "difference": ["p_value"],
@@ -35,7 +36,8 @@ _NEEDS = {
     "efficient": ["runtime"],
     "wins": ["ties", "losses"],
 }
-_WELCOME = (
+# Results that are added while there is room, the most useful first.
+_OPTIONAL = (
     "wins",
     "hit_rate",
     "within_50",
@@ -69,26 +71,48 @@ def to_latex(
     *,
     labels: _Labels | None = None,
 ) -> str:
-    """A table for the booktabs package. `labels` gives LaTeX to write for a column or a solver.
+    """Write a table for LaTeX's booktabs package.
 
     Without `columns`, a summary is made to fit a page: it keeps the settings that vary and its main
-    results, notes the rest below, and goes on in another tabular when a page is full. An index
-    is kept unless it only numbers the rows. A gap that is not proved is written as its bracket.
+    results, notes the rest below, and goes on in another tabular when a page is full. A gap that is
+    not proved is written as its lower and upper limits.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        A summary, or any table. Its index is kept unless it only numbers the rows.
+    columns : list of str, optional
+        Exactly the columns to write.
+    digits : int
+        Significant digits of each number.
+    labels : dict, optional
+        LaTeX to write in place of a column's name or a solver's label.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> "toprule" in studies.to_latex(studies.summarize(rows), labels={"zf": "ZF"})
+    True
     """
     table = with_index(summary)
     if columns is None and not statistics.settings(table).columns.empty:
-        return _fitted(table, digits, labels or {})
-    shown = table if columns is None else _chosen(summary, columns)
+        return _fit_to_page(table, digits, labels or {})
+    shown = table if columns is None else _select_columns(summary, columns)
     cells = [[_cell(v, digits, labels) for v in row] for row in shown.itertuples(index=False)]
     if "gap" in shown and "gap_at_least" not in shown:
         for k in np.flatnonzero(unproved_gaps(table, "gap")):
-            bracket = _result(table.iloc[k], "gap", digits, labels or {}, interval=False)
+            bracket = _result_cell(table.iloc[k], "gap", digits, labels or {}, interval=False)
             cells[k][shown.columns.get_loc("gap")] = bracket
     return _tabular([[_cell(name, digits, labels) for name in shown], *cells], _alignment(shown))
 
 
-def _chosen(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """These columns, after the index. They may name a level of the index too."""
+def _select_columns(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Return the index and these columns, which may also name a level of the index."""
     for name in columns:
         if name not in summary.columns and name not in summary.index.names:
             known = ", ".join(map(str, summary.columns))
@@ -115,13 +139,13 @@ def _alignment(table: pd.DataFrame) -> str:
     return "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
 
 
-def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
+def _fit_to_page(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
     records = summary.to_dict("records")
 
     def columns(names: Iterable[str], intervals: bool = False) -> _Columns:
         return {
             name: [_cell(name, labels=labels)]
-            + [_result(row, name, digits, labels, intervals) for row in records]
+            + [_result_cell(row, name, digits, labels, intervals) for row in records]
             for name in names
         }
 
@@ -129,81 +153,86 @@ def _fitted(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
     stated = [key for key in stated if summary[key].notna().any()]
     varied = [key for key in stated if key == "solver" or summary[key].nunique(dropna=False) > 1]
     counts = [name for name in _COUNTS if np.any(summary.get(name, 0))]
-    main, others = _results(summary)
+    main, others = _result_columns(summary)
     unproved_gaps(summary, "gap")  # warns if the columns for their brackets were dropped
     table = columns([*varied, *counts]) | columns(main[:1], intervals=True) | columns(main[1:])
     font, folded = next((each for each in _LAYOUTS if _fits(table, *each)), _LAYOUTS[-1])
     if font == "tiny" and len(varied) > 1:  # a table for each value frees that setting's column
         parts = summary.groupby(varied[0], sort=False, dropna=False, observed=True)
-        return "\n".join(_fitted(part, digits, labels) for _, part in parts)
+        return "\n".join(_fit_to_page(part, digits, labels) for _, part in parts)
     for name in others:
         more = columns([name], name in summary.attrs.get("metrics", []))
         more |= columns(_needs(summary, name))
-        table |= more if _fits(table | more, font, folded) else {}
+        if _fits(table | more, font, folded):
+            table |= more
 
-    shared = columns(key for key in stated if key not in varied).values()
-    numbers = "".join("".join(table[n][1:]) for n in table if summary[n].dtype.kind == "f")
-    notes = [_cell(summary.attrs["caption"])] if "caption" in summary.attrs else []
-    notes += [", ".join(" ".join(column[:2]) for column in shared) + "."] * bool(shared)
+    shared = columns(key for key in stated if key not in varied)
+    notes = _notes(summary, table, shared)
+    return _pages(table, _alignment(summary[list(table)]), notes, font=font, folded=folded)
+
+
+def _notes(summary: pd.DataFrame, table: _Columns, shared: _Columns) -> str:
+    """Write the caption, the settings that all rows share, and the meaning of each mark used."""
+    notes = []
+    if "caption" in summary.attrs:
+        notes.append(_cell(summary.attrs["caption"]))
+    if shared:
+        notes.append(", ".join(" ".join(column[:2]) for column in shared.values()) + ".")
+    numbers = "".join("".join(table[name][1:]) for name in table if summary[name].dtype.kind == "f")
     notes += [words for mark, words in _MARKS.items() if mark in numbers]
     notes += [words for name, words in _COLUMN_NOTES.items() if name in table]
-    return _pages(table, _alignment(summary[list(table)]), font, folded, " ".join(notes))
+    return " ".join(notes)
 
 
-def _lines(column: list[str], folded: bool) -> list[list[str]]:
-    """Each cell's lines. A head folds between its words, and a cell before its brackets."""
+def _cell_lines(column: list[str], folded: bool) -> list[list[str]]:
+    """Split each cell into lines: a head between its words, and a cell before its brackets."""
     if not folded:
         return [[cell] for cell in column]
-    head = (
-        [column[0]]
-        if "$" in column[0] or len(column[0]) < 10
-        else column[0].replace(r"\_", "\\_\n", 1).split("\n")
-    )
-    return [
-        head,
-        *(re.split(r" (?=\[\$)|(?<=\w)(?=\{\[\})", cell, maxsplit=1) for cell in column[1:]),
-    ]
+    head, *cells = column
+    if "$" not in head and len(head) >= 10:
+        head = head.replace(r"\_", "\\_\n", 1)
+    before_bracket = r" (?=\[\$)|(?<=\w)(?=\{\[\})"
+    return [head.split("\n"), *(re.split(before_bracket, cell, maxsplit=1) for cell in cells)]
 
 
 def _fits(table: _Columns, font: str, folded: bool) -> bool:
     longest = (
-        max(_length(line) for cell in _lines(column, folded) for line in cell)
+        max(_length(line) for cell in _cell_lines(column, folded) for line in cell)
         for column in table.values()
     )
     return sum(_COLUMN_POINTS + _FONTS[font] * each for each in longest) <= _PAGE_POINTS
 
 
-def _pages(table: _Columns, align: str, font: str, folded: bool, notes: str) -> str:
-    def stacked(lines: list[str], side: str) -> str:
-        both = r"\\{}".join(lines)
-        return (
-            f"\\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{both}\\end{{tabular}}"
-            if lines[1:]
-            else both
-        )
-
-    head, *body = zip(
-        *(
-            [stacked(lines, side) for lines in _lines(column, folded)]
-            for column, side in zip(table.values(), align, strict=True)
-        ),
-        strict=True,
-    )
-    rows = _PAGE_LINES // (1 + folded)
+def _pages(table: _Columns, align: str, notes: str, *, font: str, folded: bool) -> str:
+    """Write a tabular for each page's worth of rows, with the notes below each."""
+    columns = [
+        [_stack(lines, side) for lines in _cell_lines(column, folded)]
+        for column, side in zip(table.values(), align, strict=True)
+    ]
+    head, *body = zip(*columns, strict=True)
+    rows = _PAGE_LINES // 2 if folded else _PAGE_LINES
+    row_end = r" \\[2pt]" if folded else r" \\"
     return "\n".join(
         f"\\begingroup\\{font}\\setlength{{\\tabcolsep}}{{{_COLUMN_POINTS / 2:g}pt}}\\noindent\n"
-        + _tabular([head, *body[first : first + rows]], align, r" \\[2pt]" if folded else r" \\")
+        + _tabular([head, *body[first : first + rows]], align, row_end)
         + f"\\par\\nopagebreak\\smallskip\\raggedright {notes}\\par\\endgroup\n"
         for first in range(0, len(body) or 1, rows)
     )
+
+
+def _stack(lines: list[str], side: str) -> str:
+    if len(lines) == 1:
+        return lines[0]
+    stacked = r"\\{}".join(lines)
+    return f"\\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
 
 
 def _needs(summary: pd.DataFrame, name: str) -> list[str]:
     return [each for each in _NEEDS.get(name, []) if each in summary]
 
 
-def _results(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The columns that a table must show, and those to add if there is room, the best first."""
+def _result_columns(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the columns that a table must show, and those to add while there is room."""
     rest = summary.drop(
         columns=[*statistics.settings(summary), "trials", *_COUNTS], errors="ignore"
     )
@@ -215,13 +244,13 @@ def _results(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
     known = [name for name in names if rest[name].notna().any()]
     leading = [name for name in _LEADING if name in known] or names[:1]
     main = [each for name in leading for each in (name, *_needs(summary, name))]
-    welcome = [name for name in (*summary.attrs.get("metrics", []), *_WELCOME) if name in known]
+    optional = [name for name in (*summary.attrs.get("metrics", []), *_OPTIONAL) if name in known]
     few = known if len(known) <= 4 else []  # as in a summary of one's own
-    return main, [name for name in dict.fromkeys([*welcome, *few]) if name not in main]
+    return main, [name for name in dict.fromkeys([*optional, *few]) if name not in main]
 
 
-def _result(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -> str:
-    """A value, with the marks that say how far to trust it."""
+def _result_cell(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -> str:
+    """Write a value, with the marks that say how far to trust it."""
 
     def flag(kind: str, otherwise: bool) -> bool:
         plain = {"ber": kind, "ber_counted": f"counted_{kind}"}.get(name)  # the ber study's names
@@ -236,15 +265,18 @@ def _result(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -
         return "--"
     if name == "gap" and row.get("proved", 1) < 1:
         return f"{number('gap_at_least')} to {number('gap')}"
-    text = "$>$ " * (name == "runtime" and bool(row.get("cut_short"))) + number(name)
-    text += r"\,$\dagger$" * (text != "--" and not flag("resolved", True))
+    text = number(name)
+    if name == "runtime" and row.get("cut_short"):
+        text = f"$>$ {text}"
+    if text != "--" and not flag("resolved", True):
+        text += r"\,$\dagger$"
     if interval and pd.notna(row.get(f"{name}_high")):
         text += f" [{number(f'{name}_low')}, {number(f'{name}_high')}]"
     return text
 
 
 def _length(cell: str) -> float:
-    """In characters, as LaTeX will set it. An operator comes with space around it."""
+    """Estimate a cell's typeset width in characters. An operator comes with space around it."""
     plain = re.sub(r"\\[A-Za-z]+|\\.", "x", cell.replace(r" \times ", "xxx"))
     plain = re.sub(r"[${}^]", "", plain)
     return (

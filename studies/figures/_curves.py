@@ -1,8 +1,9 @@
-"""Any column of a summary against any setting, with a panel for each of the others."""
+"""Draw any column of a summary against any setting, with a panel for each of the others."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.markers import CARETDOWN
@@ -26,17 +27,38 @@ _ARROW: dict[str, Any] = {
     "markeredgewidth": 0,
     "markersize": 6,
 }
+_STEM: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5, "marker": "_", "markevery": [0]}
 _BRACKET: dict[str, Any] = {"alpha": 0.1, "linewidth": 0}
 
 
 def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-    """`summarize(trials)`, unless they are a summary already."""
+    """Summarise trials, unless they are a summary already.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        Rows, or their summary.
+    summarize : callable
+        The function from rows to their summary.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> summary = studies.summarize(rows)
+    >>> studies.figures.summary_of(summary, studies.summarize) is summary
+    True
+    """
     is_summary = isinstance(trials, pd.DataFrame) and "trials" in trials and "trial" not in trials
     return trials if is_summary else summarize(trials)
 
 
 def extra_keys(trials: Any, *names: str | None) -> list[str]:
-    """Those of the names that are columns, and so must be grouped by."""
+    """Return those of the names that are columns, and so must be grouped by."""
     return [name for name in names if name and name in getattr(trials, "columns", ())]
 
 
@@ -53,14 +75,44 @@ def curves(
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Any:
-    """As `studies.plot`. `marks` has words and a look for the rows in which a flag is set."""
+    """Plot a column of a summary with its interval, with a panel for each other setting.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        A table from `summarize`.
+    y : str
+        The column to plot.
+    x, ax, hue, log, labels, width
+        As in `studies.plot`.
+    ylabel : str, optional
+        The label of the y axis.
+    marks : dict, optional
+        For a column of flags, the legend's text and the marker style of the flagged points.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> summary = studies.summarize(rows)
+    >>> figure = studies.figures.curves(summary, "objective")
+    """
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: {suggest(y, summary.columns)}")
     table, x = arrange(summary, x)
     table, hue, pairs = _with_hue(table, x, hue or "solver")
-    rate, tables = f"{y}_resolved" in table, split_panels(table, [x, hue])
+    tables = split_panels(table, [x, hue])
+    rate = f"{y}_resolved" in table
     bracketed = unproved_gaps(table, y).any()
-    draw = _error_rates if rate else _gap_brackets if bracketed else Page.curves
+    draw: Callable[..., None] = Page.curves
+    if rate:
+        draw = draw_error_rates
+    elif bracketed:
+        draw = _draw_gap_brackets
     values = table[y].dropna()
     if log is None:
         least = table["gap_at_least"].min() if bracketed else values.min()
@@ -77,7 +129,7 @@ def curves(
                 ring = {"color": ink(), "ls": "", "mfc": "none", "markeredgewidth": 0.6, **look}
                 panel.plot(own[x][own[column]], own[y][own[column]], **ring)
             if log:
-                _log_scale(panel, table if rate else own, y)
+                set_log_scale(panel, table if rate else own, y)
             heading = [title(case, x, hue, among=table)]
             if "solver" in case and "solver" not in (x, hue):
                 heading.insert(0, case["solver"].iloc[0])
@@ -85,17 +137,20 @@ def curves(
             sheet.label(panel, x, words, ", ".join(filter(None, heading)))
         keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
         if bracketed:
-            bar = sheet.key("", marker="|", markersize=9, markeredgewidth=1.2)[1]
-            words = "not proved: the gap lies in this range"
-            keys.append((words, (Patch(color=ink(), **_BRACKET), bar)))
-        sheet.legend(keys + (_rate_keys(sheet, table, y) if rate else []))
+            keys.append(_bracket_key(sheet))
+        if rate:
+            keys += error_rate_keys(sheet, table, y)
+        sheet.legend(keys)
     return sheet.figure
 
 
 def _with_hue(
     table: pd.DataFrame, x: str, hue: str
 ) -> tuple[pd.DataFrame, str, dict[str, tuple[str, int]]]:
-    """With several solvers and another hue, a curve is a pair: a solver and the k-th value."""
+    """Return the table, the column that tells its curves apart, and each curve's pair.
+
+    With several solvers and another hue, a curve is a pair: a solver and the hue's k-th value.
+    """
     if hue == "solver" and hue not in table:  # a table of `compare`
         return table.assign(solver="first less second"), hue, {}
     if hue not in settings(table) or hue == x != "solver":
@@ -109,8 +164,10 @@ def _with_hue(
     return table.assign(solver=names).drop(columns=hue), "solver", ordered
 
 
-def _error_rates(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
-    """A point that rests on too few trials is hollow.
+def draw_error_rates(
+    sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any
+) -> None:
+    """Draw error rates. A point that rests on too few trials is hollow.
 
     A point with no errors has only an upper limit, which may lie far above the curve's last value.
     So it is no point of the curve: a faint arrow runs from the limit down to the axis. Later
@@ -118,7 +175,8 @@ def _error_rates(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **s
     """
     curves = list(sheet.each(table))
     for k, (own, look) in enumerate(curves):
-        look, resolved = look | style, own[f"{y}_resolved"]
+        look = look | style
+        resolved = own[f"{y}_resolved"]
         if not resolved.all():
             faint = look | {"markerfacecolor": ink(0), "linewidth": 0.7}
             sheet.curve(ax, own[[x, y]], x, y, **faint)
@@ -126,29 +184,26 @@ def _error_rates(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **s
         limits = own[own[f"{y}_upper_limit"]]
         if len(limits):
             aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
-            data, foot = (
-                offset_copy(each, sheet.figure, aside, units="points")
-                for each in (ax.transData, ax.get_xaxis_transform())
-            )
-            ax.update_datalim(limits[[x, f"{y}_high"]].to_numpy(float))
-            for place, limit in (
-                limits.sort_values(x).drop_duplicates(f"{y}_high")[[x, f"{y}_high"]].to_numpy()
-            ):
-                stem: dict[str, Any] = {
-                    "linewidth": 0.6,
-                    "alpha": 0.5,
-                    "marker": "_",
-                    "markevery": [0],
-                }
-                ax.plot(
-                    [place] * 2, [limit, limit * 1e-30], c=look["color"], transform=data, **stem
-                )
-            ax.plot(limits[x], 0 * limits[x], color=look["color"], transform=foot, **_ARROW)
+            _draw_upper_limits(ax, limits[[x, f"{y}_high"]], look["color"], aside)
     ax.autoscale_view()
 
 
-def _gap_brackets(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
-    """The curve has the proved points only. Each other one is a bar between its two limits."""
+def _draw_upper_limits(ax: Axes, limits: pd.DataFrame, colour: Any, aside: float) -> None:
+    """Draw an arrow down from each (x, limit), shifted by `aside` points."""
+    x, limit = limits.columns
+    figure: Any = ax.figure
+    data = offset_copy(ax.transData, figure, aside, units="points")
+    foot = offset_copy(ax.get_xaxis_transform(), figure, aside, units="points")
+    ax.update_datalim(limits.to_numpy(float))
+    for place, top in limits.sort_values(x).drop_duplicates(limit).to_numpy():
+        ax.plot([place, place], [top, top * 1e-30], color=colour, transform=data, **_STEM)
+    ax.plot(limits[x], np.zeros(len(limits)), color=colour, transform=foot, **_ARROW)
+
+
+def _draw_gap_brackets(
+    sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any
+) -> None:
+    """Draw a curve through the proved gaps, and each other gap as a bar between its limits."""
     curves = list(sheet.each(table))
     for k, (own, look) in enumerate(curves):
         own = own.sort_values(x)
@@ -167,14 +222,21 @@ def _gap_brackets(sheet: Page, ax: Axes, table: pd.DataFrame, x: str, y: str, **
     ax.autoscale_view()
 
 
-def _log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
-    """Error rates get the range of the whole `table`, so that their panels can be compared."""
-    values, rate = table[y], f"{y}_resolved" in table
+def _bracket_key(sheet: Page) -> tuple[str, Any]:
+    _, bar = sheet.key("", marker="|", markersize=9, markeredgewidth=1.2)
+    return "not proved: the gap lies in this range", (Patch(color=ink(), **_BRACKET), bar)
+
+
+def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
+    """Make y logarithmic. Error rates get the whole `table`'s range, so that panels agree."""
+    values = table[y]
+    rate = f"{y}_resolved" in table
     limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
     if unproved_gaps(table, y).any():
         values = pd.concat([values, table["gap_at_least"]])
     values = pd.concat([values, limits, limits / 10])
-    if (values := values[values > 0]).empty:
+    values = values[values > 0]
+    if values.empty:
         return
     ax.set_yscale("log")
     if rate:
@@ -185,7 +247,7 @@ def _log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     plain_log_ticks(ax.yaxis)
 
 
-def _rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
+def error_rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
         words = "few trials err: may be far too low"

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._tables.reshape import arrange, split_panels
-from ._curves import _log_scale
+from ._curves import set_log_scale
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import Written, inches, phrase, title
@@ -24,7 +24,7 @@ _TRENDS = {
 }
 
 
-def _parts() -> dict[str, tuple[str, dict[str, Any]]]:
+def _gap_parts() -> dict[str, tuple[str, dict[str, Any]]]:
     edge = {"edgecolor": ink(), "linewidth": 0.5}
     return {
         "relaxation_part": ("the relaxation's part", {"facecolor": ink(0.17), **edge}),
@@ -33,7 +33,7 @@ def _parts() -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
-def _bounds() -> dict[str, tuple[str, dict[str, Any]]]:
+def _bound_lines() -> dict[str, tuple[str, dict[str, Any]]]:
     on_the_mean = {"color": "#b8860b", "marker": "x", "linestyle": "-."}
     return {
         "bound": ("best certificate", {"color": ink(), "marker": "_", "linestyle": "-"}),
@@ -45,12 +45,35 @@ def _bounds() -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
-def _claim() -> dict[str, Any]:
+def _claim_style() -> dict[str, Any]:
     return {"linestyle": ":", "markerfacecolor": ink(0)}
 
 
 def gaps(summary: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look: Any) -> Any:
-    """From the summary of `studies.gap`. On the caller's `ax`, the panel of bounds alone."""
+    """Draw the gap study's figure.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        From `gap.summarize`.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw the panel of bounds alone.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import figures, gap
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = gap.run(snr_db=10, solvers=["admm", "exact"], **small)
+    >>> figure = figures.gaps(gap.summarize(rows))
+    """
     table, x = arrange(summary, x)
     table = table.assign(hit_rate=100 * table["hit_rate"])
     table = table.drop(columns=["hit_rate_low", "hit_rate_high"])  # bands would hide the curves
@@ -62,33 +85,48 @@ def gaps(summary: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look:
             return sheet.figure
         trends = [name for name in _TRENDS if table[name].notna().any()]
         splits = [split_panels(case, "solver") for case in cases]
-        names = max(inches(sheet.name(s), points("ytick.labelsize")) for s in sheet.styles)
-        line, height = (0.125, 1.5) if sheet.width else (0.24, 2.6)
         sections = []
         for case, split in zip(cases, splits, strict=True):
-            across = min(len(split), 2 if sheet.narrow else 4)
-            heading, tall = title(case, x, among=table), line * (len(sheet.styles) + 4.5)
-            sections.append(Section(len(split), across, tall, heading, _DISTANCE, names + 0.2))
-            sections.append(Section(1 + len(trends), 2 if sheet.narrow else 3, height))
+            heading = title(case, x, among=table)
+            sections += _sections(sheet, heading, bars=len(split), trends=len(trends))
         grids = sheet.sections(11, sections)
         for case, split, bars, panels in zip(cases, splits, grids[::2], grids[1::2], strict=True):
             for panel, point in zip(bars, split, strict=True):
-                _bars(sheet, panel, point, x)
+                _bar_panel(sheet, panel, point, x)
             _bound_panel(sheet, panels[0], case, x)
             for panel, name in zip(panels[1:], trends, strict=True):
-                _trend(sheet, panel, case, x, name)
-        parts = [(words, Patch(**style)) for words, style in _parts().values()]
+                _trend_panel(sheet, panel, case, x, name)
+        parts = [(words, Patch(**style)) for words, style in _gap_parts().values()]
         sheet.legend(parts + _bound_keys(sheet, table))
     return sheet.figure
 
 
-def _bars(sheet: Page, ax: Axes, point: pd.DataFrame, x: str) -> None:
-    heading = [phrase(x, point[x].iloc[0])] * (x != "solver")
-    heading += [f"{point['proved'].min():.0%} proved"] * bool(point["proved"].notna().any())
+def _sections(sheet: Page, heading: str, *, bars: int, trends: int) -> list[Section]:
+    """Lay out one case: its panels of bars, and below them the bounds and the trends."""
+    longest_name = max(inches(sheet.name(s), points("ytick.labelsize")) for s in sheet.styles)
+    line, height = (0.125, 1.5) if sheet.width else (0.24, 2.6)
+    top = Section(
+        panels=bars,
+        columns=min(bars, 2 if sheet.narrow else 4),
+        height=line * (len(sheet.styles) + 4.5),
+        heading=heading,
+        footing=_DISTANCE,
+        indent=longest_name + 0.2,
+    )
+    return [top, Section(panels=1 + trends, columns=2 if sheet.narrow else 3, height=height)]
+
+
+def _bar_panel(sheet: Page, ax: Axes, point: pd.DataFrame, x: str) -> None:
+    heading = []
+    if x != "solver":
+        heading.append(phrase(x, point[x].iloc[0]))
+    if point["proved"].notna().any():
+        heading.append(f"{point['proved'].min():.0%} proved")
     point = point.set_index("solver").reindex(list(sheet.styles))
-    widths = 100 * point[list(_parts())].astype(float).where(point["gap_at_least"].notna())
-    places, left = range(len(point)), pd.Series(0.0, point.index)
-    for column, (_, style) in _parts().items():
+    widths = 100 * point[list(_gap_parts())].astype(float).where(point["gap_at_least"].notna())
+    places = range(len(point))
+    left = pd.Series(0.0, point.index)
+    for column, (_, style) in _gap_parts().items():
         if column == "gap_at_least":
             del style["facecolor"]
             style["color"] = [each["color"] for each in sheet.styles.values()]
@@ -102,16 +140,17 @@ def _bars(sheet: Page, ax: Axes, point: pd.DataFrame, x: str) -> None:
     sheet.label(ax, "", "", ", ".join(heading))
 
 
-def _trend(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -> None:
+def _trend_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -> None:
     own, style = sheet.along(ax, case, x)
     ax.update_datalim([(place, 0) for place in own[x]], updatey=False)
     sheet.curves(ax, own, x, name, **style)
     if name == "runtime":
-        _log_scale(ax, own, name)
+        set_log_scale(ax, own, name)
     note = ""
     if name == "hit_rate":
         ax.set_ylim(-5, 105)
-        note = "if all are proved" * bool((case["proved"] < 1).any())
+        if (case["proved"] < 1).any():
+            note = "if all are proved"
     sheet.label(ax, x, _TRENDS[name], note)
 
 
@@ -121,11 +160,12 @@ def _bound_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, heading: str
     shares = own.assign(**columns.div(own["best_objective"], axis=0))
     pooled = shares.sort_values("failed", kind="stable")  # the solver with the most instances
     pooled = pooled.assign(**{x: pooled[x].round()}) if style else pooled
-    for column, (_, look) in _bounds().items():
+    for column, (_, look) in _bound_lines().items():
         sheet.curve(ax, pooled.drop_duplicates(x), x, column, **look | style)
     sheet.curves(ax, shares, x, "lower_bound", **style | {"linestyle": ""})
-    sheet.curves(ax, shares, x, "claimed_bound", **_claim() | style)
-    if (top := shares["claimed_bound"].max()) > 2:  # a wild claim must not flatten the rest
+    sheet.curves(ax, shares, x, "claimed_bound", **_claim_style() | style)
+    top = shares["claimed_bound"].max()
+    if top > 2:  # a wild claim must not flatten the rest
         ax.set_yscale("symlog", linthresh=1, linscale=1)
         ticks = [0, 0.5, 1, *(t for t in (2, 5, 10, 100, 1000) if t < 1.2 * top)]
         ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -133,16 +173,20 @@ def _bound_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, heading: str
 
 
 def _bound_keys(sheet: Page, table: pd.DataFrame, certifiers: bool = False) -> list[Any]:
-    keys = [sheet.key(w, **look) for c, (w, look) in _bounds().items() if table[c].notna().any()]
+    keys = [
+        sheet.key(w, **look) for c, (w, look) in _bound_lines().items() if table[c].notna().any()
+    ]
     for own, style in sheet.each(table):
         name = sheet.name(own["solver"].iloc[0])
         if certifiers and own["lower_bound"].notna().any():
             look = style | {"linestyle": "", "markerfacecolor": style["color"]}
             keys.append(sheet.key(Written(f"{name}: certificate"), **look))
-        if len(claims := own[own["claimed_bound"].notna()]):
-            refuted, runs = claims["refuted"].sum(), (claims["trials"] - claims["failed"]).sum()
+        claims = own[own["claimed_bound"].notna()]
+        if len(claims):
+            refuted = claims["refuted"].sum()
+            runs = (claims["trials"] - claims["failed"]).sum()
             space = "\n" if sheet.narrow else " "
             size = f",{space}by up to {claims['claim_excess'].max():.1g}" if refuted else ""
             words = Written(f"{name}: claim,{space}refuted in {refuted} of {runs}{size}")
-            keys.append(sheet.key(words, **style | _claim()))
+            keys.append(sheet.key(words, **style | _claim_style()))
     return keys

@@ -42,7 +42,7 @@ _MARKERS = "sD^v<>pPXoh"
 
 
 def ink(share: float = 1.0) -> str:
-    """A grey between the background, at 0, and the colour of text."""
+    """Return a grey between the background, at 0, and the colour of text."""
     background = mpl.rcParams["axes.facecolor"]
     paper = np.array(to_rgb("white" if background == "none" else background))
     return to_hex(tuple(paper + share * (to_rgb(mpl.rcParams["text.color"]) - paper)))
@@ -62,20 +62,22 @@ def _style(colour: Any, marker: Any, dashes: Any) -> Style:
 
 
 def variant(style: Style, k: int) -> Style:
-    """The same colour, with the k-th marker and dash."""
+    """Return the same colour, with the k-th marker and dash."""
     dashes = [_SOLID, _DASHED, _DOTTED, *_OTHER_DASHES]
     markers = "os^Dv<>"
     return _style(style["color"], markers[k % len(markers)], dashes[k % len(dashes)])
 
 
 def curve_styles(values: Iterable[Any]) -> dict[Any, Style]:
-    """Solvers keep their look from figure to figure, and numbers run along a scale of colour.
+    """Return a style for each value. A missing value has the key None.
 
-    A missing value has the key None.
+    Solvers keep their style from figure to figure, and numbers run along a colour scale.
     """
     values = list(dict.fromkeys(None if pd.isna(value) else value for value in values))
     known = [value for value in values if value is not None]
-    styles = _of_names(known) if all(isinstance(v, str) for v in known) else _of_numbers(known)
+    styles = (
+        _name_styles(known) if all(isinstance(v, str) for v in known) else _number_styles(known)
+    )
     if None in values:
         styles[None] = _style(ink(0.6), "d", _DOTTED)
     if not is_default("axes.prop_cycle"):
@@ -86,7 +88,7 @@ def curve_styles(values: Iterable[Any]) -> dict[Any, Style]:
     return styles
 
 
-def _of_numbers(values: list[Any]) -> dict[Any, Style]:
+def _number_styles(values: list[Any]) -> dict[Any, Style]:
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.82, len(values)))
     return {
         value: _style(to_hex(colours[k]), _MARKERS[k % len(_MARKERS)], _SOLID)
@@ -94,8 +96,8 @@ def _of_numbers(values: list[Any]) -> dict[Any, Style]:
     }
 
 
-def _of_names(labels: list[str]) -> dict[Any, Style]:
-    """A later variant of a solver, like a user's solver, gets the look least like the others'."""
+def _name_styles(labels: list[str]) -> dict[Any, Style]:
+    """Give known solvers their own styles, and each other label the one least like the rest."""
     families = [re.split(r"[\[,]", label)[0] for label in labels]
     styles = {
         labels[families.index(family)]: _style(*look)

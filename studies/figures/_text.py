@@ -51,9 +51,21 @@ AXIS_LABELS = {
 }
 
 _SYMBOLS = {
-    **{"λ": r"\lambda", "φ": r"\varphi", "δ": r"\delta", "Δ": r"\Delta", "ρ": r"\rho", "µ": r"\mu"},
-    **{"×": r"\times", "·": r"\cdot", "−": "-", "≤": r"\leq", "‖": r"\Vert", "∞": r"\infty"},
-    **{"ℓ": r"\ell", "ᵢ": "{}_i", "²": "{}^2"},
+    "λ": r"\lambda",
+    "φ": r"\varphi",
+    "δ": r"\delta",
+    "Δ": r"\Delta",
+    "ρ": r"\rho",
+    "µ": r"\mu",
+    "×": r"\times",
+    "·": r"\cdot",
+    "−": "-",
+    "≤": r"\leq",
+    "‖": r"\Vert",
+    "∞": r"\infty",
+    "ℓ": r"\ell",
+    "ᵢ": "{}_i",
+    "²": "{}^2",
 }
 _AS_MATHEMATICS = str.maketrans({symbol: f"${name}$" for symbol, name in _SYMBOLS.items()})
 
@@ -63,7 +75,7 @@ class Written(str):
 
 
 def drawable(text: Any) -> Written:
-    """Plain text, which must not be read as mathematics. Other fonts may lack its symbols."""
+    """Escape plain text so that it is not read as mathematics, and shows in any font."""
     if isinstance(text, Written):
         return text
     plain = str(text).encode(errors="replace").decode()
@@ -77,20 +89,21 @@ def drawable(text: Any) -> Written:
 
 
 def inches(text: str, size: float) -> float:
-    """About how wide a line of plain text is in the current font."""
+    """Estimate the width of a line of plain text in the current font."""
     known = text.encode("ascii", "replace").replace(b"?", b"n").decode()  # no font lacks these
     font = FontProperties(size=size)
     return float(text_to_path.get_text_width_height_descent(known, font, False)[0]) / 72
 
 
 def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float = 10) -> Written:
-    """Renamed as a whole or between its commas, and broken into lines of at most `room` inches."""
+    """Rename text as a whole or between its commas, and wrap it to `room` inches."""
     if isinstance(text, Written):
         return text
     if text in labels:
         return Written(labels[text])
     lines: list[list[str]] = [[]]
-    used, phrases = 0.0, re.split(r", (?![^\[]*\])", str(text))
+    used = 0.0
+    phrases = re.split(r", (?![^\[]*\])", str(text))
     for k, whole in enumerate(phrases, start=1):
         unbroken = whole in labels or inches(whole, size) <= room
         words = [whole] if unbroken else re.split(r" (?![^(]{0,36}\))|(?<=\w)(?=\[)", whole)
@@ -98,8 +111,10 @@ def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float
             ready = labels[word] if unbroken and word in labels else drawable(word)
             length = inches(word.replace("\n", " "), size) + 0.6 * size / 72  # a comma and a space
             if lines[-1] and used + length > room:
-                lines, used = [*lines, []], 0.0
-            lines[-1].append(ready + "," * (n == len(words) and k < len(phrases)))
+                lines.append([])
+                used = 0.0
+            needs_comma = n == len(words) and k < len(phrases)
+            lines[-1].append(f"{ready}," if needs_comma else ready)
             used += length
     return Written("\n".join(" ".join(line) for line in lines))
 
@@ -139,7 +154,7 @@ _UNSAID = ("solver", "time_budget", "rule", "schedule", "order")
 
 
 def phrase(key: str, value: Any) -> str:
-    """One setting, as a title or a legend says it."""
+    """Describe one setting for a title or a legend, as in "10 dB"."""
     if pd.isna(value):
         return f"no {key.replace('_', ' ')}"
     if key == "modulation":
@@ -150,11 +165,31 @@ def phrase(key: str, value: Any) -> str:
 
 
 def title(table: pd.DataFrame, *left_out: str, among: pd.DataFrame | None = None) -> str:
-    """The settings that all the rows of a summary share.
+    """Describe the settings that all the rows of a summary share.
 
-    If they are a part of `among`, a usual value is said too where the other parts have another.
+    Parameters
+    ----------
+    table : DataFrame
+        A summary, or a part of one.
+    *left_out : str
+        Settings not to mention.
+    among : DataFrame, optional
+        The whole summary. A default value is then mentioned too if other parts have another.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> summary = studies.summarize(rows)
+    >>> studies.figures.title(summary)
+    '16 antennas × 4 users, QPSK'
     """
-    own, parts = settings(table).drop(columns=[*left_out, *_UNSAID], errors="ignore"), {}
+    own = settings(table).drop(columns=[*left_out, *_UNSAID], errors="ignore")
+    parts = {}
     for key in own:
         values = own[key].dropna().unique()
         if len(values) > 1 and PARTNERS.get(key) in left_out:
@@ -172,7 +207,7 @@ def title(table: pd.DataFrame, *left_out: str, among: pd.DataFrame | None = None
 
 
 def headings(tables: list[pd.DataFrame], *left_out: str) -> tuple[str, list[str]]:
-    """What the titles of all these tables share, and the rest of each."""
+    """Return what the titles of all these tables share, and the rest of each."""
     whole = pd.concat([settings(table) for table in tables])
     titles = [title(table, *left_out, among=whole).split(", ") for table in tables]
     shared = [part for part in titles[0] if all(part in each for each in titles)]

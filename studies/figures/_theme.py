@@ -1,4 +1,4 @@
-"""The default look, which yields to the user's, and a figure that keeps its look to itself."""
+"""The default theme, which yields to the user's, and a figure that carries its own theme."""
 
 import io
 from typing import Any, cast
@@ -9,8 +9,13 @@ import seaborn as sns
 from matplotlib.font_manager import FontProperties
 
 _FONT_SIZES = (
-    *("font.size", "axes.labelsize", "axes.titlesize", "xtick.labelsize", "ytick.labelsize"),
-    *("legend.fontsize", "legend.title_fontsize"),
+    "font.size",
+    "axes.labelsize",
+    "axes.titlesize",
+    "xtick.labelsize",
+    "ytick.labelsize",
+    "legend.fontsize",
+    "legend.title_fontsize",
 )
 _SMALL_MARKS = {"lines.markersize": 4.0, "lines.linewidth": 1.0}
 
@@ -42,12 +47,12 @@ def is_default(*names: str) -> bool:
 
 
 def points(name: str) -> float:
-    """A font size of `rcParams`, which may be a word such as "large"."""
+    """Return in points a font size of `rcParams`, which may be a word such as "large"."""
     return FontProperties(size=cast(Any, mpl.rcParams)[name]).get_size_in_points()
 
 
 def theme(for_print: bool, on_users_axes: bool) -> dict[str, Any]:
-    """Each part of the default look applies only if the user has set nothing in it."""
+    """Return the `rcParams` to draw with. A default applies only where the user set nothing."""
     parts: list[dict[str, Any]]
     if on_users_axes:
         parts = [_SMALL_MARKS, {"legend.fontsize": "x-small"}, {"axes.titlesize": "medium"}]

@@ -1,5 +1,6 @@
 """The bound study's figure: convergence against each rule, maps of it, and a safe λ's cost."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,24 +33,43 @@ _LINES: dict[str, tuple[str, dict[str, Any]]] = {
         {"color": "#d62728", "marker": "o", "linestyle": "-", "markerfacecolor": "#d62728"},
     ),
 }
-_ALL = "#f8f4e0"  # apart from the scale, since one failure is what matters
+_ALL_CONVERGED = "#f8f4e0"  # apart from the scale, since one failure is what matters
 _CONVERGE = "Converged (% of runs)"
-_EACH = "A curve for each SNR, and each case mapped below"
+_RULES_HEADING = "A curve for each SNR, and each case mapped below"
 
 
 def thresholds(
     summary: pd.DataFrame, table: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look: Any
 ) -> Any:
-    """From the summary of `studies.bound`, and its table of thresholds.
+    """Draw the bound study's figure.
 
-    On the caller's `ax`, the panel of the column rule alone.
+    Parameters
+    ----------
+    summary : DataFrame
+        From `bound.summarize`.
+    table : DataFrame
+        From `bound.thresholds`.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw the panel of the column rule alone.
+    **look
+        `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import bound, figures
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = bound.run(snr_db=0, ratios=[1.01], starts="zero", **small)
+    >>> summary = bound.summarize(rows)
+    >>> figure = figures.thresholds(summary, bound.thresholds(summary))
     """
     table, x = arrange(table, x)
-    swept = arrange(summary[summary["schedule"] == "sweep"], x)[0]
-    swept = swept.assign(percent=100 * swept["converged"], unit=swept.get("rule", "tight"))
-    for unit in swept["unit"].unique():  # in the sweep's own unit, λ is known even of failed runs
-        ratios = swept["ratio"].where(swept["unit"] == unit)
-        swept[f"over_{unit}"] = swept.get(f"over_{unit}", ratios).fillna(ratios)
+    swept = _swept_rows(summary, x)
     named = dict.fromkeys([*_RULES, *swept["unit"]])
     rules = [rule for rule in named if swept[f"over_{rule}"].notna().any()]
     with page(swept, hue="snr_db", ax=ax, **look) as sheet:
@@ -58,48 +78,78 @@ def thresholds(
             for solver, style in _solver_looks(swept).items()
         ]
         if ax is not None:
-            _collapse(sheet, sheet.panels(1), swept, rules[-1:])
+            _rule_panels(sheet, sheet.panels(1), swept, rules[-1:])
             sheet.legend(solver_keys)
             return sheet.figure
         by_start = table.sort_values("start", ascending=False, kind="stable")
-        maps, cases = split_panels(by_start, x), split_panels(table, [x, "start"])
+        maps = split_panels(by_start, x)
+        cases = split_panels(table, [x, "start"])
         shared, titles = headings(maps, x)
-        titles = _with_solvers(titles, maps, table)
-        tall = (
-            (1.2, 1.25, 1.6) if sheet.narrow else (2.0, 1.6, 1.9) if sheet.width else (3, 2.3, 2.6)
-        )
-        across = len(cases) if 1 < len(cases) <= 4 - sheet.narrow else min(len(maps), 3)
-        top, middle, (cost,) = sheet.sections(
-            10.5,
-            [
-                Section(len(rules), 1 if sheet.narrow else len(rules), tall[0], _EACH),
-                Section(len(maps), across, tall[1], shared, indent=0.7),
-                Section(1, 1, tall[2]),
-            ],
-        )
-        _collapse(sheet, top, swept, rules)
-        for panel, own, heading in zip(middle, maps, titles, strict=True):
-            mesh = _map(sheet, panel, swept.merge(settings(own)), own, x)
+        sections = _sections(sheet, shared, rules=len(rules), maps=len(maps), cases=len(cases))
+        top, middle, (cost,) = sheet.sections(10.5, sections)
+        _rule_panels(sheet, top, swept, rules)
+        for panel, own, heading in zip(
+            middle, maps, _with_solvers(titles, maps, table), strict=True
+        ):
+            mesh = _map_panel(sheet, panel, swept.merge(settings(own)), own, x)
             unit = own["rule"].iloc[0] if "rule" in own else "tight"
             brief = heading.replace(" antennas ×", " ×").replace(" users", "")
             sheet.label(panel, x, f"λ / {_formula(unit)}", brief if sheet.width else heading)
-        limits = np.array([panel.get_ylim() for panel in middle])
-        for panel in middle:
-            panel.set_ylim(limits.min(), limits.max())
-            plain_log_ticks(panel.yaxis)
-            if swept["unit"].nunique() == 1 and len(maps) % across == 0:
-                panel.label_outer()
+        full_grid = len(maps) % sections[1].columns == 0
+        low, high = _share_y_axis(middle, outer_labels=full_grid and swept["unit"].nunique() == 1)
         bar: Any = {"label": sheet.text(_CONVERGE), "extend": "max", "aspect": 30, "pad": 0.02}
         middle[0].figure.colorbar(mesh, ax=middle, **bar).set_ticks([0, 25, 50, 75, 99])
-        seen = [name for name in _LINES if table[name].between(limits.min(), limits.max()).any()]
+        seen = [name for name in _LINES if table[name].between(low, high).any()]
         keys = [sheet.key(_LINES[name][0], **_LINES[name][1]) for name in seen]
-        keys.append(("all runs converged", Patch(facecolor=_ALL, edgecolor=ink(), linewidth=0.5)))
-        sheet.legend(solver_keys + keys + _costs(sheet, cost, table, cases, x))
+        keys.append(
+            ("all runs converged", Patch(facecolor=_ALL_CONVERGED, edgecolor=ink(), linewidth=0.5))
+        )
+        sheet.legend(solver_keys + keys + _cost_panel(sheet, cost, table, cases, x))
     return sheet.figure
 
 
+def _swept_rows(summary: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Return the rows with a swept λ, with the `percent` that converged and the sweep's `unit`."""
+    swept = arrange(summary[summary["schedule"] == "sweep"], x)[0]
+    swept = swept.assign(percent=100 * swept["converged"], unit=swept.get("rule", "tight"))
+    for unit in swept["unit"].unique():  # in the sweep's own unit, λ is known even of failed runs
+        ratios = swept["ratio"].where(swept["unit"] == unit)
+        swept[f"over_{unit}"] = swept.get(f"over_{unit}", ratios).fillna(ratios)
+    return swept
+
+
+def _sections(sheet: Page, heading: str, *, rules: int, maps: int, cases: int) -> list[Section]:
+    """Lay out a panel for each rule, then the maps, and then the cost."""
+    if sheet.narrow:
+        heights = (1.2, 1.25, 1.6)
+    elif sheet.width:
+        heights = (2.0, 1.6, 1.9)
+    else:
+        heights = (3, 2.3, 2.6)
+    most_columns = 3 if sheet.narrow else 4
+    map_columns = cases if 1 < cases <= most_columns else min(maps, 3)
+    return [
+        Section(
+            rules, columns=1 if sheet.narrow else rules, height=heights[0], heading=_RULES_HEADING
+        ),
+        Section(maps, columns=map_columns, height=heights[1], heading=heading, indent=0.7),
+        Section(1, columns=1, height=heights[2]),
+    ]
+
+
+def _share_y_axis(panels: list[Axes], outer_labels: bool) -> tuple[float, float]:
+    """Give all panels one range of y, and return it."""
+    limits = np.array([panel.get_ylim() for panel in panels])
+    for panel in panels:
+        panel.set_ylim(limits.min(), limits.max())
+        plain_log_ticks(panel.yaxis)
+        if outer_labels:
+            panel.label_outer()
+    return limits.min(), limits.max()
+
+
 def _with_solvers(titles: list[str], parts: list[pd.DataFrame], table: pd.DataFrame) -> list[str]:
-    """A title leaves out the solver and the order, which are needed where there are several."""
+    """Add the solver and the order to the titles, where there are several."""
     for key in ("order", "solver"):
         if key in table and table[key].nunique() > 1:
             names = [", ".join(part[key].unique()) for part in parts]
@@ -112,7 +162,7 @@ def _formula(rule: str) -> str:
 
 
 def _solver_looks(swept: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """A marker and a dash for each solver, if there are several. The colour is the SNR's."""
+    """Choose a marker and a dash for each solver, if there are several. The colour is the SNR's."""
     solvers = swept["solver"].unique()
     if len(solvers) == 1:
         return {}
@@ -120,11 +170,12 @@ def _solver_looks(swept: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {s: {name: look[name] for name in ("marker", "linestyle")} for s, look in looks.items()}
 
 
-def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[str]) -> None:
-    """The curves in each rule's unit, over one range. Under the right rule they reach 100% at 1."""
+def _rule_panels(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[str]) -> None:
+    """Draw the curves in each rule's unit. Under the right rule they reach 100% at 1."""
     ends = swept[[f"over_{rule}" for rule in rules]].melt()["value"]
     limits = (max(ends.min() / 1.2, 2e-3), np.clip(1.2 * ends.max(), 1.5, 4))
-    curves, looks = split_panels(swept, "ratio"), _solver_looks(swept)
+    curves = split_panels(swept, "ratio")
+    looks = _solver_looks(swept)
     for ax, rule in zip(axes, rules, strict=True):
         for own in curves:
             look = looks.get(own["solver"].iloc[0], {})
@@ -133,7 +184,7 @@ def _collapse(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[st
         ax.set(xscale="log", ylim=(-4, 104), xlim=limits if limits[0] < limits[1] else None)
         plain_log_ticks(ax.xaxis)
         # Swept in another unit, the runs behind one point have different ratios in this one.
-        mean = ", mean over instances" * bool((swept["unit"] != rule).any())
+        mean = ", mean over instances" if (swept["unit"] != rule).any() else ""
         name = _RULES[rule][0].capitalize() if rule in _RULES else "Your rule"
         sheet.label(ax, f"λ / {_formula(rule)}{mean}", _CONVERGE, name)
 
@@ -145,14 +196,16 @@ def _edges(centres: Array) -> Array:
     return np.concatenate([[2 * centres[0] - between[0]], between, [2 * centres[-1] - between[-1]]])
 
 
-def _map(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str) -> Any:
-    """A column of cells for each x, all equally wide."""
+def _map_panel(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str) -> Any:
+    """Draw the share that converged over x and λ, and return the colour mesh."""
     shares = swept.pivot_table("percent", "ratio", x, "min", dropna=False, observed=True)
     places = np.arange(shares.shape[1])
-    step = -(-len(places) // (3 if sheet.narrow else 7))
+    step = math.ceil(len(places) / (3 if sheet.narrow else 7))
     ax.set_xticks(places[::step], [sheet.text(shown(value)) for value in shares.columns[::step]])
     marks = marks.assign(**{x: shares.columns.get_indexer(marks[x])})
-    colours = sns.blend_palette(["#2f4b7c", "#b9cbe6"], as_cmap=True).with_extremes(over=_ALL)
+    colours = sns.blend_palette(["#2f4b7c", "#b9cbe6"], as_cmap=True).with_extremes(
+        over=_ALL_CONVERGED
+    )
     levels = np.exp(_edges(np.log(shares.index.to_numpy())))
     mesh = ax.pcolormesh(_edges(places), levels, shares, cmap=colours, vmin=0, vmax=100 - 1e-9)
     for column, (_, look) in _LINES.items():
@@ -165,10 +218,10 @@ def _map(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, x: str
     return mesh
 
 
-def _costs(
+def _cost_panel(
     sheet: Page, ax: Axes, table: pd.DataFrame, cases: list[pd.DataFrame], x: str
 ) -> list[Any]:
-    """A colour for each case, and a dash for each start and schedule. Returns the legend's keys."""
+    """Draw the costs, with a colour for each case, and return the legend's keys."""
     names = _with_solvers(headings(cases, x, "start")[1], cases, table)
     starts = list(table["start"].unique())
     colours = list(curve_styles(f"case {k}" for k in range(len(cases))).values())

@@ -1,4 +1,4 @@
-"""A column against the iteration, from rows that hold traces."""
+"""Draw a column against the iteration, from rows that hold traces."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _MOST_TRIALS = 500  # percentiles need all their values at once
 
 
 def _first_trials(trials: Any) -> pd.DataFrame:
-    """The rows of the first 500 trials, each once."""
+    """Return the rows of the first 500 trials, each once."""
     if "iteration" not in getattr(trials, "columns", ()):
         raise InputError("These rows hold no iterations: get them from studies.convergence.run.")
     if isinstance(trials, StoredRun):
@@ -31,16 +31,63 @@ def _first_trials(trials: Any) -> pd.DataFrame:
 
 
 def split_traces(trials: Any, but: str = "solver") -> list[tuple[pd.DataFrame, pd.DataFrame]]:
-    """As `split`, but each summary comes with its rows: those of 500 trials, less the failed."""
+    """Split traces into panels as `split` does, and give each summary with its rows.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        Rows that hold traces, as from `convergence.run`. The first 500 trials are used.
+    but : str
+        The setting that may vary within a panel.
+
+    Returns
+    -------
+    list of (DataFrame, DataFrame)
+        Each panel's summary, and its rows that did not fail.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import convergence, figures
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = convergence.run(snr_db=0, solvers="admm", **small)
+    >>> len(figures.split_traces(rows))
+    1
+    """
     rows = _first_trials(trials)
-    summary, answered = summarize(rows, "objective"), rows[rows["status"] != "failed"]
+    summary = summarize(rows, "objective")
+    answered = rows[rows["status"] != "failed"]
     if but not in settings(summary):
         raise InputError(f"hue is {but!r}: {suggest(str(but), settings(summary).columns)}")
     return [(case, answered.merge(settings(case))) for case in split_panels(summary, but)]
 
 
 def traces(trials: Any, y: str, *, log: bool = True, hue: str = "solver", **look: Any) -> Any:
-    """The median of `y` over trials at each iteration, and a band from 10% to 90% of them."""
+    """Plot the median of `y` over trials at each iteration, with a band from 10% to 90%.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        Rows that hold traces, as from `convergence.run`. The first 500 trials are used.
+    y : str
+        The column to plot.
+    log : bool
+        Whether the y axis is logarithmic, where the values allow it.
+    hue : str
+        The setting that tells curves apart.
+    **look
+        `ax`, `labels` and `width`, as in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies import convergence, figures
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = convergence.run(snr_db=0, solvers="admm", **small)
+    >>> figure = figures.traces(rows, "delta_v")
+    """
     cases = split_traces(trials, hue)
     if y not in trials.columns:
         raise InputError(f"These trials have no column {y!r}: {suggest(y, trials.columns)}")

@@ -12,7 +12,7 @@ from relaxlab._base.errors import InputError, SolverError, warn
 
 from .._tables.reshape import arrange, split_panels, varying
 from ._axes import plain_log_ticks
-from ._curves import _error_rates, _log_scale, _rate_keys
+from ._curves import draw_error_rates, error_rate_keys, set_log_scale
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import phrase, title
@@ -21,6 +21,7 @@ __all__ = ["emission", "receivers"]
 
 Panel = Callable[[Axes], None]
 Line = tuple[str, Sequence[Panel]]  # a heading, and the panels under it
+Part = tuple[str, pd.DataFrame]  # a panel's title, and its rows
 Signals = Callable[[pd.DataFrame, int], tuple[pd.DataFrame, pd.DataFrame]]
 
 _RECEIVERS = {
@@ -35,14 +36,15 @@ _PER_CENT = {
     "noiseless_evm": "EVM without noise (%)",
     "certified_gap": "Certified gap (% of the bound)",
 }
-_PANEL, _PRINTED_PANEL = 2.7, 1.7  # inches
+_PANEL = 2.7  # inches
+_PRINTED_PANEL = 1.7
 _SOLVED_AGAIN = 2**17  # samples of all antennas, for each solver's spectra
 _MOST_POINTS = 3000  # in a constellation
 _SPECTRUM_DEPTH = 30  # dB
 
 
 def _draw(sheet: Page, lines: Sequence[Line], keys: Sequence[Any]) -> Any:
-    """Each line of panels fills the width, and is folded if the page is narrow."""
+    """Draw each line of panels across the width, folded if the page is narrow."""
     most = max(1, int(sheet.width / _PRINTED_PANEL)) if sheet.width else 5
     height = _PRINTED_PANEL if sheet.width else 0.9 * _PANEL
     sections = [Section(len(own), min(len(own), most), height, words) for words, own in lines]
@@ -60,19 +62,26 @@ def _in_per_cent(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shared_scale(ax: Axes, values: pd.Series) -> None:
-    if len(values := values[(values > 1e-6) & (values < np.inf)]):  # an ideal precoder has no error
+    values = values[(values > 1e-6) & (values < np.inf)]  # an ideal precoder has no error
+    if len(values):
         ax.set(yscale="log", ylim=(values.min() / 1.3, 1.2 * values.max()))
         plain_log_ticks(ax.yaxis)
 
 
-def _against(
-    sheet: Page, table: pd.DataFrame, peers: pd.DataFrame, x: str, y: str, heading: str, ax: Axes
-) -> None:
-    """The y axis suits all of `peers`, so that neighbouring panels can be compared."""
+def _curve_panels(
+    sheet: Page, parts: Sequence[Part], case: pd.DataFrame, x: str, y: str
+) -> list[Panel]:
+    """Make a panel of `y` against `x` for each part of the case."""
+    return [partial(_curve_panel, sheet, part, peers=case, x=x, y=y) for part in parts]
+
+
+def _curve_panel(sheet: Page, part: Part, ax: Axes, *, peers: pd.DataFrame, x: str, y: str) -> None:
+    """Draw one part, on a y axis that suits all its `peers` so that panels can be compared."""
+    heading, table = part
     table, style = sheet.along(ax, table, x)
     if y == "ber":
-        _error_rates(sheet, ax, table, x, y, **style)
-        _log_scale(ax, peers, y)
+        draw_error_rates(sheet, ax, table, x, y, **style)
+        set_log_scale(ax, peers, y)
         methods = dict.fromkeys(method.split()[0] for method in table["method"])
         words = f"Uncoded BER, {' or '.join(methods)}"
     else:
@@ -91,7 +100,31 @@ def receivers(
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Any:
-    """From the summary of `studies.block`, or with its `signals` from that of `studies.ofdm`."""
+    """Draw the block or the ofdm study's figure.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        From `block.summarize` or `ofdm.summarize`.
+    x : str, optional
+        The setting, or the option in a label, that goes along the x axis.
+    signals : callable, optional
+        `ofdm.signals`, which adds the certified gap, the spectra and the constellations.
+    labels, width
+        As in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies.figures import wide
+    >>> from relaxlab.studies import block
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
+    >>> figure = wide.receivers(block.summarize(rows))
+    """
     summary = _in_per_cent(summary).drop(columns="design", errors="ignore")
     summary["label"] = summary["solver"]  # as it was run, before `arrange` takes an option out
     # Receivers have panels, so they are no candidates for x.
@@ -105,25 +138,30 @@ def receivers(
         lines: list[Line] = []
         for table, along in views:
             for case in split_panels(table, [along, "solver", "receiver"]):
-                heard = [(words, case[case["receiver"] == n]) for n, words in _RECEIVERS.items()]
-                heard = [("", case)] if along == "receiver" else [h for h in heard if len(h[1])]
+                parts = [("", case)] if along == "receiver" else _by_receiver(case)
                 heading = title(case, along, "receiver", among=table)
-                for y, words in (("ber", heading), ("evm", "")):
-                    draw = partial(_against, sheet)
-                    lines.append((words, [partial(draw, t, case, along, y, h) for h, t in heard]))
+                lines.append((heading, _curve_panels(sheet, parts, case, along, "ber")))
+                lines.append(("", _curve_panels(sheet, parts, case, along, "evm")))
                 if signals:
-                    last = case[case["receiver"] == heard[-1][1]["receiver"].iloc[-1]]
-                    lines += _signals(sheet, last, along, signals, summary)
-        return _draw(sheet, lines, _rate_keys(sheet, summary, "ber"))
+                    _, last_part = parts[-1]
+                    last = case[case["receiver"] == last_part["receiver"].iloc[-1]]
+                    lines += _signal_lines(sheet, last, along, signals, summary)
+        return _draw(sheet, lines, error_rate_keys(sheet, summary, "ber"))
 
 
-def _signals(
+def _by_receiver(case: pd.DataFrame) -> list[Part]:
+    parts = [(words, case[case["receiver"] == name]) for name, words in _RECEIVERS.items()]
+    return [(words, rows) for words, rows in parts if len(rows)]
+
+
+def _signal_lines(
     sheet: Page, case: pd.DataFrame, x: str, signals: Signals, summary: pd.DataFrame
 ) -> list[Line]:
-    """The certified gap, then the spectra and the constellations at the end of the x axis."""
-    gap = partial(_against, sheet, case, case, x, "certified_gap", "")
+    """Lay out the certified gap, and the spectra and constellations at the end of the x axis."""
+    gap = partial(_curve_panel, sheet, ("", case), peers=case, x=x, y="certified_gap")
     end = case[case[x] == case[x].max()] if x != "solver" else case
-    end, found = end[end["failed"] == 0], {}
+    end = end[end["failed"] == 0]
+    found = {}
     trouble = "each solver failed in some trial"
     for k, solver in enumerate(end["solver"]):
         row = end.iloc[[k]].assign(solver=end["label"].iloc[k])
@@ -137,15 +175,15 @@ def _signals(
         warn(f"The figure has no spectra, as its trials could not be solved again. {trouble}")
         return [("No spectra, as these trials could not be solved again", [gap])]
     where = "" if x == "solver" else f" ({phrase(x, end[x].iloc[0])})"
-    spectra = [partial(_spectrum, sheet, found, y) for y in ("transmitted", "received")]
-    clouds = [partial(_constellation, sheet, name, own[1]) for name, own in found.items()]
+    spectra = [partial(_spectrum_panel, sheet, found, y) for y in ("transmitted", "received")]
+    clouds = [partial(_constellation_panel, sheet, name, own[1]) for name, own in found.items()]
     return [
         (f"The certified gap, and the spectra{where}", [gap, *spectra]),
         (f"What users decide on{where}, with {_RECEIVERS[end['receiver'].iloc[0]]}", clouds),
     ]
 
 
-def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> None:
+def _spectrum_panel(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> None:
     top = -np.inf
     for solver, (spectrum, _) in found.items():
         level = 10 * np.log10(spectrum[y].clip(lower=1e-30))
@@ -157,8 +195,9 @@ def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> None:
     sheet.label(ax, "Frequency (bins)", f"Mean power of {whose} (dB)", y.capitalize())
 
 
-def _constellation(sheet: Page, solver: str, points: pd.DataFrame, ax: Axes) -> None:
-    y, colour = points["value"].to_numpy()[:_MOST_POINTS], sheet.styles[solver]["color"]
+def _constellation_panel(sheet: Page, solver: str, points: pd.DataFrame, ax: Axes) -> None:
+    y = points["value"].to_numpy()[:_MOST_POINTS]
+    colour = sheet.styles[solver]["color"]
     ax.plot(y.real, y.imag, ".", color=colour, markersize=1, rasterized=True)
     ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     sheet.label(ax, "Re ρy", "Im ρy", sheet.name(solver))
@@ -172,19 +211,43 @@ def emission(
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Any:
-    """From the summary of `studies.emission`. A line marks the ACLR that is required."""
+    """Draw the emission study's figure.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        From `emission.summarize`.
+    required_db : float
+        The ACLR at which a line is drawn.
+    x : str, optional
+        A setting against which to plot the EVM and the ACLR, in place of one against the other.
+    labels, width
+        As in `studies.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from relaxlab.studies.figures import wide
+    >>> from relaxlab.studies import emission
+    >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
+    >>> rows = emission.run(dft_size=64, subcarriers=12, emission=[0, 3], solvers="zf", **small)
+    >>> figure = wide.emission(emission.summarize(rows), required_db=45)
+    """
     table, along = arrange(_in_per_cent(summary), x or "emission")
     with page(table, labels=labels, width=width) as sheet:
         lines: list[Line] = []
         for case in split_panels(table, [along, "solver", "dft_size"]):
-            sizes = [("", case)] if along == "dft_size" else _oversampled(case)
+            sizes = [("", case)] if along == "dft_size" else _by_dft_size(case)
             heading = title(case, along, "dft_size", among=table)
             if x is None:
-                trades = [partial(_trade, sheet, t, case, required_db, h) for h, t in sizes]
-                lines.append((heading, trades))
-            for y, words in (("noiseless_evm", heading), ("aclr_db", "")) if x else ():
-                draw = partial(_against, sheet)
-                lines.append((words, [partial(draw, t, case, along, y, h) for h, t in sizes]))
+                draw = partial(_tradeoff_panel, sheet, peers=case, required=required_db)
+                lines.append((heading, [partial(draw, part) for part in sizes]))
+            else:
+                lines.append((heading, _curve_panels(sheet, sizes, case, along, "noiseless_evm")))
+                lines.append(("", _curve_panels(sheet, sizes, case, along, "aclr_db")))
         keys = [
             sheet.key(f"a cellular base station's {required_db:g} dB", linestyle="--"),
             sheet.key("numbers: the emission weight"),
@@ -192,17 +255,18 @@ def emission(
         return _draw(sheet, lines, [] if x else keys)
 
 
-def _oversampled(case: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+def _by_dft_size(case: pd.DataFrame) -> list[Part]:
     return [
         (f"{size} bins, {size / own['subcarriers'].iloc[0]:.1f} × the band", own)
         for size, own in case.groupby("dft_size")
     ]
 
 
-def _trade(
-    sheet: Page, table: pd.DataFrame, peers: pd.DataFrame, required: float, heading: str, ax: Axes
+def _tradeoff_panel(
+    sheet: Page, part: Part, ax: Axes, *, peers: pd.DataFrame, required: float
 ) -> None:
-    """A curve follows the weight, which is written beside the first solver's points."""
+    """Draw EVM against ACLR as the weight varies, with the weights beside the first curve."""
+    heading, table = part
     for solver, own in table.sort_values("emission").groupby("solver", sort=False):
         ax.plot(own["aclr_db"], own["noiseless_evm"], **sheet.styles[solver])
         if solver == next(iter(sheet.styles)):
@@ -214,7 +278,7 @@ def _trade(
 
 
 def _write_weights(ax: Axes, curve: pd.DataFrame) -> None:
-    """A point that lies close to the last one labelled gets no number."""
+    """Write each point's weight beside it, unless it lies close to the last one labelled."""
     last = np.array([-np.inf, np.nan])
     for weight, aclr, evm in curve[["emission", "aclr_db", "noiseless_evm"]].dropna().to_numpy():
         if abs(aclr - last[0]) > 5 or not 0.75 * evm < last[1] < 1.33 * evm:

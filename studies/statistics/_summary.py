@@ -17,20 +17,39 @@ from ._trials import Trials, last_iterations, read_trials
 def summarize(
     trials: Trials, /, *columns: str, by: Any = (), **statistics: Statistic
 ) -> pd.DataFrame:
-    """A row for each point and solver, with its counts of `trials`, `failed` and `limit`.
+    """Summarise trials in a row for each point and solver, with 95% intervals.
 
-    Each of `columns` gets its mean, as `name`, `name_low` and `name_high`. With none, the columns
-    of your measure do, or else the objective. `by` names more columns to group by. Keywords add
-    statistics from `studies.statistics`.
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows of a sweep or a study.
+    *columns : str
+        Each gets its mean, as `name`, `name_low` and `name_high`. By default the columns of
+        your measure do, or else the objective.
+    by : str or list of str
+        More columns to group by, beside the run's settings.
+    **statistics : Statistic
+        Further results from `studies.statistics`, by the name of their column.
+
+    Returns
+    -------
+    DataFrame
+        The settings, the counts `trials`, `failed` and `limit`, and then the results.
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> summary = studies.summarize(rows, "objective", worst=studies.statistics.largest("rho"))
+    >>> summary.columns[-4:].tolist()
+    ['worst', 'objective', 'objective_low', 'objective_high']
     """
     named = [name for each in columns for name in ([each] if isinstance(each, str) else each)]
     if not named:
-        own = [
-            name
-            for name in getattr(trials, "attrs", {}).get("metrics", [])
-            if name in trials.columns
-        ]
-        named = own or ["objective"] * (not statistics)
+        metrics = getattr(trials, "attrs", {}).get("metrics", [])
+        named = [name for name in metrics if name in trials.columns]
+    if not named and not statistics:
+        named = ["objective"]
     for name, statistic in statistics.items():
         if not isinstance(statistic, Statistic):
             raise InputError(f"{name}= must be a statistic, such as statistics.mean({name!r}).")
@@ -50,19 +69,15 @@ def summarize(
 def tabulate(
     chunks: Iterable[pd.DataFrame], keys: list[str], statistics: dict[str, Statistic], if_none: str
 ) -> pd.DataFrame:
+    """Tally the statistics over all chunks. With no rows, raise the message `if_none`."""
     places: dict[tuple[Any, ...], int] = {}
     counts = pd.DataFrame(columns=["trials", "failed", "limit"], dtype=int)
     tallies: dict[str, Any] = dict.fromkeys(statistics)
     for rows in chunks:
-        codes = group_codes(rows, keys)
-        seen = rows[keys].take(first_positions(codes)).astype(object)
-        points = seen.where(seen.notna(), None).itertuples(False, None)
-        groups = np.array([places.setdefault(point, len(places)) for point in points], int)[codes]
+        groups = _group_numbers(rows, keys, places)
         flags = {status: (rows["status"] == status).to_numpy() for status in ("failed", "limit")}
-        counts = pd.concat(
-            [counts, pd.DataFrame({"trials": 1, **flags}, groups).groupby(level=0).sum()]
-        )
-        counts = counts.groupby(level=0).sum()
+        new_counts = pd.DataFrame({"trials": 1, **flags}, groups).groupby(level=0).sum()
+        counts = pd.concat([counts, new_counts]).groupby(level=0).sum()
         if flags["failed"].any():
             rows, groups = rows[~flags["failed"]], groups[~flags["failed"]]
         for name, statistic in statistics.items():
@@ -79,6 +94,16 @@ def tabulate(
     return pd.DataFrame(columns)
 
 
+def _group_numbers(
+    rows: pd.DataFrame, keys: list[str], places: dict[tuple[Any, ...], int]
+) -> np.ndarray:
+    """Return each row's place in the summary. Groups that are new are added to `places`."""
+    codes = group_codes(rows, keys)
+    seen = rows[keys].take(first_positions(codes)).astype(object)
+    points = seen.where(seen.notna(), None).itertuples(index=False, name=None)
+    return np.array([places.setdefault(point, len(places)) for point in points], int)[codes]
+
+
 def _values(rows: pd.DataFrame, name: str, statistic: Statistic) -> pd.Series:
     how = statistic.values
     values = pd.Series(rows[how] if isinstance(how, str) else how(rows))
@@ -93,10 +118,26 @@ def _values(rows: pd.DataFrame, name: str, statistic: Statistic) -> pd.Series:
 
 
 def settings(summary: pd.DataFrame) -> pd.DataFrame:
-    """The columns that say which point and solver each row of a summary is."""
+    """Select the columns that say which point and solver each row of a summary is.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        A table from `summarize`.
+
+    Returns
+    -------
+    DataFrame
+        Those columns, with the summary's index.
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
+    >>> studies.statistics.settings(studies.summarize(rows)).columns[-2:].tolist()
+    ['snr_db', 'solver']
+    """
     names = list(summary.columns)
-    return (
-        summary[names[: names.index("trials")]]
-        if "trials" in names
-        else summary.filter(summary.attrs.get("keys", []))
-    )
+    if "trials" in names:
+        return summary[names[: names.index("trials")]]
+    return summary.filter(summary.attrs.get("keys", []))

@@ -1,6 +1,7 @@
-"""What is kept of a column while its rows pass by in chunks. The size of none grows with them.
+"""Running tallies of a column whose rows arrive in chunks. Their size does not grow with the rows.
 
-Each takes the values with their groups' numbers, and returns a table that holds all so far.
+Each function takes the tally so far, or None, and a chunk's values with their group numbers. It
+returns the updated tally.
 """
 
 import numpy as np
@@ -8,27 +9,36 @@ import pandas as pd
 
 from relaxlab._base.checks import Array
 
-_DISTINCT_VALUES, _DIGITS = 2**18, 3
+_DISTINCT_VALUES = 2**18
+_DIGITS = 3
 
 
 def moments(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
-    """The count `n`, `mean`, rms `deviation`, `least`, `most`, and the count of `fractions`."""
+    """Tally `n`, `mean`, rms `deviation`, `least`, `most`, and `fractions`: values not 0 or 1."""
     x = values.to_numpy(float, na_value=np.nan)
     x, groups = x[~np.isnan(x)], groups[~np.isnan(x)]
-    new = _merged(groups, np.ones(len(x)), x, np.zeros(len(x)), x, x, (x != 0) & (x != 1))
+    singles = {
+        "n": np.ones(len(x)),
+        "mean": x,
+        "deviation": np.zeros(len(x)),
+        "least": x,
+        "most": x,
+        "fractions": (x != 0) & (x != 1),
+    }
+    new = _merge_moments(groups, singles)
     if before is None:
         return new
-    return _merged(np.append(before.index, new.index), *np.vstack([before, new]).T)
+    parts = dict(zip(new.columns, np.vstack([before, new]).T, strict=True))
+    return _merge_moments(np.append(before.index, new.index), parts)
 
 
-def _merged(
-    groups: Array, n: Array, mean: Array, deviation: Array, least: Array, most: Array, odd: Array
-) -> pd.DataFrame:
-    """The moments of groups from those of their parts. A single value is a part too."""
+def _merge_moments(groups: Array, parts: dict[str, Array]) -> pd.DataFrame:
+    """Compute the moments of groups from those of their parts. A single value is a part too."""
+    n, mean, deviation = parts["n"], parts["mean"], parts["deviation"]
     count = np.bincount(groups, n)
     low, high = np.full(len(count), np.inf), np.full(len(count), -np.inf)
-    np.minimum.at(low, groups, least)
-    np.maximum.at(high, groups, most)
+    np.minimum.at(low, groups, parts["least"])
+    np.maximum.at(high, groups, parts["most"])
     # In units of the largest value: the square of an error rate of 1e-200 would vanish.
     scale = np.maximum(np.maximum(abs(low), abs(high)), np.finfo(float).tiny)
     with np.errstate(invalid="ignore"):
@@ -36,13 +46,15 @@ def _merged(
         unit = scale[groups]
         squares = n * ((deviation / unit) ** 2 + ((mean - centre[groups]) / unit) ** 2)
         spread = scale * np.sqrt(np.bincount(groups, squares) / count)
-    table = np.column_stack([count, centre, spread, low, high, np.bincount(groups, odd)])
+    table = np.column_stack(
+        [count, centre, spread, low, high, np.bincount(groups, parts["fractions"])]
+    )
     columns = ["n", "mean", "deviation", "least", "most", "fractions"]
     return pd.DataFrame(table[count > 0], np.flatnonzero(count), columns)
 
 
 def counts(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
-    """The count `n` of each `value` in each `group`. Too many numbers are rounded to 3 digits."""
+    """Tally the count `n` of each `value` in each `group`. Too many values keep 3 digits."""
     new = pd.DataFrame({"group": groups, "value": values.to_numpy(), "n": 1})
     both = new if before is None else pd.concat([before, new])
     if before is not None and len(both) > _DISTINCT_VALUES and both["value"].dtype.kind == "f":
@@ -54,7 +66,7 @@ def counts(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.
 
 
 def batches(before: pd.DataFrame | None, values: pd.Series, groups: Array) -> pd.DataFrame:
-    """Sums over the batches, which show as runs of equal times, of their `time` and `size`."""
+    """Tally the `time` and `size` of batches, and their products. A batch has equal times."""
     x = pd.Series(values.to_numpy(float, na_value=np.nan), groups).dropna()
     size = x.groupby([x.index, x.to_numpy()]).size()
     time = size * size.index.get_level_values(1)

@@ -1,4 +1,4 @@
-"""Takes a table of trials or a stored run, and gives its rows in chunks, each trial once."""
+"""Read a table of trials or a stored run in chunks, with each trial once."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -26,7 +26,7 @@ class TrialChunks(NamedTuple):
 def read_trials(
     trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()
 ) -> TrialChunks:
-    """`columns` must be there, and `by` names more settings than the run's own."""
+    """Check that `columns` are present, and open the rows. `by` adds keys to the run's own."""
     if not isinstance(trials, Trials) or not {"solver", "status"} <= set(trials.columns):
         raise InputError("This is not a table of trials: pass what a study's run or sweep returns.")
     more = [by] if isinstance(by, str) else list(by)
@@ -58,13 +58,14 @@ def read_trials(
 
 
 def _joined_settings(rows: Any, study: Study | None) -> list[str]:
-    """The settings of a table that has lost its `attrs`, as one from `pd.concat` has.
+    """Find the settings of a table that has lost its `attrs`, as one from `pd.concat` has.
 
     A run puts them all between `snr_db` and `solver`. Those that the first table lacked are
     elsewhere, and are known by their names. One that has a single value is left out if the study
     does not vary it, as it is in a summary of each run alone.
     """
-    names, others = list(rows.columns), list(study.constants if study else ())
+    names = list(rows.columns)
+    others = list(study.constants if study else ())
     solver = names.index("solver")
     if "snr_db" in names and names[solver + 1 : solver + 2] == ["objective"]:
         others += names[names.index("snr_db") + 1 : solver]
@@ -76,7 +77,7 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
 
 
 def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """A row for each run, where there is one for each iteration."""
+    """Keep the last row of each run, where there is a row for each iteration."""
     if "iteration" not in rows or "iteration" in keys:
         return rows
     run = group_codes(rows, ["seed", "trial", *keys])
