@@ -164,7 +164,7 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     summary = figures.summary_of(trials, summarize)
     marks = {
         "over_budget": ("over budget: fewer trials", {"marker": "o", "markersize": 11}),
-        "cut_short": ("cut short: takes longer", {"marker": "^", "markersize": 17}),
+        "cut_short": ("stopped at the time limit", {"marker": "^", "markersize": 17}),
     }
     x = x or figures.varying(summary, "antennas")
     label = "Mean runtime on one thread (s)"

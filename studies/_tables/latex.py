@@ -51,8 +51,8 @@ _OPTIONAL = (
 _MARKS = {
     "[": "Brackets hold 95\\% intervals.",
     "<": "$<$: no errors, so only an upper limit.",
-    r"\dagger": "$\\dagger$: a few trials make most errors, so it may be far too low.",
-    ">": "$>$: cut short, so it takes longer.",
+    r"\dagger": "$\\dagger$: fewer than 30 trials with errors, so it may be far too low.",
+    ">": "$>$: stopped at the time limit, so the true time is longer.",
     " to ": "$a$ to $b$: the gaps to the best vector found and to the best certificate.",
 }
 _COUNTS = {

@@ -152,7 +152,7 @@ def _with_hue(
     With several solvers and another hue, a curve is a pair: a solver and the hue's k-th value.
     """
     if hue == "solver" and hue not in table:  # a table of `compare`
-        return table.assign(solver="first less second"), hue, {}
+        return table.assign(solver="first minus second"), hue, {}
     if hue not in settings(table) or hue == x != "solver":
         raise InputError(f"hue is {hue!r}: {suggest(str(hue), settings(table).columns.drop(x))}")
     if "solver" in (x, hue) or "solver" not in table or table["solver"].nunique() == 1:
@@ -250,7 +250,7 @@ def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
 def error_rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
-        words = "few trials err: may be far too low"
+        words = "fewer than 30 trials with errors"
         keys.append(sheet.key(words, marker="o", markeredgewidth=0.8))
     if table[f"{y}_upper_limit"].any():
         keys.append(

@@ -28,7 +28,7 @@ def _gap_parts() -> dict[str, tuple[str, dict[str, Any]]]:
     edge = {"edgecolor": ink(), "linewidth": 0.5}
     return {
         "relaxation_part": ("the relaxation's part", {"facecolor": ink(0.17), **edge}),
-        "unproved_part": ("either's (unproved)", {"fill": False, "hatch": "////", **edge}),
+        "unproved_part": ("unresolved", {"fill": False, "hatch": "////", **edge}),
         "gap_at_least": ("the solver's part", {"facecolor": ink(0.7), **edge}),
     }
 
@@ -150,7 +150,7 @@ def _trend_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -
     if name == "hit_rate":
         ax.set_ylim(-5, 105)
         if (case["proved"] < 1).any():
-            note = "if all are proved"
+            note = "if all optima are proved"
     sheet.label(ax, x, _TRENDS[name], note)
 
 

@@ -23,7 +23,7 @@ AXIS_LABELS = {
     "channel_model": "Channel model",
     "solver": "Solver",
     "delta": "Weight δ of the error in the estimate (0 to 1)",
-    "errors": "Law of the error in the estimate",
+    "errors": "Distribution of the estimation error",
     "mixing": "Mixing of the error into the estimate",
     "start": "Start",
     "length": "Block length (symbol vectors)",

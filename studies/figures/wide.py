@@ -28,8 +28,8 @@ _RECEIVERS = {
     "known": "ρ known",
     "pilots": "ρ from pilots",
     "blind": "ρ estimated blind",
-    "shared": "One by one, then one ρ",
-    "genie": "One by one, a ρ for each",
+    "shared": "Per vector, shared ρ",
+    "genie": "Per vector, a ρ for each",
 }
 _PER_CENT = {
     "evm": "EVM with noise (%)",
@@ -179,7 +179,7 @@ def _signal_lines(
     clouds = [partial(_constellation_panel, sheet, name, own[1]) for name, own in found.items()]
     return [
         (f"The certified gap, and the spectra{where}", [gap, *spectra]),
-        (f"What users decide on{where}, with {_RECEIVERS[end['receiver'].iloc[0]]}", clouds),
+        (f"Received constellations{where}, with {_RECEIVERS[end['receiver'].iloc[0]]}", clouds),
     ]
 
 

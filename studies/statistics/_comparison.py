@@ -67,7 +67,7 @@ def compare(
     unshared = f"{first} and {second} share no instance: run both with the same seed and settings."
     differences = _differences(chunks, keys, (first, second), column)
     table = tabulate(differences, keys[:-1], wanted, unshared)
-    caption = f"The {column} of {first}, less that of {second}."
+    caption = f"The {column} of {first} minus that of {second}."
     table.attrs = attrs | {"keys": keys[:-1], "caption": caption}
     return table.rename(columns={"difference_p": "p_value"})
 
