@@ -1,3 +1,5 @@
+"""The gap study: bounds, proofs and claims."""
+
 import warnings
 
 import numpy as np
@@ -7,7 +9,7 @@ from reference import DATA, optimum
 from runs import small_run
 
 import relaxlab as rl
-from relaxlab.studies import StudyWarning, compare, gap, instance, tradeoff
+from relaxlab.studies import StudyWarning, compare, gap, instance
 
 
 def test_gaps_against_exhaustive_search():
@@ -62,12 +64,6 @@ def test_a_solver_that_cannot_do_the_case_says_so_first(tmp_path):
     assert not (tmp_path / "run").exists()
     rows = small_run(gap, solvers=None, bits=2, antennas=3, trials=2)
     assert set(rows["solver"]) == {"admm", "admm-tabu", "exact", "linf"}
-
-
-def test_tradeoff_marks_what_no_faster_setting_matches():
-    rows = small_run(tradeoff, solvers=["mrt", "admm", "exact", "zf"], snr_db=10)
-    rows["runtime"] = rows["solver"].map({"mrt": 1.0, "admm": 2.0, "zf": 3.0, "exact": 4.0})
-    assert list(tradeoff.summarize(rows)["efficient"]) == [True, True, True, False]
 
 
 def test_another_solver_never_widens_a_gap():

@@ -1,14 +1,20 @@
+"""The paper's claims, their verdicts and the report."""
+
+import os
 import re
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
-from relaxlab.studies import bound
+from relaxlab._sweep.workers import reusing_workers
+from relaxlab.studies import ber, bound
 from relaxlab.studies._cli import main
 from relaxlab.studies._paper.claims import _theory
 from relaxlab.studies._paper.verdicts import Estimate, judged
 
+SMALL = {"antennas": 8, "users": 2, "snr_db": 10, "quiet": True}
 INSIDE, OUTSIDE, ACROSS = Estimate(0.5, 0.4, 0.6), Estimate(2, 1.5, 3), Estimate(0.9, 0.8, 1.1)
 
 
@@ -82,3 +88,16 @@ def test_the_report_has_every_claim_and_figure(tmp_path, capsys):
     figures = re.findall(r"\]\((.*png)\)", report)
     assert [(tmp_path / figure).exists() for figure in figures] == [True] * 6
     assert "report.md" in capsys.readouterr().out
+
+
+def test_sweeps_in_one_block_share_their_workers():
+    def workers():
+        rows = ber.run(
+            solvers="zf", trials=4, jobs=2, measure=lambda *_: {"process": os.getpid()}, **SMALL
+        )
+        return set(rows["process"].astype(int))
+
+    with reusing_workers():
+        first, second = workers(), workers()
+    assert second <= first
+    assert not any(map(psutil.pid_exists, first))

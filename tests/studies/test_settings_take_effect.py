@@ -85,7 +85,7 @@ def outcome(name, settings):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_of_a_pair_of_settings_changes_the_numbers_or_says_why_not(name, monkeypatch):
-    monkeypatch.setattr(bound, "_PATIENCE", 100)
+    monkeypatch.setattr(bound, "_LONG_RUN", 100)
     values = SHARED | STUDIES[name][1]
 
     @functools.cache

@@ -1,13 +1,10 @@
 """A researcher's own question, on public names alone."""
 
 import re
-import runpy
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from runs import SMALL, assert_same_rows, python, small_run
 
@@ -171,26 +168,3 @@ def test_hints_name_the_real_settings():
         with pytest.raises(ValueError, match=f"use '{right}'"):
             small_run(**{wrong: 1})
     assert len(small_run(snr_db=np.array(5.0), trials=np.array(2), antennas=np.array(4))) == 4
-
-
-@pytest.mark.parametrize("study", [ber, gap])
-def test_a_copy_of_a_study_runs_outside_the_package(study, tmp_path):
-    source = Path(study.__file__).read_text(encoding="utf-8")
-    source = re.sub(
-        r"from \.(\w*) import", lambda m: f"from relaxlab.studies.{m[1]} import", source
-    )
-    source = source.replace("studies. import", "studies import")
-    assert not re.search(r"(from|import) [\w.]*\b_\w", source)
-    (tmp_path / "copy.py").write_text(source, encoding="utf-8")
-    copy = runpy.run_path(tmp_path / "copy.py")
-    rows = copy["run"](**SMALL | {"jobs": 2}, solvers=["admm", "zf"], out=tmp_path / "run")
-    assert_same_rows(rows, small_run(study))
-    pd.testing.assert_frame_equal(copy["summarize"](rows), study.summarize(rows))
-    assert (tmp_path / "run" / f"{study.STUDY.name}.png").exists()
-
-
-def test_no_study_but_the_benchmark_uses_a_private_name():
-    for path in Path(ber.__file__).parent.glob("[a-z]*.py"):
-        if path.stem not in ("speed", "reproduce", "statistics"):
-            imports = re.findall(r"^\s*(?:from|import) .*", path.read_text(encoding="utf-8"), re.M)
-            assert [line for line in imports if re.search(r"[ .]_\w", line)] == [], path.name

@@ -16,10 +16,20 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETDOWN, MarkerStyle
 from matplotlib.text import Text
+from runs import small_run
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab.studies import ber, bound, convergence, csi, figures, gap, runtime, tradeoff
+from relaxlab.studies import (
+    ber,
+    bound,
+    convergence,
+    csi,
+    figures,
+    gap,
+    runtime,
+    tradeoff,
+)
 from relaxlab.studies._cli import main
 
 SMALL = {"antennas": 6, "users": 2, "snr_db": [0, 10], "trials": 8, "jobs": 1, "quiet": True}
@@ -342,3 +352,13 @@ def test_the_command_line_redraws_with_x_y_and_width(tmp_path):
     studies.sweep(**SMALL | TWO | {"antennas": [4, 6]}, out=tmp_path)
     assert main(["plot", str(tmp_path), "--x", "antennas", "--y", "rho", "--width", "3.5"]) == 0
     assert plt.imread(tmp_path / "sweep.png").shape[1] == 3.5 * 170
+
+
+@pytest.mark.parametrize("study", [ber, runtime, tradeoff])
+def test_one_panel_goes_on_the_users_axes(study):
+    figure = mpl.figure.Figure()
+    ax = figure.add_subplot()
+    assert study.plot(small_run(study, snr_db=0, trials=3), ax=ax) is figure
+    assert ax.lines
+    with pytest.raises(ValueError, match="panels"):
+        study.plot(small_run(study, snr_db=0, trials=3, users=[1, 2], bits=[1, 2]), ax=ax)

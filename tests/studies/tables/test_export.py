@@ -1,4 +1,4 @@
-"""Tables for LaTeX and pgfplots: what they say, and that TeX takes them."""
+"""Tables for LaTeX, pgfplots and MATLAB: what they say, and that TeX takes them."""
 
 import io
 import shutil
@@ -7,11 +7,24 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from runs import small_run
 from scipy.io import loadmat
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab.studies import ber, bound, convergence, csi, gap, modulation, runtime, speed, tradeoff
+from relaxlab.studies import (
+    ber,
+    bound,
+    convergence,
+    csi,
+    gap,
+    modulation,
+    runtime,
+    speed,
+    to_latex,
+    to_mat,
+    tradeoff,
+)
 from relaxlab.studies._cli import main
 
 SMALL = {"antennas": [6, 8], "users": [2, 3], "snr_db": [-10, 10], "trials": 4, "jobs": 1}
@@ -148,3 +161,13 @@ def test_an_index_that_says_something_is_exported(tmp_path):
     assert "\\midrule\nb & 0 & 2" in studies.to_latex(rows[rows["solver"] == "b"])
     studies.to_mat(pivot, tmp_path / "table.mat")
     assert list(loadmat(tmp_path / "table.mat", squeeze_me=True)["solver"]) == ["a_1", "b"]
+
+
+def test_exports(tmp_path):
+    rows = small_run(gap)
+    to_mat(rows, tmp_path / "rows.mat")
+    stored = loadmat(tmp_path / "rows.mat", squeeze_me=True)
+    assert np.array_equal(stored["objective"], rows["objective"])
+    assert list(stored["solver"]) == list(rows["solver"])
+    table = pd.DataFrame({"solver": ["a_b"], "ber": [1.234e-7], "gap": [np.nan]})
+    assert r"a\_b & $1.23 \times 10^{-7}$ & -- \\" in to_latex(table)

@@ -1,15 +1,15 @@
+"""The summary and figure that a run saves survive odd labels and failed solves."""
+
 import csv
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import pytest
 from runs import small_run
-from scipy.io import loadmat
 
 import relaxlab as rl
-from relaxlab.studies import ber, csi, gap, load, runtime, to_latex, to_mat, tradeoff
+from relaxlab.studies import ber, csi, gap, load, runtime, to_latex, tradeoff
 from relaxlab.studies._cli import main
 
 STUDIES = [gap, ber, csi, runtime, tradeoff]
@@ -34,23 +34,3 @@ def test_a_run_in_which_every_solve_fails_is_still_summarised(study, tmp_path):
     rows = small_run(study, solvers=["broken"], trials=2, out=tmp_path)
     assert set(study.summarize(rows)["failed"]) == {2}
     assert main(["plot", str(tmp_path)]) == 0
-
-
-@pytest.mark.parametrize("study", [ber, runtime, tradeoff])
-def test_one_panel_goes_on_the_users_axes(study):
-    figure = mpl.figure.Figure()
-    ax = figure.add_subplot()
-    assert study.plot(small_run(study, snr_db=0, trials=3), ax=ax) is figure
-    assert ax.lines
-    with pytest.raises(ValueError, match="panels"):
-        study.plot(small_run(study, snr_db=0, trials=3, users=[1, 2], bits=[1, 2]), ax=ax)
-
-
-def test_exports(tmp_path):
-    rows = small_run(gap)
-    to_mat(rows, tmp_path / "rows.mat")
-    stored = loadmat(tmp_path / "rows.mat", squeeze_me=True)
-    assert np.array_equal(stored["objective"], rows["objective"])
-    assert list(stored["solver"]) == list(rows["solver"])
-    table = pd.DataFrame({"solver": ["a_b"], "ber": [1.234e-7], "gap": [np.nan]})
-    assert r"a\_b & $1.23 \times 10^{-7}$ & -- \\" in to_latex(table)

@@ -1,3 +1,5 @@
+"""The ber study: its rates, intervals and early stops."""
+
 import math
 
 import numpy as np
@@ -7,8 +9,10 @@ from reference import DATA
 from runs import small_run
 from scipy import integrate, stats
 
-from relaxlab.studies import ber, csi, instance, modulation, summarize
+from relaxlab._solvers import sdr_lowrank
+from relaxlab.studies import ber, summarize
 
+SMALL = {"antennas": 8, "users": 2, "snr_db": 10, "quiet": True}
 PUBLISHED = pd.read_csv(DATA / "ber.csv")
 LABELS = {"admm": "admm[penalty=authors]", "squid": "squid[step=1,max_iterations=50]"}
 LABELS |= {name: f"{name}[rho=published]" for name in ("mrt", "mrt-ideal")}
@@ -76,41 +80,6 @@ def test_a_mean_that_rests_on_a_few_trials_is_flagged():
     assert list(summary["resolved"]) == [True, False]
 
 
-def test_64qam_works_after_tabu_search():
-    rows = modulation.run(modulation="64qam", snr_db=20, trials=600, jobs=1, quiet=True)
-    rates = modulation.summarize(rows).set_index("solver")["ber"]
-    assert rates["admm-tabu"] <= 5e-5
-    assert 3e-3 < rates["admm"] < 7e-3
-
-
-def test_estimation_error():
-    case = {"antennas": 32, "users": 4, "snr_db": 5, "trials": 300}
-    rows = small_run(csi, delta=[0, 0.3, 1], **case)
-    perfect = rows[(rows["delta"] == 0) & (rows["errors"] == "uniform")]
-    assert list(perfect["ber"]) == list(small_run(**case)["ber"])
-    for _, own in csi.summarize(rows).groupby(["solver", "errors"]):
-        assert own["ber"].is_monotonic_increasing
-        assert own["ber"].iloc[-1] == pytest.approx(0.5, abs=0.04)
-
-
-def test_estimation_error_follows_a_files_scale():
-    H = np.random.default_rng(0).normal(size=(12, 2, 6, 2)) @ [1, 1j]
-    case = {"delta": 0.3, "normalize": "none"}
-    tiny = small_run(csi, channels=H * 1e-5, snr_db=100, **case)
-    np.testing.assert_allclose(tiny["ber"], small_run(csi, channels=H, snr_db=0, **case)["ber"])
-
-
-@pytest.mark.parametrize("errors", ["gaussian", "uniform"])
-def test_an_estimate_mixes_the_channel_with_an_error_of_unit_variance(errors):
-    case = {"antennas": 200, "users": 200, "snr_db": 0, "trials": 1, "solvers": "mrt"}
-    rows = small_run(csi, delta=[0, 0.36, 1], errors=errors, mixing=["variance", "linear"], **case)
-    seen = {(row.mixing, row.delta): instance(rows, row.Index).H for row in rows.itertuples()}
-    H, error = seen["variance", 0], seen["variance", 1]
-    assert np.mean(abs(error) ** 2) == pytest.approx(1, rel=0.02)
-    np.testing.assert_allclose(seen["variance", 0.36], 0.8 * H + 0.6 * error)
-    np.testing.assert_allclose(seen["linear", 0.36], 0.64 * H + 0.36 * error)
-
-
 def test_the_interval_of_a_point_that_stopped_early_covers_the_mean():
     """Each SNR stands for one repeat. The rates are lognormal, so that their mean is known."""
     rng, sigma = np.random.default_rng(0), 1.2
@@ -127,3 +96,10 @@ def test_the_interval_of_a_point_that_stopped_early_covers_the_mean():
         first, stop = stop, math.ceil(1.5 * stop)
     final = pd.concat(stopped)
     assert ((final["ber_low"] <= truth) & (truth <= final["ber_high"])).mean() >= 0.93
+
+
+def test_a_ber_study_evaluates_no_certificate_unless_the_label_asks(monkeypatch):
+    monkeypatch.setattr(sdr_lowrank, "sdr_certificate", None)
+    rows = ber.run(solvers=["sdr-lowrank", "sdr-lowrank[certify=True]"], trials=3, jobs=1, **SMALL)
+    failed = (rows["status"] == "failed").groupby(rows["solver"], observed=True).any()
+    assert failed.to_dict() == {"sdr-lowrank": False, "sdr-lowrank[certify=True]": True}

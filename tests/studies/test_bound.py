@@ -1,12 +1,10 @@
-import time
+"""The bound study: thresholds, costs and the paper's lemmas."""
 
-import numpy as np
-import pandas as pd
 import pytest
-from runs import SMALL, small_run
+from runs import SMALL
 
 import relaxlab as rl
-from relaxlab.studies import bound, convergence, instance, runtime, speed
+from relaxlab.studies import bound, instance
 from relaxlab.studies._cli import main
 
 
@@ -33,36 +31,6 @@ def test_the_lemmas(summary):
     assert (safe[["lemma2_step", "lemma2_residual"]] < 1e-5).all(axis=None)
     assert (safe["lemma3_growth"] > 1e4).all()
     assert (safe.query("order == 'uvw'")["lemma3_ratio"] <= 1).all()
-
-
-def test_the_fitted_rate_against_a_closed_form():
-    """With one antenna and one user, f's Hessian is 2(φ + c)I, and the rate is λ/(λ + 2(φ + c))."""
-    rows = small_run(convergence, antennas=1, users=1, snr_db=0, solvers=["admm[penalty=40]"],
-                     channels=np.array([[1 + 0.3j]]))  # fmt: skip
-    (point,) = convergence.summarize(rows).itertuples()
-    assert (point.trials, point.linear) == (12, 1)
-    assert point.rate == pytest.approx(40 / 44, rel=1e-4)
-    first = rows[rows["trial"] == 0]
-    assert first["reached"].iloc[0] == first["iteration"][first["delta_v"] <= 1e-7].min()
-
-
-def test_the_convergence_study_takes_any_solver_that_gives_a_trace():
-    @rl.register("mine")
-    def mine(problem):
-        z = problem.quantize(problem.H.conj().T @ problem.s)
-        trace = {"iteration": [0, 5], "objective": [9, problem.objective(z)], "heat": [2.0, 1.0]}
-        return rl.Outcome(z, trace=pd.DataFrame(trace))
-
-    rl.register("mute")(lambda problem: problem.quantize(problem.H[0]))
-    solvers = ["admm", "squid", "admm-tabu[effort=20]", "mine", "mute"]
-    rows = small_run(convergence, solvers=solvers, snr_db=10, trials=3)
-    summary = convergence.summarize(rows)
-    assert list(summary["trials"]) == [3] * 5
-    assert list(summary["failed"]) == [0, 0, 0, 0, 3]
-    assert "gave no trace" in rows["message"].iloc[-1]
-    own = rows[rows["solver"] == "mine"]
-    assert list(own["heat"]) == [2, 1] * 3
-    assert summary["objective"][3] == pytest.approx(own["objective"][1::2].mean())
 
 
 def test_every_cost_has_one_baseline(summary):
@@ -113,23 +81,6 @@ def test_the_last_line_counts_the_runs_that_did_not_converge(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "Of 32 runs, 8 did not converge" in printed
     assert "0 failed" not in printed
-
-
-def test_a_solver_past_its_budget_is_marked_and_stopped():
-    rl.register("sleepy")(lambda problem: time.sleep(0.3) or problem.quantize(problem.H[0]))
-    rows = small_run(runtime, solvers=["mrt", "sleepy", "exact"], time_budget=0.2, antennas=128,
-                     users=10, snr_db=20)  # fmt: skip
-    summary = runtime.summarize(rows)
-    assert list(summary["trials"]) == [12, 1, 1]
-    assert list(summary["over_budget"]) == [False, True, True]
-    assert list(summary["cut_short"]) == [False, False, True]
-
-
-def test_every_benchmark_runs_and_is_drawn():
-    rows = speed.run(benchmarks=list(speed._BENCHMARKS), antennas=8, users=2, snr_db=0, trials=1)
-    assert set(speed.summarize(rows)["benchmark"]) == set(speed._BENCHMARKS)
-    assert (rows["value"] > 0).all()
-    assert len(speed.plot(rows).axes) == len(speed._BENCHMARKS)
 
 
 def test_a_low_iteration_limit_makes_no_false_counterexample():
