@@ -1,4 +1,4 @@
-"""Takes a table of trials or a stored run, and gives its rows in chunks, each trial once."""
+"""Read a table of trials or a stored run in chunks, with each trial once."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -12,19 +12,21 @@ from relaxlab._store.pooling import once
 from relaxlab._store.stored import StoredRun
 from relaxlab._sweep.study import Study
 
-from ._catalog import settings_seen, study_of
+from .._catalog import settings_seen, study_of
 
 Trials: TypeAlias = pd.DataFrame | StoredRun
 
 
-class Reading(NamedTuple):
+class TrialChunks(NamedTuple):
     keys: list[str]  # the settings, which end in "solver"
     chunks: Iterator[pd.DataFrame]
     attrs: dict[str, Any]
 
 
-def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()) -> Reading:
-    """`columns` must be there, and `by` names more settings than the run's own."""
+def read_trials(
+    trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str] = ()
+) -> TrialChunks:
+    """Check that `columns` are present, and open the rows. `by` adds keys to the run's own."""
     if not isinstance(trials, Trials) or not {"solver", "status"} <= set(trials.columns):
         raise InputError("This is not a table of trials: pass what a study's run or sweep returns.")
     more = [by] if isinstance(by, str) else list(by)
@@ -43,7 +45,7 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     keys.append("solver")
     attrs = trials.attrs | {"keys": keys}
     if isinstance(trials, StoredRun):
-        return Reading(keys, trials.chunks(), attrs)
+        return TrialChunks(keys, trials.chunks(), attrs)
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
@@ -52,17 +54,18 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     rows = once(rows, keys, [name for name in columns if name in numeric and name not in timed])
     if study and study.derive:
         rows = study.derive(rows.reset_index(drop=True))
-    return Reading(keys, iter([rows]), attrs)
+    return TrialChunks(keys, iter([rows]), attrs)
 
 
 def _joined_settings(rows: Any, study: Study | None) -> list[str]:
-    """The settings of a table that has lost its `attrs`, as one from `pd.concat` has.
+    """Find the settings of a table that has lost its `attrs`, as one from `pd.concat` has.
 
     A run puts them all between `snr_db` and `solver`. Those that the first table lacked are
     elsewhere, and are known by their names. One that has a single value is left out if the study
     does not vary it, as it is in a summary of each run alone.
     """
-    names, others = list(rows.columns), list(study.constants if study else ())
+    names = list(rows.columns)
+    others = list(study.constants if study else ())
     solver = names.index("solver")
     if "snr_db" in names and names[solver + 1 : solver + 2] == ["objective"]:
         others += names[names.index("snr_db") + 1 : solver]
@@ -74,7 +77,7 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
 
 
 def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """A row for each run, where there is one for each iteration."""
+    """Keep the last row of each run, where there is a row for each iteration."""
     if "iteration" not in rows or "iteration" in keys:
         return rows
     run = group_codes(rows, ["seed", "trial", *keys])
