@@ -58,6 +58,8 @@ class Polygon:
 
     def nearest(self, x: Array) -> Array:
         """The nearest corner to each entry. As with signs, a part that is 0 counts as positive."""
+        if self.bits == 2:  # the same as below, in half the time
+            return np.copysign(self.sides[0], (x + 0.0).view(float)).view(complex)
         turned, turns = self.into_box(x)
         corner = np.empty_like(turned)
         np.copysign(self.sides[0], turned.real + 0.0, out=corner.real)  # adding 0 clears −0

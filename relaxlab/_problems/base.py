@@ -236,7 +236,8 @@ class BaseProblem(Displayed):
         >>> np.allclose(problem.gradient(np.zeros(8)), -2 * problem.adjoint(problem.s))
         True
         """
-        return self._as_output(self._operator.gradient(self._check_signal(v, "v")))
+        _, gradient = self._operator.misfit_and_gradient(self._check_signal(v, "v"))
+        return self._as_output(gradient)
 
     def prox(self, p: ArrayLike, penalty: float) -> Array:
         """Apply the proximal operator of f: argmin f(v) + (penalty/2)‖v − p‖² over all v.

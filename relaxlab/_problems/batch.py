@@ -147,17 +147,17 @@ class ProblemBatch:
             c=self.c / bits,
         )
 
-    def distinct(self, *columns: Array) -> tuple["ProblemBatch", Array]:
-        """One problem from each run of neighbours that agree in their channel and in `columns`.
+    def distinct(self, *columns: Array) -> tuple[Array, Array]:
+        """Find the runs of neighbours that agree in their channel and in `columns`.
 
-        Also returns each problem's index among those.
+        Returns the first problem of each run, and the run of each problem.
         """
-        differs = np.diff(self.channel) != 0
+        is_first = np.ones(len(self), bool)
+        is_first[1:] = self.channel[1:] != self.channel[:-1]
         for column in columns:
             rows = column.reshape(len(self), -1)
-            differs |= (rows[1:] != rows[:-1]).any(axis=1)
-        is_first = np.append(True, differs)
-        return (self if differs.all() else self[is_first]), is_first.cumsum() - 1
+            is_first[1:] |= (rows[1:] != rows[:-1]).any(axis=1)
+        return np.flatnonzero(is_first), is_first.cumsum() - 1
 
     def score(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Score:
         """Score each row of Z as `Criterion.score` does. The fast path may negate rows in place."""

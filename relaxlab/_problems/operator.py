@@ -25,6 +25,8 @@ def inner(x: Array, y: Array) -> float:
 
 def inner_each(x: Array, y: Array) -> Any:
     """Re(xᴴy) for each signal, that is, over the last two axes."""
+    if x.ndim == y.ndim == 2:
+        return np.vdot(x, y).real
     return np.vecdot(x.reshape(*x.shape[:-2], -1), y.reshape(*y.shape[:-2], -1)).real
 
 
@@ -41,15 +43,20 @@ def energies(x: Array) -> Array:
 def multiply(H: Array, x: Array) -> Array:
     """Hₖxₖ for each row of x, where H holds one matrix or one for each row."""
     if H.shape[:-2] == (1,):
-        return x @ H[0].T
+        return _times(x, H[0].T)
     return (H @ x[..., None])[..., 0]
 
 
 def multiply_adjoint(H: Array, r: Array) -> Array:
     """Hₖᴴrₖ for each row of r, where H holds one matrix or one for each row."""
     if H.shape[:-2] == (1,):
-        return r @ H[0].conj()
+        return _times(r, H[0].conj())
     return (r.conj()[..., None, :] @ H)[..., 0, :].conj()
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix as one product, where NumPy would take one for each signal."""
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], -1)
 
 
 def largest_eigenvalues(H: Array) -> Array:
@@ -136,16 +143,12 @@ class Operator:
         V = self.to_bins(v)
         return -self.adjoint(-self.received(V), V)
 
-    def misfit(self, v: Array) -> Any:
-        """‖b − Av‖²"""
+    def misfit_and_gradient(self, v: Array) -> tuple[Any, Array]:
+        """‖b − Av‖² and ∇f(v)"""
         V = self.to_bins(v)
         r = self.S - self.received(V)
-        return inner_each(r, r) + self.emission(V)
-
-    def gradient(self, v: Array) -> Array:
-        """∇f(v)"""
-        V = self.to_bins(v)
-        return 2 * (per_signal(self.c) * v - self.adjoint(self.S - self.received(V), V))
+        gradient = 2 * (per_signal(self.c) * v - self.adjoint(r, V))
+        return inner_each(r, r) + self.emission(V), gradient
 
     def without_emission(self) -> "Operator":
         """The operator as the users hear it. The price of emission is no part of their error."""

@@ -58,10 +58,11 @@ def trace_columns(
     all_v, all_u, all_w = np.ascontiguousarray(iterates.swapaxes(0, 1))
     v, u, w = all_v[1:], all_u[1:], all_w[1:]
     step_v, step_u, step_w = (_norms(each[1:] - each[:-1]) for each in (all_v, all_u, all_w))
-    theta, gap, gradient = polygon.nearest(u), v - u, A.gradient(v)
+    misfit, gradient = A.misfit_and_gradient(v)
+    theta, gap = polygon.nearest(u), v - u
     multiplier = w - per_signal(penalties) * gap
     norm_v, primal = _norms(v), _norms(gap)
-    f = A.misfit(v) + A.c * norm_v**2
+    f = misfit + A.c * norm_v**2
     along = polygon.tangential_norm(theta, multiplier)
     return {
         "iteration": np.arange(1, len(v) + 1),

@@ -11,6 +11,7 @@ from .._base.errors import InputError
 from .._link.dac import BITS
 from .._problems.alphabets import Polygon
 from .._problems.base import BaseProblem
+from .._problems.criteria import mse
 from .._problems.flat import Problem, to_complex
 from .._problems.solution import Outcome, status_of
 from .._problems.spec import KINDS, ProblemSpec
@@ -177,7 +178,7 @@ def _by_splitting(problem: BaseProblem, options: Options) -> Outcome:
         if not (due or options["trace"]):
             continue
         peak = splitting.radius / 2**0.5
-        value = float(A.misfit(splitting.x)) + A.c * A.size * splitting.radius**2
+        value = float(mse(A, splitting.x, A.c * A.size * splitting.radius**2, rho=1.0).objective)
         certified = max(bound, polygon_bound(A, polygon, splitting.p))
         if options["trace"]:
             z = _rounded(problem, splitting.x, peak)

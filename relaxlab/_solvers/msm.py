@@ -64,8 +64,8 @@ def msm(problem: Problem, *, time_limit: Positive | None = None) -> Outcome:
 @msm.fast_path()
 def _sharing_programs(problems: ProblemBatch, options: Options) -> Outcomes:
     """Neighbours that differ only in their SNR have the same program, and share it."""
-    distinct, index = problems.distinct(problems.S)
-    vertices = [_widest(distinct, i, options["time_limit"]) for i in range(len(distinct))]
+    firsts, index = problems.distinct(problems.S)
+    vertices = [_widest(problems, i, options["time_limit"]) for i in firsts]
     x, margin, pivots = (np.array(part)[index] for part in zip(*vertices, strict=True))
     solved = ~np.isnan(margin)
     relaxed = [each if done else None for each, done in zip(x, solved, strict=True)]

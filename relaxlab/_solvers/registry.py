@@ -12,6 +12,7 @@ from .._base.checks import one_of, suggest
 from .._base.display import Displayed
 from .._base.errors import InputError
 from .._link.dac import BITS, check_phase_bits
+from .._problems.base import BaseProblem
 from .._problems.spec import KINDS, ProblemSpec
 from .common.stacking import on_stacked_problem
 from .options import Check, Options, checks_of, defaults_of
@@ -74,8 +75,18 @@ class SolverInfo(Displayed):
     max_block_antennas: int | None = None
     doc: str = ""
 
-    def takes(self, case: ProblemSpec) -> bool:
-        """Say whether it takes the `kind`, `bits` and `phase_bits` of `case`, such as a problem."""
+    def takes(self, case: BaseProblem | ProblemSpec) -> bool:
+        """Say whether it takes a problem's kind and DACs, at some size.
+
+        Parameters
+        ----------
+        case : Problem, Block or OFDM
+            Only its `kind`, `bits` and `phase_bits` are read.
+
+        Returns
+        -------
+        bool
+        """
         phases = self.phase_bits == "any" or (case.phase_bits or 2) in tuple(self.phase_bits)
         return case.kind in self.kinds and phases and (case.bits in self.bits or not self.quantized)
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import relaxlab as rl
 from relaxlab._problems import least_squares
 
-BAND = {"dft_size": 20, "subcarriers": 6, "taps": 3}
+BAND = {"dft_size": 32, "subcarriers": 6, "taps": 3}
 PROBLEMS = {
     "flat": rl.Problem.random(7, 3, "16qam", 8, power=2.5),
     "more users than antennas": rl.Problem.random(2, 5, snr_db=30),

@@ -16,4 +16,4 @@ def test_the_compiled_step_is_that_of_scipy_and_lapack(size, antennas):
     p = rng.standard_normal((size, 2 * antennas)).view(complex)
     v, twin = (LeastSquares(A, compiled).solve(p.copy(), 0.7) for compiled in (True, False))
     np.testing.assert_allclose(v, twin, atol=1e-12)
-    np.testing.assert_allclose(A.gradient(v) / 2 - A.c * v, 0.7 * (p - v), atol=1e-11)
+    np.testing.assert_allclose(A.misfit_and_gradient(v)[1] / 2 - A.c * v, 0.7 * (p - v), atol=1e-11)

@@ -82,10 +82,10 @@ def test_descent_exact_and_lowrank_stay_below_the_optimum():
         best, exact = true_optimum(problem), raw("exact", problem)
         lowrank = raw(f"sdr-lowrank[max_iterations={(7, 40, 200, 200)[seed % 4]}]", problem)
         assert 0 < descent_bounds(problem._batch).item() <= best, seed
-        assert 0 < lowrank.lower_bound <= best, seed
-        assert 0 < raw("exact[max_iterations=3]", problem).lower_bound <= best, seed
+        assert 0 < lowrank._lower_bound <= best, seed
+        assert 0 < raw("exact[max_iterations=3]", problem)._lower_bound <= best, seed
         assert exact.status == "optimal", seed
-        assert float(best) * (1 - 1e-6) <= exact.lower_bound <= best, seed
+        assert float(best) * (1 - 1e-6) <= exact._lower_bound <= best, seed
         assert problem.objective(exact.z) == pytest.approx(float(best), rel=1e-8, abs=0), seed
 
 
@@ -94,7 +94,7 @@ def test_the_conic_solvers_stay_below_the_optimum(solver):
     for seed in range(PROBLEMS or 66):
         problem = hostile_problem(seed)
         outcome = raw(f"{solver}max_iterations={(10, 100, 300, 300)[seed % 4]}]", problem)
-        assert 0 < outcome.lower_bound <= true_optimum(problem), seed
+        assert 0 < outcome._lower_bound <= true_optimum(problem), seed
 
 
 @pytest.mark.parametrize("solver", ["sdr-lowrank", "sdr", "sdr-cuts", "linf", "exact"])
@@ -102,7 +102,7 @@ def test_two_equal_antennas(solver):
     with np.load(DATA / "faults" / "equal_antennas.npz") as case:
         problem = rl.Problem(case["H"], case["s"], float(case["snr_db"]))
     assert optimum(problem) == pytest.approx(2.9614, abs=1e-4)
-    assert 2.5 < raw(solver, problem).lower_bound <= true_optimum(problem)
+    assert 2.5 < raw(solver, problem)._lower_bound <= true_optimum(problem)
 
 
 @pytest.mark.parametrize("snr_db", [0, 10, 20])
@@ -138,4 +138,4 @@ def test_exact_claims_no_proof_where_rounding_hides_the_optimum():
     problem = rl.Problem(base.H, base.H @ base.quantize(base.H[0]), 300)
     outcome = raw("exact", problem)
     assert outcome.status == "converged"
-    assert outcome.lower_bound <= true_optimum(problem)
+    assert outcome._lower_bound <= true_optimum(problem)

@@ -1,6 +1,6 @@
+import dense_reference
 import numpy as np
 import pytest
-import dense_reference
 from reference import objectives
 
 import relaxlab as rl
@@ -13,7 +13,11 @@ def test_stationarity_with_phase_dacs(phase_bits):
     measures, z, v = rl.stationarity(problem, solution.z), solution.z, solution.rho * solution.z
     turns = {np.round(np.exp(way * 2j * np.pi / 2**phase_bits), 14) for way in (1, -1)}
     moved = [z * np.where(np.arange(8) == i, turn, 1) for i in range(8) for turn in turns]
-    assert measures.improving_flips == (dense_reference.objectives(problem, moved) < solution.objective).sum() > 0
+    assert (
+        measures.improving_flips
+        == (dense_reference.objectives(problem, moved) < solution.objective).sum()
+        > 0
+    )
     assert measures.textbook_residual < 1e-12
 
     gradient = 2 * (problem.H.conj().T @ (problem.H @ v - problem.s) + problem.c * v)
