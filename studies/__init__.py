@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from relaxlab._base.errors import StudyWarning
-    from relaxlab._store.stored import StoredRun
+    from relaxlab._store.reader import StoredRun
     from relaxlab._sweep.instances import Instances
+    from relaxlab._sweep.options import Common
     from relaxlab._sweep.plan import Stopping
-    from relaxlab._sweep.settings import Common, Counts, Numbers, Words, listed
+    from relaxlab._sweep.settings import Counts, Numbers, Words, listed
     from relaxlab._sweep.study import Study, batched
 
+    from ._api.instance import instance
+    from ._api.load import load
+    from ._api.plot import plot
+    from ._api.sweep import sweep
     from ._comparing import compare, snr_for
     from ._export import to_latex, to_mat, to_pgfplots
-    from ._loading import instance, load
-    from ._sweep import plot, sweep
     from .statistics import summarize
 
 __all__ = [
@@ -47,15 +50,18 @@ __all__ = [
 # Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
 _HOMES = {
     "relaxlab._base.errors": ["StudyWarning"],
-    "relaxlab._store.stored": ["StoredRun"],
+    "relaxlab._store.reader": ["StoredRun"],
     "relaxlab._sweep.instances": ["Instances"],
     "relaxlab._sweep.plan": ["Stopping"],
-    "relaxlab._sweep.settings": ["Common", "Counts", "Numbers", "Words", "listed"],
+    "relaxlab._sweep.options": ["Common"],
+    "relaxlab._sweep.settings": ["Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
     "._comparing": ["compare", "snr_for"],
     "._export": ["to_latex", "to_mat", "to_pgfplots"],
-    "._loading": ["instance", "load"],
-    "._sweep": ["plot", "sweep"],
+    "._api.instance": ["instance"],
+    "._api.load": ["load"],
+    "._api.plot": ["plot"],
+    "._api.sweep": ["sweep"],
     ".statistics": ["summarize"],
 }
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
-from relaxlab._store.columns import POINT, group_codes
-from relaxlab._store.pooling import once
-from relaxlab._store.stored import StoredRun
+from relaxlab._store.columns import drop_repeated_trials, group_codes
+from relaxlab._store.reader import StoredRun
+from relaxlab._sweep.settings import setting_columns
 from relaxlab._sweep.study import Study
 
-from ._catalog import settings_seen, study_of
+from ._registry import settings_seen, study_of
 
 Trials: TypeAlias = pd.DataFrame | StoredRun
 
@@ -49,7 +49,9 @@ def reading(trials: Trials, columns: Sequence[str] = (), by: str | Sequence[str]
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
     timed = ("runtime", "build_time", *(study.derived if study else ()))
     numeric = rows.select_dtypes("number").columns
-    rows = once(rows, keys, [name for name in columns if name in numeric and name not in timed])
+    rows = drop_repeated_trials(
+        rows, keys, [name for name in columns if name in numeric and name not in timed]
+    )
     if study and study.derive:
         rows = study.derive(rows.reset_index(drop=True))
     return Reading(keys, iter([rows]), attrs)
@@ -70,7 +72,7 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     seen = settings_seen() - measured
     others += [name for name in names if name in seen]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
-    return [*POINT, *(study.varies if study else ()), *differing]
+    return [*setting_columns(), *(study.varies if study else ()), *differing]
 
 
 def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:

@@ -9,8 +9,8 @@ import pandas as pd
 from relaxlab._solvers.options import labels
 from relaxlab._store.files import as_path, write_text
 from relaxlab._store.manifest import MANIFEST, read_manifest
-from relaxlab._store.publishing import csv_text
-from relaxlab._sweep.notes import say
+from relaxlab._store.writer import csv_text
+from relaxlab._sweep.progress import say
 from relaxlab._sweep.workers import reusing_workers
 
 from . import ber, bound, convergence, csi, modulation, runtime

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 import relaxlab as rl
-from relaxlab._sweep import settings as _settings
+from relaxlab._sweep.cases import Size, list_points, sources_and_sizes
+from relaxlab._sweep.settings import SETTINGS
 
 from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics
 from . import _benchmarks as _bench
 from . import _wide_benchmarks as _wide
-from ._sweep import sweep_cells
+from ._api.sweep import run_cases
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -22,7 +23,7 @@ class _Benchmark(NamedTuple):
     unit: str
     measure: Callable[[_bench.Case, str], _bench.Result]
     solvers: Sequence[str] = ("admm",)
-    sizes: Sequence[_settings.Size] = ((128, 16),)
+    sizes: Sequence[Size] = ((128, 16),)
     snr_db: Sequence[float] = (0.0, 10.0)
 
 
@@ -92,19 +93,26 @@ def run(
     Each benchmark has its own sizes and SNRs unless they are given. The benchmark "sdr" takes a
     minute for each repeat, and runs only when it is named.
     """
-    for name in ("channels", "channel_model", "measure"):
+    for name in ("channels", "measure", *SETTINGS):
         if common.get(name) is not None:
             raise rl.InputError(f"The speed study takes no {name}: use the runtime study.")
     common.setdefault("jobs", 1)
-    sources, sizes = _settings.sources_and_sizes(antennas, users, [(128, 16)], common)
+    sources, sizes = sources_and_sizes(
+        {**common, "antennas": antennas, "users": users}, [(128, 16)]
+    )
     cells = []
     for name in listed("benchmark", benchmarks, list(_BENCHMARKS)):
         benchmark = _BENCHMARKS[name]
         own_sizes = benchmark.sizes if antennas is None and users is None else sizes
         levels = benchmark.snr_db if snr_db is None else snr_db
-        points = _settings.points(own_sizes, sources, "qpsk", 1, levels, {"benchmark": name})
+        points = list_points(
+            {"modulation": "qpsk", "bits": 1, "snr_db": levels},
+            own_sizes,
+            sources,
+            {"benchmark": name},
+        )
         cells += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
-    return sweep_cells(STUDY, cells, trials, sources, common)
+    return run_cases(STUDY, cells, sources, common, trials=trials)
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def test_format_2_opens_whole_and_redraws(name, tmp_path):
 @pytest.mark.filterwarnings("error::relaxlab.studies.StudyWarning")
 @pytest.mark.parametrize("name", [name for name in FOLDERS if name != "emission"])
 def test_format_2_grows(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("relaxlab._store.publishing.FIGURE_FORMATS", ())
+    monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
     folder = shutil.copytree(DATA / "format-2" / name, tmp_path / name)
     old, keys = stored_rows(folder)
     run, settings = released.stored_runs()[SAME_RUN.get(name, name)]

@@ -1,8 +1,6 @@
-"""Writing files so that a crash loses nothing, and locking their folder."""
+"""Write files so that a crash or a full disk loses nothing."""
 
-import errno
 import os
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +10,6 @@ from typing import Any, BinaryIO
 from .._base.errors import InputError
 
 UNFINISHED = ".*.unfinished*"
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
@@ -22,7 +19,7 @@ def as_path(name: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def changing(path: Path) -> Iterator[None]:
+def explain_if_in_use(path: Path) -> Iterator[None]:
     """Windows will not replace or remove a file that a spreadsheet or a viewer has open."""
     try:
         yield
@@ -34,7 +31,7 @@ def changing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, write: Callable[[BinaryIO], Any]) -> None:
-    """After a crash or on a full disk, `path` is either whole or as it was.
+    """Write a file so that, after a crash or on a full disk, it is either whole or as it was.
 
     `write` gets an open file, since libraries read some names as addresses or formats.
     """
@@ -46,7 +43,7 @@ def write_atomically(path: Path, write: Callable[[BinaryIO], Any]) -> None:
             write(file)
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        with changing(path):
+        with explain_if_in_use(path):
             temporary.replace(path)
     finally:
         with suppress(OSError):
@@ -60,42 +57,3 @@ def write_atomically(path: Path, write: Callable[[BinaryIO], Any]) -> None:
 
 def write_text(path: Path, text: str) -> None:
     write_atomically(path, lambda file: file.write(text.encode("utf-8", "backslashreplace")))
-
-
-def _has_flock(folder: Path) -> bool:
-    if os.name != "posix":
-        return True
-    import fcntl
-
-    with tempfile.TemporaryFile(dir=folder) as probe:
-        try:
-            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in _NO_FLOCK:
-                return False
-            raise
-    return True
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends. Where it cannot, a file marks the lock."""
-    import filelock
-
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, but results need a folder: choose another name.")
-    folder.mkdir(parents=True, exist_ok=True)
-    busy, lock = f"Another run is writing to {folder}: wait for it, or choose another folder.", None
-    if _has_flock(folder):
-        lock = filelock.FileLock(folder / ".lock")
-    else:
-        lock = filelock.SoftFileLock(marker := folder / ".busy")
-        busy += f" If that run was killed, delete {marker}: this file system cannot release it."
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout as error:
-        raise InputError(busy) from error
-    try:
-        yield
-    finally:
-        lock.release()

@@ -1,4 +1,8 @@
-"""run.json: what a results folder holds. Older formats are upgraded as they are read."""
+"""Read and write run.json, the manifest that says what a results folder holds.
+
+docs/runs.md lists its fields. Its "cells" are the keys of the run's cases. An older format is
+upgraded as it is read.
+"""
 
 import json
 from pathlib import Path
@@ -8,7 +12,8 @@ from .._base.errors import InputError
 from .files import write_text
 
 FORMAT_VERSION = 2
-MANIFEST, FORMAT_1_COPY = "run.json", "run.format-1.json"
+MANIFEST = "run.json"
+FORMAT_1_COPY = "run.format-1.json"
 
 Manifest = dict[str, Any]
 
@@ -22,8 +27,13 @@ def file_label(digest: str, normalize: str) -> str:
     return f"file[data={digest[:8]},normalize={normalize}]"
 
 
+def key_names(manifest: Manifest) -> list[str]:
+    """The columns that tell the run's cases apart: its settings, and then "solver"."""
+    return [key for key in manifest["row_keys"] if key not in ("trial", "iteration")]
+
+
 def read_manifest(folder: Path) -> Manifest:
-    """In today's format. Its `format_version` stays that of the file."""
+    """A folder's manifest in the current format. Its `format_version` stays that of the file."""
     path = folder / MANIFEST
     try:
         stored = path.read_bytes()
@@ -38,7 +48,8 @@ def read_manifest(folder: Path) -> Manifest:
             manifest = _from_format_1(manifest)
         complete = manifest.keys() >= _NEEDED | _ADDED_IN_2
     except (ValueError, KeyError, TypeError, AttributeError):
-        version, complete = FORMAT_VERSION, False
+        version = FORMAT_VERSION
+        complete = False
     if version not in (1, FORMAT_VERSION):
         raise InputError(
             f"{folder} has format version {version}, and this relaxlab reads up to "
@@ -52,19 +63,21 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """This alone migrates a folder: rows stored in format 1 are valid in format 2."""
+    """Write run.json. This also migrates a folder, since rows of format 1 are valid in format 2."""
     if manifest["format_version"] == 1:
         write_text(folder / FORMAT_1_COPY, (folder / MANIFEST).read_text(encoding="utf-8-sig"))
         manifest["format_version"] = FORMAT_VERSION
-    # The cells are many, so they take one line.
+    # The cases are many, so they take one line.
     fields = {name: value for name, value in manifest.items() if name != "cells"}
     text = json.dumps(fields, indent=2, ensure_ascii=False).removesuffix("\n}")
     write_text(folder / MANIFEST, f'{text},\n  "cells": {json.dumps(manifest["cells"])}\n}}\n')
 
 
 def _from_format_1(old: Manifest) -> Manifest:
-    identity, settings = old["identity"], old["settings"]
-    data, normalize = identity["channel_data"], settings["normalize"]
+    identity = old["identity"]
+    settings = old["settings"]
+    data = identity["channel_data"]
+    normalize = settings["normalize"]
     # What its rows lack is filled in as they are read.
     filled = {
         "seed": old["seed"],
@@ -75,7 +88,8 @@ def _from_format_1(old: Manifest) -> Manifest:
     if old["study"] == "bound":
         filled["rule"] = "tight"
         keys.insert(keys.index("ratio"), "rule")
-    labels, code = settings.get("solver", ["admm"]), identity["relaxlab_code"]
+    labels = settings.get("solver", ["admm"])
+    code = identity["relaxlab_code"]
     solved_by = [
         {"relaxlab": old["versions"]["relaxlab"], "code": code, "trials": [0, old["trials"]]}
     ]

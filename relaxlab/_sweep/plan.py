@@ -1,69 +1,134 @@
-"""What the engine is asked to do."""
+"""The plan of a sweep: its cases, with all else that decides their rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._base.checks import Array
+from .._base.errors import InputError
 from .._problems.spec import ProblemSpec
 from .._solvers.registry import ConfiguredSolver
+from .._store.columns import CaseKey
+from .channel_sources import (
+    ChannelFile,
+    ChannelModel,
+    PreloadedChannels,
+    Source,
+    channel_models,
+    is_builtin_model,
+)
 from .draws import Draw
-from .rows import Cell
-from .sources import Excerpt, Model, Pool, Source
+from .settings import SETTINGS, Case, defaults_for
 from .study import Study
 from .task import Task
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """Ends points early. It is asked at fixed counts of trials, so workers cannot sway it.
+    """A rule that ends a point before it has had all its trials.
 
-    `finished(rows)` gets the rows so far, and returns the rows of their summary that need no more
-    trials. It is asked after `first_check` trials, and then whenever the count has grown by half.
+    It is asked at fixed counts of trials, so the result does not depend on the workers.
+
+    Parameters
+    ----------
+    finished : callable
+        ``finished(rows)`` gets the rows so far as a `StoredRun`. It returns those rows of their
+        summary that need no more trials.
+    first_check : int, default 100
+        It is asked after this many trials, and then whenever the count has grown by half.
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> def at_low_snr(rows):
+    ...     summary = studies.summarize(rows)
+    ...     return summary[summary["snr_db"] < 5]
+    >>> stopping = studies.Stopping(at_low_snr, first_check=2)
+    >>> rows = studies.sweep(snr_db=[0, 10], trials=3, stopping=stopping, jobs=1, quiet=True)
+    >>> rows.groupby("snr_db").size().tolist()
+    [2, 3]
     """
 
     finished: Callable[[Any], pd.DataFrame]
     first_check: int = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
+    """What a sweep is to compute."""
+
     study: Study
-    cells: Sequence[Cell]
+    cases: Sequence[Case]  # all have the same keys
     trials: int
     seed: int
     solvers: Mapping[str, ConfiguredSolver]
     sources: Mapping[str, Source]
-    constants: Mapping[str, Any]  # whatever else decides the rows
-    measure: Callable[..., Any] | None = None
-    stopping: Stopping | None = None
-    solver_settings: Sequence[str] = ()  # the keys that are passed to solvers as options
+    constants: Mapping[str, Any]  # the study's settings that are the same in all rows
+    measure: Callable[..., Any] | None  # the user's, beside the study's
+    stopping: Stopping | None
+    solver_settings: Sequence[str]  # the keys that are passed to solvers as options
 
     @property
     def keys(self) -> list[str]:
-        return list(self.cells[0])
+        return list(self.cases[0])
 
     @property
-    def pool(self) -> Pool | None:
-        source = next(iter(self.sources.values()))
-        return source if isinstance(source, Pool) else None
+    def case_keys(self) -> list[CaseKey]:
+        return [tuple(case.values()) for case in self.cases]
 
-    def task(self, trials: Array, cells: Sequence[Cell]) -> Task:
-        """For consecutive trials, in cells that share a solver, a size and a source."""
-        draw, cell = Draw(self.seed, trials), cells[0]
-        source = self.sources[cell["channel_model"]]
-        portable: Model | Excerpt
-        if isinstance(source, Pool):
-            specs = {shape.channel_key: shape for shape in map(ProblemSpec.from_settings, cells)}
-            H = {key: source.channels(draw, shape).H for key, shape in specs.items()}
-            portable = Excerpt(trials[0], H)
-        else:
-            portable = source
-        # A worker needs only the hooks that measure, and the others might not travel.
-        unused: dict[str, Any] = dict.fromkeys(("run", "derive", "summarize", "plot", "table"))
-        study, solver = replace(self.study, solvers=(), **unused), self.solvers[cell["solver"]]
+    def case(self, key: CaseKey) -> Case:
+        return dict(zip(self.keys, key, strict=True))
+
+    @property
+    def file(self) -> ChannelFile | None:
+        """The channel file, which is then the only source."""
+        source = next(iter(self.sources.values()))
+        return source if isinstance(source, ChannelFile) else None
+
+    def task(self, trials: Array, cases: Sequence[Case]) -> Task:
+        """The task for consecutive trials of cases that share a solver, a size and a source."""
+        draw = Draw(self.seed, trials)
         return Task(
-            study, self.constants, self.measure, draw, portable, cells, solver, self.solver_settings
+            study=self._study_for_workers(),
+            constants={**defaults_for(self.keys), **self.constants},
+            measure=self.measure,
+            draw=draw,
+            source=self._source_for_workers(draw, cases),
+            cases=cases,
+            solver=self.solvers[cases[0]["solver"]],
+            solver_settings=self.solver_settings,
         )
+
+    def _study_for_workers(self) -> Study:
+        """A worker needs only the hooks that solve and measure, and the others might not pickle."""
+        only_measured = [name for name, each in SETTINGS.items() if not each.changes_instance]
+        unused: dict[str, Any] = dict.fromkeys(("run", "derive", "summarize", "plot", "table"))
+        after_solving = (*self.study.after_solving, *only_measured)
+        return replace(self.study, solvers=(), after_solving=after_solving, **unused)
+
+    def _source_for_workers(
+        self, draw: Draw, cases: Sequence[Case]
+    ) -> ChannelModel | PreloadedChannels:
+        source = self.sources[cases[0]["channel_model"]]
+        if isinstance(source, ChannelModel):
+            return source
+        specs = {spec.channel_key: spec for spec in map(ProblemSpec.from_settings, cases)}
+        H = {key: source.channels(draw, spec).H for key, spec in specs.items()}
+        return PreloadedChannels(draw.trials[0], H)
+
+
+def plan_for_stored_cases(plan: Plan, keys: Iterable[CaseKey], folder: Path) -> Plan:
+    """The plan for some of a folder's cases, which the call need not have asked for."""
+    cases = list(map(plan.case, keys))
+    sources = dict(plan.sources)
+    for label in {case["channel_model"] for case in cases} - sources.keys():
+        if not is_builtin_model(label):
+            raise InputError(
+                f"{folder} also holds rows on the channel model {label}, which must be solved "
+                "again too: add it to channel_model."
+            )
+        sources |= channel_models(label)
+    return replace(plan, cases=cases, sources=sources)

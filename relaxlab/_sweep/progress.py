@@ -1,4 +1,4 @@
-"""Progress: a bar in a terminal or a notebook, and a line now and then in a log."""
+"""Show a run's notes and its progress: a bar in a terminal or a notebook, or lines in a log."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,22 +6,32 @@ from contextlib import contextmanager
 from html import escape
 from time import monotonic
 
-from .notes import say
-
-_FIRST_LINE, _LONGEST_SILENCE = 15.0, 300.0  # seconds; the wait doubles from line to line
+_FIRST_LINE = 15.0  # seconds; the wait then doubles from line to line
+_LONGEST_SILENCE = 300.0  # seconds
 
 Show = Callable[[float], None]  # takes the share that is done
 
 
+def say(note: str, to_stderr: bool = False) -> None:
+    """Print a note, whatever the stream's encoding."""
+    stream = sys.stderr if to_stderr else sys.stdout
+    if stream:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        errors = getattr(stream, "errors", None)
+        printable = note.encode(encoding, "replace" if errors in (None, "strict") else errors)
+        print(printable.decode(encoding, "replace"), file=stream, flush=True)
+
+
 @contextmanager
 def progress_bar(title: str, quiet: bool) -> Iterator[Show]:
+    if quiet:
+        yield lambda share: None
+        return
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if quiet:
-        yield lambda share: None
-    elif console.is_jupyter:
+    if console.is_jupyter:
         yield _notebook_bar(title)
     elif not (sys.stderr and sys.stderr.isatty()):
         yield _log_lines(title)

@@ -1,276 +1,333 @@
-"""A sweep's settings, checked before anything runs."""
+"""The settings of a sweep, each declared once in the table `SETTINGS`.
 
-import itertools
-import os
+To add a setting, add its `Setting` to the table and write the code that uses it. The declaration
+makes it a keyword of `sweep` and of every study's `run`, a flag, a column, an axis and a part of
+an instance's identity, and lets a stored run gain it. The code finds its value in one of these:
+
+- `ProblemSpec`, if you give that a field of the same name. The problem's constructor receives it.
+- `settings[name]` in `instances.drawn`, to change what is drawn.
+- `instances.settings[name]` in a study's hooks or a batched measure.
+"""
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypedDict, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
-from .._base.checks import count, flag, number, one_of, suggest, whole
-from .._base.errors import CompilerDisabledError, InputError, warn
-from .._files.sampling import check_normalization
+from .._base.checks import count, non_negative, number, one_of, positive
+from .._base.errors import InputError
 from .._link.dac import BITS
 from .._link.modulation import modulation_name
+from .._link.phases import check_phase_bits
 from .._problems.flat import check_snr
-from .._problems.spec import ProblemSpec
-from .._solvers.options import labels
-from .._solvers.registry import configure, solvers
-from .._store.columns import ALWAYS, COMMON, POINT
-from .imports import imported_function
-from .notes import say
-from .rows import Cell
-from .sources import RAYLEIGH, Source, channel_models, read_pool
-from .study import Study
 
-Value = TypeVar("Value")
 Counts = int | Sequence[int] | None
 Numbers = float | Sequence[float]
 Words = str | Sequence[str]
-Size = tuple[int, int]  # antennas, users
+Check = Callable[[str, Any], Any]
 
-_OTHER_NAMES = {"snr": "snr_db", "solver": "solvers", "model": "channel_model", "metric": "measure"}
-
-
-class Common(TypedDict, total=False):
-    """The keywords that `sweep` and every study's `run` take. `sweep` explains them."""
-
-    seed: int
-    measure: Callable[..., Any] | str | None
-    channel_model: Any
-    channels: Any
-    axes: Words | None
-    variable: str | None
-    delays: Any
-    normalize: str | None
-    jobs: int | None
-    scheduler: Any
-    out: str | os.PathLike[str] | None
-    on_disk: bool
-    overwrite: bool
-    redo: Words | None
-    retry_failed: bool
-    quiet: bool
+# A value for each of a sweep's settings, and the solver's label as "solver". Each becomes a column.
+Case = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Execution:
-    """Where and how a sweep runs, none of which changes a row."""
+class Implied:
+    """The value at which rows were in effect run, if they were run without a setting.
 
-    jobs: int | None
-    scheduler: Any
-    out: str | None
-    on_disk: bool
-    overwrite: bool
-    redo: list[str]
-    retry_failed: bool
-    quiet: bool
+    It holds for the rows whose other settings match `where`. To the rest, it does not apply.
+    """
 
-    def say(self, note: str) -> None:
-        if not self.quiet:
-            say(note)
+    value: Any
+    where: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_case(self, case: Case) -> Any:
+        applies = all(case[name] == value for name, value in self.where.items())
+        return self.value if applies else None
 
 
-def execution(common: Common) -> Execution:
-    for name in common.keys() - Common.__optional_keys__:
-        known = ["antennas", "users", "modulation", "snr_db", "trials", "solvers", "bits"]
-        cure = suggest(_OTHER_NAMES.get(name.lower(), name), [*known, *Common.__annotations__])
-        raise InputError(f"This study has no setting {name!r}: {cure}")
-    jobs, out, redo = common.get("jobs"), common.get("out"), common.get("redo")
-    if out == "":
-        raise InputError("out is empty: name a folder for the results.")
-    for name in ("on_disk", "redo"):
-        if out is None and common.get(name):
-            raise InputError(f"{name} needs a results folder: pass out too.")
-    switches = ("on_disk", "overwrite", "retry_failed", "quiet")
-    return Execution(
-        jobs=None if jobs is None or jobs == -1 else count("jobs", jobs),
-        scheduler=common.get("scheduler"),
-        out=None if out is None else os.fspath(out),
-        redo=labels(redo) if redo else [],
-        **{name: flag(name, common.get(name, False)) for name in switches},
-    )
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """The declaration of one setting. A sweep takes one value of it, or a list.
+
+    Attributes
+    ----------
+    name : str
+        Its keyword and its column. Its flag is the same with hyphens.
+    help : str
+        What `--help` and ``help(sweep)`` say of it.
+    label : str
+        Its name on an axis, with its unit.
+    phrase : str, optional
+        How a title or a legend states a value, such as "{} dB". The default is "name = value".
+    check : callable
+        ``check(name, value)`` returns one value in the type of the column, or raises.
+    flag_type : type
+        How its flag is read: ``list[float]``, ``list[int]``, ``float``, ``int`` or ``str``.
+    default : optional
+        Its value when it is not given. This must leave every result as it was before the setting
+        existed, since it is also the value of the stored rows that lack the column.
+    implied : Implied, optional
+        For a setting without a default, the value of the stored rows that lack the column.
+        With neither, a stored run cannot gain the setting.
+    column : {"when given", "always", "never"}
+        When the rows have a column for it. A new setting must be "when given", as a column in
+        every run would change the folder that `{id}` names.
+    kind : {"block", "ofdm"}, optional
+        It is only for this kind of problem, and giving it makes the problems of this kind.
+    changes_instance : bool
+        False if only measures read it. Rows that differ in nothing else are then of one
+        instance, and share one solve.
+    """
+
+    name: str
+    help: str
+    label: str
+    phrase: str | None = None
+    check: Check = number
+    flag_type: Any = list[float]
+    default: Any = None
+    implied: Implied | None = None
+    column: Literal["when given", "always", "never"] = "when given"
+    kind: Literal["block", "ofdm"] | None = None
+    changes_instance: bool = True
+
+    def values(self, given: Any) -> list[Any]:
+        """The checked values that a sweep was given, or the default if it was given None."""
+        return listed(self.name, self.default if given is None else given, self.check)
+
+    @property
+    def when_absent(self) -> Implied | None:
+        """The value of the rows that have no column for it, if that is known."""
+        if self.default is None:
+            return self.implied
+        return Implied(self.check(self.name, self.default))
+
+    @property
+    def description(self) -> str:
+        return self.help if self.default is None else f"{self.help} (default: {self.default})"
 
 
-def warn_of_unused(how: Execution) -> None:
-    if how.out is None:
-        for name in ("overwrite", "retry_failed"):
-            if getattr(how, name):
-                warn(f"{name} has no effect without a results folder: pass out too.")
-    if how.scheduler is not None and how.jobs not in (None, 1):
-        warn("jobs has no effect with a scheduler, whose cluster has its own workers.")
+def _check_text(name: str, value: Any) -> str:
+    return str(value)
 
 
-def listed(
-    name: str, values: Any, check: Callable[[str, Any], Any] | Sequence[Any] = number
-) -> list[Any]:
-    """One value or several, in order and without repeats.
+def _check_modulation(name: str, value: Any) -> str:
+    return modulation_name(value)
 
-    `check(name, value)` returns a value or raises. It may also be a list of the values allowed.
+
+def _check_bits(name: str, value: Any) -> int:
+    return int(one_of("number of bits", value, BITS))
+
+
+def _check_snr(name: str, value: Any) -> float:
+    return float(check_snr(number(name, value)).item())
+
+
+def _check_phase_bits(name: str, value: Any) -> float:
+    """A float, since the column may hold infinity."""
+    checked = check_phase_bits(value)
+    return float(count(name, value) if checked is None else checked)
+
+
+# In the order of the columns. The values of different settings combine in every way, except for
+# those that cases.py pairs up or takes from the channels.
+_DECLARATIONS = [
+    Setting(
+        name="antennas",
+        help="R, the number of antennas; a list pairs with that of users",
+        label="Number of antennas",
+        phrase="{} antennas",
+        check=count,
+        flag_type=list[int],
+        column="always",
+    ),
+    Setting(
+        name="users",
+        help="U, the number of users; with a channel file, how many to draw from the file's",
+        label="Number of users",
+        phrase="{} users",
+        check=count,
+        flag_type=list[int],
+        column="always",
+    ),
+    Setting(
+        name="channel_model",
+        help="rayleigh, rician[k_factor=3], correlated[correlation=0.7], los, a function of your "
+        "own, or several",
+        label="Channel model",
+        phrase="{}",
+        check=_check_text,
+        flag_type=str,
+        column="always",
+    ),
+    Setting(
+        name="modulation",
+        help="bpsk, qpsk, 8psk, 16psk, 16qam, 64qam or 256qam",
+        label="Modulation",
+        check=_check_modulation,
+        flag_type=str,
+        column="always",
+    ),
+    Setting(
+        name="bits",
+        help="the resolution of each DAC: 1, 2 or 3",
+        label="Bits of each DAC",
+        phrase="{}-bit DACs",
+        check=_check_bits,
+        flag_type=int,
+        column="always",
+    ),
+    Setting(
+        name="snr_db",
+        help="the SNR in dB",
+        label="SNR (dB)",
+        phrase="{} dB",
+        check=_check_snr,
+        column="always",
+    ),
+    Setting(
+        name="phase_bits",
+        help="the resolution of phase DACs, in place of bits: 1, 2, 3, … or inf",
+        label="Phase bits of each DAC",
+        phrase="{}-bit phases",
+        check=_check_phase_bits,
+        implied=Implied(2.0, where={"bits": 1}),  # the 1-bit DAC has four phases
+    ),
+    Setting(
+        name="length",
+        help="K, the symbol vectors of a block that shares one ρ",
+        label="Block length (symbol vectors)",
+        phrase="blocks of {}",
+        check=count,
+        flag_type=list[int],
+        kind="block",
+    ),
+    Setting(
+        name="dft_size",
+        help="N, the samples of an OFDM symbol; a list pairs with that of subcarriers",
+        label="DFT size (samples)",
+        phrase="{}-point DFT",
+        check=count,
+        flag_type=list[int],
+        default=128,
+        column="always",
+        kind="ofdm",
+    ),
+    Setting(
+        name="subcarriers",
+        help="K, how many bins of an OFDM symbol carry symbols",
+        label="Number of occupied subcarriers",
+        phrase="{} subcarriers",
+        check=count,
+        flag_type=list[int],
+        default=72,
+        column="always",
+        kind="ofdm",
+    ),
+    Setting(
+        name="bins",
+        help="the occupied bins of an OFDM symbol, in place of the usual band; negative ones count "
+        "from the centre",
+        label="Occupied bins",
+        flag_type=list[int],
+        kind="ofdm",
+    ),
+    Setting(
+        name="taps",
+        help="L, the taps of a random OFDM channel; a file has its own, and so has a model whose "
+        "label sets them",
+        label="Number of channel taps",
+        phrase="{} taps",
+        check=count,
+        flag_type=list[int],
+        default=4,
+        column="always",
+        kind="ofdm",
+    ),
+    Setting(
+        name="emission",
+        help="the weight on the channels adjacent to an OFDM symbol's band",
+        label="Weight on out-of-band emission",
+        phrase="emission weight {}",
+        check=non_negative,
+        default=0,
+        column="always",
+        kind="ofdm",
+    ),
+    Setting(
+        name="subcarrier_spacing",
+        help="in Hz, for a channel file that holds paths and their delays",
+        label="Subcarrier spacing (Hz)",
+        check=positive,
+        flag_type=float,
+        column="never",
+        kind="ofdm",
+    ),
+]
+SETTINGS = {setting.name: setting for setting in _DECLARATIONS}
+
+
+def setting_columns() -> list[str]:
+    """The settings that can be columns, in their order."""
+    return [name for name, setting in SETTINGS.items() if setting.column != "never"]
+
+
+def instance_settings() -> list[str]:
+    """The columns that, with the seed and the trial, fix an instance."""
+    return [name for name in setting_columns() if SETTINGS[name].changes_instance]
+
+
+def defaults_for(columns: Iterable[str]) -> dict[str, Any]:
+    """The value of each setting that is not among these columns because it was not given."""
+    given = set(columns)
+    return {
+        name: setting.check(name, setting.default)
+        for name, setting in SETTINGS.items()
+        if name not in given and setting.column == "when given" and setting.default is not None
+    }
+
+
+def listed(name: str, values: Any, check: Check | Sequence[Any] = number) -> list[Any]:
+    """Check a setting that takes one value or several, and return its values as a list.
+
+    Parameters
+    ----------
+    name : str
+        The setting's name, for error messages.
+    values : object
+        One value, a sequence or array of values, or text with commas between them.
+    check : callable or sequence, optional
+        ``check(name, value)``, which returns the value in its normal form or raises. It may
+        instead be the values that are allowed. By default each must be a finite number.
+
+    Returns
+    -------
+    list
+        The checked values, in their order and without repeats.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import listed
+    >>> listed("delta", [0, 0.5, 0])
+    [0.0, 0.5]
+    >>> listed("start", "Zero, random", ["zero", "random"])
+    ['zero', 'random']
     """
     if not callable(check):
         return listed(name, values, lambda name, value: one_of(name, value, check))
-    return list(dict.fromkeys(_each(name, values, check)))
+    return list(dict.fromkeys(check_each(name, values, check)))
 
 
-def _each(name: str, values: Any, check: Callable[[str, Any], Value]) -> list[Value]:
+def check_each(name: str, values: Any, check: Check) -> list[Any]:
+    """As `listed`, but repeats are kept."""
     if isinstance(values, str):
         values = [word.strip() for word in values.split(",")]
     elif hasattr(values, "shape") and hasattr(values, "tolist"):
         values = np.ravel(values.tolist()).tolist()
-    checked = [check(name, v) for v in (values if isinstance(values, Iterable) else [values])]
+    elif not isinstance(values, Iterable):
+        values = [values]
+    checked = [check(name, value) for value in values]
     if not checked:
         raise InputError(f"{name} is empty: give at least one value.")
     return checked
-
-
-def snr_values(snr_db: Numbers) -> list[float]:
-    return list(check_snr(listed("snr_db", snr_db)).tolist())
-
-
-def chosen_measure(common: Common) -> Callable[..., Any] | None:
-    given = common.get("measure")
-    measure = imported_function(given) if isinstance(given, str) else given
-    if given is not None and not callable(measure):
-        raise InputError(
-            f"measure is {given!r}: pass a function f(problem, solution) that returns a dict of "
-            "numbers, or on the command line name one from --import FILE.py."
-        )
-    return measure
-
-
-def sources_and_sizes(
-    antennas: Counts, users: Counts, default: Sequence[Size], common: Common, **wide: Any
-) -> tuple[Mapping[str, Source], list[Size]]:
-    """`wide` says how a file is read for OFDM."""
-    normalize, model = common.get("normalize", "realization"), common.get("channel_model")
-    if common.get("channels") is None:
-        for name in ("axes", "variable", "delays"):
-            if common.get(name) is not None:
-                raise InputError(f"{name} describes a channel file: pass channels too.")
-        mode = check_normalization(normalize)
-        if mode == "user" or (model is not None and "normalize" in common and mode != "none"):
-            raise InputError("normalize applies to a channel file: pass channels too.")
-        if "normalize" in common and mode != "none":
-            warn(
-                "normalize has no effect, as it applies to a channel file. Rayleigh channels have "
-                "a mean |H|² of 1 over all trials, not in each."
-            )
-        return channel_models(RAYLEIGH if model is None else model), _sizes(
-            antennas, users, default
-        )
-    if model is not None:
-        raise InputError("channels and channel_model both say where H comes from: pass one.")
-    if callable(common["channels"]):
-        raise InputError("channels takes a file or an array: pass a function as channel_model.")
-    reading = common["channels"], common.get("axes"), common.get("variable"), normalize
-    if common.get("delays") is not None:
-        if "frequencies" not in wide:
-            raise InputError("delays turns a file's paths into OFDM: pass subcarrier_spacing too.")
-        wide["delays"] = common["delays"]
-    pool = read_pool(*reading, **wide)
-    stored, (*_, held_users, held_antennas) = pool.stored, pool.stored.H.shape
-    sizes = _sizes(antennas, users, [(held_antennas, held_users)])
-    if any(size[0] != held_antennas for size in sizes):
-        raise InputError(
-            f"{stored.name} has {held_antennas} antennas: leave out antennas, or check the axes."
-        )
-    for _, wanted in sizes:
-        pool.order(whole("seed", common.get("seed", 0)), wanted)
-    return {pool.label: pool}, sizes
-
-
-def _sizes(antennas: Counts, users: Counts, default: Sequence[Size]) -> list[Size]:
-    if antennas is None and users is None:
-        return list(default)
-    one_user_count = len({size[1] for size in default}) == 1
-    usual_antennas = [size[0] for size in default] if one_user_count else default[0][0]
-    return paired(
-        antennas=usual_antennas if antennas is None else antennas,
-        users=default[0][1] if users is None else users,
-    )
-
-
-def paired(**two: Any) -> list[tuple[int, int]]:
-    """Pairs from two lists of counts. One value goes with every value of the other."""
-    (first, a), (second, b) = ((name, _each(name, values, count)) for name, values in two.items())
-    if len(a) != len(b) and 1 not in (len(a), len(b)):
-        raise InputError(
-            f"There are {len(a)} values of {first} and {len(b)} of {second}: give them in pairs, "
-            "or one value for either."
-        )
-    length = max(len(a), len(b))
-    return list(dict.fromkeys((a[k % len(a)], b[k % len(b)]) for k in range(length)))
-
-
-def points(
-    sizes: Sequence[Size],
-    sources: Iterable[str],
-    modulation: Words,
-    bits: Counts,
-    snr_db: Numbers,
-    vary: Mapping[str, Any] | Sequence[Mapping[str, Any]],
-    systems: Sequence[Cell] = ({},),
-) -> list[Cell]:
-    """Every combination of the settings but the solver. `systems` has the optional ones."""
-    names = listed("modulation", modulation, lambda _, name: modulation_name(name))
-    resolutions = listed("number of bits", bits, BITS)
-    link = sizes, sources, names, resolutions, snr_values(snr_db)
-    return [
-        {**dict(zip(ALWAYS, (*size, *rest), strict=True)), **system, **own}
-        for size, *rest, system, own in itertools.product(*link, systems, _varied(vary))
-    ]
-
-
-def _varied(vary: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    def plain(name: str, value: Any) -> Any:
-        # One type for all numbers, so that 1 and 1.0 are one point in a folder that grows.
-        return value if isinstance(value, str) else number(name, value)
-
-    if isinstance(vary, Mapping):
-        values = itertools.product(*(listed(name, each, plain) for name, each in vary.items()))
-        vary = [dict(zip(vary, each, strict=True)) for each in values]
-    cases = [{name: plain(name, value) for name, value in case.items()} for case in vary]
-    if len({tuple((name, type(value)) for name, value in case.items()) for case in cases}) != 1:
-        raise InputError(
-            "vary must give the same names in every case, and a setting's values must be all text "
-            "or all numbers. To mix them in a solver's option, write a label for each."
-        )
-    for name in cases[0].keys() & {*POINT, *COMMON, "solver", "trial", "seed", "message"}:
-        raise InputError(f"vary cannot set {name}, which is a name in use: choose another.")
-    return list({tuple(case.values()): case for case in cases}.values())
-
-
-def chosen_solvers(
-    given: Words | None, study: Study, cells: Sequence[Cell], how: Execution
-) -> list[str]:
-    """The user's list as it is, or those of the study's list that can do every case."""
-    if given is not None:
-        return labels(given)
-    sizes = list(dict.fromkeys((cell["antennas"], cell["users"]) for cell in cells))
-    bits = max(cell["bits"] for cell in cells)
-    able, refusals = [], {}
-    for label in study.solvers(sizes, bits) if callable(study.solvers) else study.solvers:
-        try:
-            require(label, cells)
-            able.append(label)
-        except CompilerDisabledError:
-            raise  # the cause is the machine's set-up, not the case
-        except InputError as error:
-            refusals[label] = error
-    if not able:
-        raise next(iter(refusals.values()))
-    if refusals:
-        how.say(f"Left out, as they cannot do this case: {', '.join(refusals)}.")
-    return able
-
-
-def require(label: str, cells: Iterable[Cell], traced: bool = False) -> None:
-    """Raise if the solver cannot do one of these cells."""
-    solver = configure(label)
-    if traced and solver.solver.builtin and "trace" not in solver.solver.info.options:
-        able = ", ".join(name for name, info in solvers().items() if "trace" in info.options)
-        raise InputError(f"{label} has no iterations to trace: use one of {able}, or your own.")
-    for shape in dict.fromkeys(map(ProblemSpec.from_settings, cells)):
-        solver.require(shape.checked())

@@ -1,4 +1,4 @@
-"""The unit of work that travels to a worker: some trials, in cells that share a solver and a size.
+"""The work that is sent to a worker: draw some instances, solve them and measure the answers.
 
 A failure in a solver, a measure or a channel model costs only the rows that it touches.
 """
@@ -14,138 +14,154 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-from .._base.checks import Array
+from .._base.checks import Array, plain_array
 from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
 from .._problems.solution import Batch
 from .._problems.spec import ProblemSpec
 from .._solvers.registry import ConfiguredSolver
 from .._solvers.warmup import warm_up
+from .channel_sources import ChannelModel, PreloadedChannels
 from .draws import Draw
 from .instances import Instances, drawn
-from .measures import MeasureError, users_columns
-from .rows import Cell, Rows, by_iteration, failed_rows, grid, own_name, tabulate
-from .sources import Excerpt, Model
+from .rows import CASE_INDEX, Rows, failed_rows, rows_by_iteration, to_table, users_column_name
+from .settings import Case
 from .study import Batched, Study
-from .varied import options_in
+from .user_code.imports import name_of
+from .vary import options_in
 
 Item = TypeVar("Item")
 
-_BLOCK_ENTRIES = 2**20  # of channels × cells measured at once, which bounds a worker's memory
+_CHUNK_ENTRIES = 2**20  # of channels × cases measured at once, which bounds a worker's memory
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Task:
-    study: Study
-    constants: Mapping[str, Any]
-    measure: Callable[..., Any] | None
-    draw: Draw
-    source: Model | Excerpt
-    cells: Sequence[Cell]
-    solver: ConfiguredSolver
-    solver_settings: Sequence[str] = ()
+    """Some trials of some cases that share a solver, a size and a source of channels.
 
-    def __call__(self) -> tuple[pa.Table, float]:
-        """The rows, and the seconds that they took."""
-        specs = list(map(ProblemSpec.from_settings, self.cells))
-        for shape in dict.fromkeys(specs):
-            warm_up(self.solver, shape.checked())
+    Its methods name cases by their indices into `cases`.
+    """
+
+    study: Study
+    constants: Mapping[str, Any]  # what the hooks see beside each case's own settings
+    measure: Callable[..., Any] | None  # the user's, beside the study's
+    draw: Draw
+    source: ChannelModel | PreloadedChannels
+    cases: Sequence[Case]
+    solver: ConfiguredSolver
+    solver_settings: Sequence[str]  # the settings that are passed to the solver as options
+
+    def run(self) -> tuple[pa.Table, float]:
+        """Return the rows, and the seconds that they took."""
+        specs = list(map(ProblemSpec.from_settings, self.cases))
+        for spec in dict.fromkeys(specs):
+            warm_up(self.solver, spec.checked())
         started = perf_counter()
         parts: list[Rows] = []
         # Threads inside workers fight, and the number of BLAS threads can change the last bit.
         with _thread_pools(len(sys.modules)).limit(limits=1):
-            for cells in _grouped(range(len(specs)), lambda k: specs[k].channel_key):
-                size = max(1, _BLOCK_ENTRIES // sum(specs[k].entries for k in cells))
+            for cases in _grouped(range(len(specs)), lambda k: specs[k].channel_key):
+                size = max(1, _CHUNK_ENTRIES // sum(specs[k].entries for k in cases))
                 for first in range(0, len(self.draw), size):
-                    parts += self._block(self.draw[first : first + size], cells)
+                    parts += self._draw_and_solve(self.draw[first : first + size], cases)
         return self._table(parts), perf_counter() - started
 
     def failed(self, message: str) -> pa.Table:
-        return self._table([failed_rows(grid(self.draw.trials, range(len(self.cells))), message)])
+        """The task's rows, all as failures with this message."""
+        return self._table([failed_rows(self.draw.trials, range(len(self.cases)), message)])
 
     def users_functions(self) -> list[Any]:
-        """All that may hold a user's code."""
+        """The task's functions that may be a user's."""
         hooks = self.study.prepare, self.study.solve, self.study.measure, self.measure
         model = getattr(self.source, "function", None)
         functions = *hooks, model, *self.constants.values(), *self.solver.users_functions()
         return [function for function in functions if callable(function)]
 
     def _table(self, parts: list[Rows]) -> pa.Table:
-        return tabulate(parts, self.draw.seed, self.cells, self.study.columns)
+        return to_table(parts, self.draw.seed, self.cases, self.study.columns)
 
-    def _block(self, draw: Draw, cells: list[int]) -> Iterator[Rows]:
-        """For cells that have the same channels."""
-        H, failures = self.source.channels(draw, ProblemSpec.from_settings(self.cells[cells[0]]))
+    def _draw_and_solve(self, draw: Draw, cases: list[int]) -> Iterator[Rows]:
+        """The rows of these trials, for cases that have the same channels."""
+        H, failures = self.source.channels(draw, ProblemSpec.from_settings(self.cases[cases[0]]))
         for k, message in failures.items():
-            yield failed_rows(grid(draw.trials[k : k + 1], cells), message)
+            yield failed_rows(draw.trials[k : k + 1], cases, message)
         if failures:
             kept = np.delete(np.arange(len(draw)), list(failures))
-            draw, H = draw[kept], H[kept]
-        for batch in self._batches(cells) if len(draw) else []:
-            shared = (*self.study.after_solving, *["snr_db"] * self.study.shares_channels)
-            settings = {**_without(self.cells[batch[0][0]], shared), **self.constants}
-            levels = [self.cells[solve[0]]["snr_db"] for solve in batch]
+            draw = draw[kept]
+            H = H[kept]
+        if not len(draw):
+            return
+        differing = list(self.study.after_solving)  # among the cases of one batch
+        if self.study.shares_channels:
+            differing.append("snr_db")
+        for batch in self._batches(cases):
+            settings = {**_without(self.cases[batch[0][0]], differing), **self.constants}
+            snr_db = [self.cases[readers[0]]["snr_db"] for readers in batch]
             options = options_in(settings, self.solver_settings, self.solver)
-            instances = drawn(draw, H, levels, settings, self.solver, options)
-            yield from self._isolated(instances, np.tile(batch, (len(draw), 1)))
+            instances = drawn(draw, H, snr_db, settings, self.solver, options)
+            yield from self._solve_safely(instances, np.tile(batch, (len(draw), 1)))
 
-    def _batches(self, cells: list[int]) -> list[list[list[int]]]:
-        """For each call of the solver, and each SNR in it, the cells that read its answers."""
-        late, study = self.study.after_solving, self.study
-        solves = _grouped(cells, lambda k: tuple(_without(self.cells[k], late).values()))
-        if not study.shares_channels:
-            return [[solve] for solve in solves]
-        return _grouped(
-            solves,
-            lambda ks: tuple(tuple(_without(self.cells[k], ["snr_db"]).values()) for k in ks),
-        )
+    def _batches(self, cases: list[int]) -> list[list[list[int]]]:
+        """For each call of the solver, and each SNR in it, the cases that read its answers."""
 
-    def _isolated(self, instances: Instances, cells: Array) -> list[Rows]:
-        """All at once if the solver is built in. Else, or to find who fails, one by one.
+        def values_but(names: Collection[str], k: int) -> tuple[Any, ...]:
+            return tuple(_without(self.cases[k], names).values())
 
-        `cells` has a row for each instance. Only one block or OFDM symbol is ever held at a time.
+        solves = _grouped(cases, lambda k: values_but(self.study.after_solving, k))
+        if not self.study.shares_channels:
+            return [[readers] for readers in solves]
+        return _grouped(solves, lambda readers: tuple(values_but(["snr_db"], k) for k in readers))
+
+    def _solve_safely(self, instances: Instances, cases: Array) -> list[Rows]:
+        """Solve and measure, with a failed row for each instance that raises.
+
+        A built-in solver gets flat instances all at once, and then one by one if that fails. All
+        others go one by one, so only one block or OFDM symbol is ever held. `cases` has a row
+        for each instance, with the cases that read its answer.
         """
-        flat = ProblemSpec.from_settings(instances.settings).kind == "flat"
-        if len(instances) == 1 or (flat and self.solver.solver.builtin):
+        is_flat = ProblemSpec.from_settings(instances.settings).kind == "flat"
+        if len(instances) == 1 or (is_flat and self.solver.solver.builtin):
             try:
-                return self._solved(instances, cells)
+                return self._solve_and_measure(instances, cases)
             except CompilerDisabledError:
                 raise  # every row would fail alike
             except (Exception, SystemExit) as error:
                 raise_if_interrupted(error)
                 if len(instances) == 1:
-                    return [failed_rows(grid(instances.trial, cells[0]), _message(error))]
-        ones = (slice(i, i + 1) for i in range(len(instances)))
-        return [part for one in ones for part in self._isolated(instances[one], cells[one])]
-
-    def _solved(self, instances: Instances, cells: Array) -> list[Rows]:
-        study, parts = self.study, []
-        instances = study.prepare(instances) if study.prepare else instances
-        batch = study.solve(instances) if study.solve else instances.solve()
-        answers = _answers(
-            batch, study.columns, ProblemSpec.from_settings(instances.settings).vectors
-        )
-        own = {} if self.solver.solver.builtin else dict(batch.details)
-        for k, cell in enumerate(cells.T):
-            late = {n: v for n, v in self.cells[cell[0]].items() if n in study.after_solving}
-            seen = replace(instances, settings={**instances.settings, **late})
-            measured = study.measure(seen, batch) if study.measure else {}
-            if self.measure and (k == 0 or isinstance(self.measure, Batched)):
-                own |= users_columns(self.measure, seen, batch)
-            rows = {"trial": instances.trial, "cell": cell} | answers
-            rows |= {name: np.asarray(values) for name, values in measured.items()}
-            parts += self._finished(rows, own, batch)
+                    return [failed_rows(instances.trial, cases[0], _message(error))]
+        parts = []
+        for i in range(len(instances)):
+            parts += self._solve_safely(instances[i : i + 1], cases[i : i + 1])
         return parts
 
-    def _finished(self, rows: Rows, own: Rows, batch: Batch) -> list[Rows]:
+    def _solve_and_measure(self, instances: Instances, cases: Array) -> list[Rows]:
         study = self.study
-        taken = {*self.cells[0], *study.columns, *study.derived}
-        rows |= {own_name(name, taken): values for name, values in own.items()}
-        if not study.traced:
-            return [rows]
+        if study.prepare:
+            instances = study.prepare(instances)
+        batch = study.solve(instances) if study.solve else instances.solve()
+        vectors = ProblemSpec.from_settings(instances.settings).vectors
+        answers = _answers(batch, study.columns, vectors)
+        users_columns = {} if self.solver.solver.builtin else dict(batch.details)
+        parts: list[Rows] = []
+        for k, case in enumerate(cases.T):
+            settings = self.cases[case[0]]
+            late = {name: settings[name] for name in study.after_solving if name in settings}
+            seen = replace(instances, settings={**instances.settings, **late})
+            measured = study.measure(seen, batch) if study.measure else {}
+            # A plain measure cannot see the settings, so it is the same for all these cases.
+            if self.measure and (k == 0 or isinstance(self.measure, Batched)):
+                users_columns |= _call_measure(self.measure, seen, batch)
+            rows = {"trial": instances.trial, CASE_INDEX: case} | answers
+            rows |= {name: np.asarray(values) for name, values in measured.items()}
+            taken = {*settings, *study.columns, *study.derived}
+            rows |= {users_column_name(name, taken): v for name, v in users_columns.items()}
+            parts += self._with_traces(rows, batch) if study.traced else [rows]
+        return parts
+
+    def _with_traces(self, rows: Rows, batch: Batch) -> list[Rows]:
         if any(trace is None for trace in batch.traces):
             raise InputError(f"{self.solver.label} gave no trace: return Outcome(z, trace=…).")
-        wanted = {"objective", *study.columns} if self.solver.solver.builtin else None
-        return [by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
+        wanted = {"objective", *self.study.columns} if self.solver.solver.builtin else None
+        return [rows_by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
@@ -155,20 +171,68 @@ def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[lis
     return list(groups.values())
 
 
-def _without(cell: Cell, names: Collection[str]) -> dict[str, Any]:
-    return {name: value for name, value in cell.items() if name not in names}
+def _without(case: Case, names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in case.items() if name not in names}
 
 
 def _answers(batch: Batch, columns: Mapping[str, Any], vectors: int) -> dict[str, Array]:
-    """`sent_power` is a share of the budget, which is 1 for each symbol vector."""
+    """The columns that come from the batch. The power budget is 1 for each symbol vector."""
     parts = batch.z.reshape(len(batch), -1).view(float)
     names = {"objective", "status", "iterations", "runtime", *columns} & vars(batch).keys()
     power = np.vecdot(parts, parts) / vectors
     return {name: getattr(batch, name) for name in names} | {"sent_power": power}
 
 
+class _MeasureError(Exception):
+    """Its text names the measure, so that the failure is not blamed on the solver."""
+
+
+def measure_name(measure: Callable[..., Any]) -> str:
+    return name_of(measure.function if isinstance(measure, Batched) else measure)
+
+
+def _call_measure(
+    measure: Callable[..., Any], instances: Instances, batch: Batch
+) -> dict[str, Array]:
+    """The columns of a user's measure. It sees the true channel, also if the solver did not."""
+    name = measure_name(measure)
+    try:
+        if isinstance(measure, Batched):
+            return _checked_columns(name, measure(instances.true, batch), (len(batch),))
+        pairs = zip(instances.true, instances.solutions(batch), strict=True)
+        rows = [
+            _checked_columns(name, measure(problem, solution), ()) for problem, solution in pairs
+        ]
+    except CompilerDisabledError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise _MeasureError(f"The measure {name}: {type(error).__name__}: {error}") from error
+    names = dict.fromkeys(column for row in rows for column in row)
+    return {column: np.array([row.get(column, np.nan) for row in rows]) for column in names}
+
+
+def _checked_columns(measure: str, returned: Any, shape: tuple[int, ...]) -> dict[str, Array]:
+    """What a measure returned, as real arrays of this shape. A lone number takes its name."""
+    if not isinstance(returned, Mapping):
+        returned = {measure: returned}
+    columns = {}
+    for name, value in returned.items():
+        array = plain_array(value)
+        if array.dtype.kind not in "biuf":
+            kind = "complex" if array.dtype.kind == "c" else f"a {type(value).__name__}"
+            raise InputError(f"{name} is {kind}: return a dict of real numbers.")
+        if array.shape != shape and not array.size == np.prod(shape) == 1:
+            raise InputError(f"{name} has shape {array.shape}: give one number for each instance.")
+        if np.isnan(array).any():
+            raise InputError(f"{name} is NaN: leave it out of the dict where it has no value.")
+        columns[str(name)] = array.reshape(shape).astype(float)
+    return columns
+
+
 def _message(error: BaseException) -> str:
-    return str(error) if isinstance(error, MeasureError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, _MeasureError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
 
 
 @functools.lru_cache(maxsize=1)

@@ -62,11 +62,11 @@ def _with_negative_values(words: Sequence[str]) -> list[str]:
 
 
 def _import_files(words: Sequence[str]) -> None:
-    """Before the rest is parsed, since a file may hold a study with flags of its own."""
+    """Run the --import files first, since one may hold a study with flags of its own."""
     early = flags.Parser(prog="relaxlab", add_help=False)
     flags.add_import(early)
     for path in vars(early.parse_known_args(words)[0])["import"]:
-        from relaxlab._sweep.imports import import_file
+        from relaxlab._sweep.user_code.imports import import_file
 
         import_file(path)
 
@@ -97,17 +97,18 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     reproduce.add_argument("--quick", action="store_true", help="50 trials in place of 1000")
     flags.add(reproduce, "trials", "seed", "jobs", "scheduler", "overwrite", "redo", "quiet")
     solve.add_flags(add("solve", solve.solve_file, "Precode for the channels in a file."))
-    add("solvers", _solvers, "List the solvers, or show one with its options.").add_argument(
-        "name", nargs="?"
-    )
+    solvers = add("solvers", _solvers, "List the solvers, or show one with its options.")
+    solvers.add_argument("name", nargs="?")
     inspect = add("inspect", _inspect, "Show what a channel file holds.")
     inspect.add_argument("path", metavar="FILE")
     flags.add(inspect, "axes", "variable", "delays")
-    plot = add("plot", _stored("plot"), "Redraw a stored run, or several as one, without solving.")
+    plot = add(
+        "plot", _runs_command("plot"), "Redraw a stored run, or several as one, without solving."
+    )
     plot.add_argument("folders", metavar="DIR", nargs="+")
     flags.add(plot, "x", "y", "width")
     plot.add_argument("--out", help="where the summary and the figure go (default: the folder)")
-    export = add("export", _stored("export"), "Write a run for LaTeX, pgfplots or MATLAB.")
+    export = add("export", _runs_command("export"), "Write a run for LaTeX, pgfplots or MATLAB.")
     export.add_argument("folders", metavar="DIR", nargs="+")
     export.add_argument(
         "path", metavar="FILE", help=".tex or .dat for the summary, .mat for the rows"
@@ -117,7 +118,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _add_studies(parser: argparse.ArgumentParser, named: Sequence[str]) -> None:
-    from .._catalog import builtin_studies, own_studies
+    """A subcommand for each study. Only the one that is `named` needs its flags."""
+    from .._registry import builtin_studies, own_studies
 
     studies = parser.add_subparsers(title="studies", metavar="STUDY")
     for name, study in (builtin_studies() | own_studies()).items():
@@ -126,14 +128,16 @@ def _add_studies(parser: argparse.ArgumentParser, named: Sequence[str]) -> None:
                 name, help=study.question.replace("%", "%%"), description=study.question
             )
             if name in named:
-                flags.mirror(one, study.run)
+                flags.add_keywords_of(one, study.run)
                 flags.add_import(one)
                 one.set_defaults(
-                    command=_stored("study"), study=study, out=f"results/{name}-{{id}}"
+                    command=_runs_command("study"), study=study, out=f"results/{name}-{{id}}"
                 )
 
 
-def _stored(command: str) -> Any:
+def _runs_command(command: str) -> Any:
+    """A function of runs.py, which is imported only when it is called."""
+
     def run(**options: Any) -> None:
         from . import runs
 

@@ -1,4 +1,7 @@
-"""Flags that mirror a function's keywords, so that a new study needs no code here."""
+"""Make flags from a function's keywords and the declared settings.
+
+So a new study or a new setting needs no code here.
+"""
 
 import argparse
 import difflib
@@ -9,8 +12,12 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from relaxlab._base.errors import InputError
+from relaxlab._sweep.settings import SETTINGS
 
 _LONGEST_RANGE = 10_000
+# The help shows a docstring up to its first section, or its words on the common keywords.
+_END_OF_INTRODUCTION = re.compile(r"^\w+\n---+$|Every study's", re.MULTILINE)
+_LISTS = " Write a list of numbers as -10,0,10, or a range as -10:5:20 or 1:36."
 
 
 class Parser(argparse.ArgumentParser):
@@ -18,19 +25,25 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        if unknown := re.match(r"unrecognized arguments: (--[\w-]+)", message):
-            known = [f"--{name.replace('_', '-')}" for name in _FLAGS]
-            typed = unknown[1].lower().replace("_", "-")
-            close = [flag for flag in known if flag.startswith(typed)] or difflib.get_close_matches(
-                typed, known
-            )
-            message += f". Did you mean {close[0]}?" if close and close[0] != unknown[1] else ""
-        ending = (
-            f" See `{self.prog} --help`."
-            if message.endswith("?")
-            else f": see `{self.prog} --help`."
-        )
-        raise InputError(message + ending)
+        unknown = re.match(r"unrecognized arguments: (--[\w-]+)", message)
+        meant = _closest_flag(unknown[1]) if unknown else None
+        if meant:
+            raise InputError(f"{message}. Did you mean {meant}? See `{self.prog} --help`.")
+        if message.endswith("?"):
+            raise InputError(f"{message} See `{self.prog} --help`.")
+        raise InputError(f"{message}: see `{self.prog} --help`.")
+
+
+def _closest_flag(unknown: str) -> str | None:
+    known = [_flag(name) for name in _known_flags()]
+    typed = unknown.lower().replace("_", "-")
+    close = [flag for flag in known if flag.startswith(typed)]
+    close = close or difflib.get_close_matches(typed, known)
+    return close[0] if close and close[0] != unknown else None
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def integers(text: str) -> list[int]:
@@ -41,7 +54,7 @@ def integers(text: str) -> list[int]:
 
 
 def function_or_word(text: str) -> Any:
-    from relaxlab._sweep.imports import imported_function
+    from relaxlab._sweep.user_code.imports import imported_function
 
     return imported_function(text) or text
 
@@ -54,7 +67,7 @@ def schedule(text: str) -> Any:
 
 
 def numbers(text: str) -> list[float]:
-    """`0,5,10`, or `0:5:10` as in MATLAB."""
+    """Read a list such as `0,5,10`, or a range such as `0:5:10`, as in MATLAB."""
     values = []
     for word in text.replace("−", "-").split(","):
         if ":" not in word:
@@ -77,23 +90,10 @@ def numbers(text: str) -> list[float]:
     return values
 
 
-# For each keyword: how it is read (None for a switch), and its help.
+# For each keyword that is no declared setting: how it is read (None for a switch), and its help.
 _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
-    "antennas": (integers, "R; a list pairs with --users"),
-    "users": (integers, "U; with --channels, how many to draw from the file's"),
-    "modulation": (str, "bpsk, qpsk, 8psk, 16psk, 16qam, 64qam or 256qam"),
-    "snr_db": (numbers, "such as -10,0,10 or -10:5:20"),
     "trials": (int, "a larger number extends a stored run"),
     "solvers": (str, "such as 'admm,squid[step=1,max_iterations=50]'; see `relaxlab solvers`"),
-    "bits": (int, "of each DAC: 1, 2 or 3"),
-    "phase_bits": (numbers, "of phase DACs, in place of --bits: 1, 2, 3, … or inf"),
-    "length": (integers, "K, the symbol vectors of a block that shares one ρ"),
-    "dft_size": (integers, "N, the samples of an OFDM symbol; a list pairs with --subcarriers"),
-    "subcarriers": (integers, "K, how many bins carry symbols"),
-    "bins": (integers, "the occupied bins, such as -36:-1,1:36, in place of the usual band"),
-    "taps": (integers, "L, of a random channel's impulse response (default: 4)"),
-    "emission": (numbers, "weights on the adjacent channels"),
-    "subcarrier_spacing": (float, "in Hz, for a channel file that holds paths and their delays"),
     "preset": (str, "the published simulator's sizes: 1.4mhz, 3mhz, 5mhz, 10mhz, 15mhz or 20mhz"),
     "receiver": (str, "how users find ρ: known, pilots, blind, or several"),
     "pilots": (int, "each user's known symbols, for the receiver pilots"),
@@ -111,11 +111,6 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "order": (str, "vuw as printed, or uvw as in the proof"),
     "seed": (int, "fixes every random draw (default: 0)"),
     "measure": (str, "a function f(problem, solution) from --import, which returns more columns"),
-    "channel_model": (
-        str,
-        "rayleigh, rician[k_factor=3], correlated[correlation=0.7], los, a function from --import, "
-        "or several",
-    ),
     "channels": (str, "a channel file, in place of Rayleigh channels"),
     "axes": (str, "the file's axes, such as antenna,user,realization, or a preset: sionna-rt, …"),
     "variable": (str, "the array in the file"),
@@ -143,33 +138,62 @@ def add_import(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--import", metavar="FILE.py", action="append", default=[], help=text)
 
 
-def add(parser: argparse.ArgumentParser, *names: str, default: Any = argparse.SUPPRESS) -> None:
+def _known_flags() -> dict[str, tuple[Callable[[str], Any] | None, str]]:
+    readers: dict[Any, Any] = {list[int]: integers, list[float]: numbers}
+    declared = {
+        name: (readers.get(each.flag_type, each.flag_type), each.description.replace("%", "%%"))
+        for name, each in SETTINGS.items()
+    }
+    return declared | _FLAGS
+
+
+def add(parser: Any, *names: str, default: Any = argparse.SUPPRESS) -> None:
+    """Add the flags of these keywords to a parser, or to one of its groups."""
+    known = _known_flags()
     for name in names:
-        _add(parser, name, *_FLAGS[name], default)
+        read, text = known[name]
+        _add_flag(parser, name, read, text, default)
 
 
-def _add(parser: argparse.ArgumentParser, name: str, read: Any, text: str, default: Any) -> None:
-    kind: dict[str, Any] = {"type": read} if read else {"action": "store_true"}
-    parser.add_argument(f"--{name.replace('_', '-')}", help=text, default=default, **kind)
+def _add_flag(parser: Any, name: str, read: Any, text: str, default: Any) -> None:
+    if read is None:
+        parser.add_argument(_flag(name), help=text, default=default, action="store_true")
+    else:
+        parser.add_argument(_flag(name), help=text, default=default, type=read)
 
 
-def mirror(parser: argparse.ArgumentParser, run: Callable[..., Any]) -> None:
-    """A flag for each keyword of `run`. One that is left out keeps the function's default."""
-    from relaxlab._sweep.settings import Common
+def add_keywords_of(parser: argparse.ArgumentParser, run: Callable[..., Any]) -> None:
+    """Add a flag for each keyword of a study's `run`. One that is left out keeps its default."""
+    from relaxlab._sweep.options import Common
 
-    parser.epilog = (inspect.getdoc(run) or "").partition("Every study's")[0]
+    parser.epilog = _END_OF_INTRODUCTION.split(inspect.getdoc(run) or "")[0] + _LISTS
     parameters = inspect.signature(run).parameters
+    taken = {*parameters, *_NOT_FLAGS}
     for name, parameter in parameters.items():
-        default = None if parameter.default is parameter.empty else parameter.default
         if parameter.kind is parameter.VAR_KEYWORD:
-            add(parser, *(n for n in Common.__annotations__ if n not in (*parameters, *_NOT_FLAGS)))
-        if parameter.kind is parameter.VAR_KEYWORD or name in _NOT_FLAGS:
-            continue
-        first = default[0] if isinstance(default, tuple | list) and default else default
-        guessed: Any = type(first) if type(first) in (int, float) else str
-        guessed = numbers if guessed is not str and first is not default else guessed
-        read, text = _FLAGS.get(name, (None if default is False else guessed, ""))
-        if default is not None and default is not False:
-            shown = ",".join(map(str, default)) if isinstance(default, tuple | list) else default
-            text += f" (default: {shown})"
-        _add(parser, name, read, text, argparse.SUPPRESS)
+            options = [each for each in Common.__annotations__ if each not in taken]
+            add(parser, *options)
+            others = [each for each in SETTINGS if each not in taken and each not in options]
+            add(parser.add_argument_group("other settings of a sweep"), *others)
+        elif name not in _NOT_FLAGS:
+            default = None if parameter.default is parameter.empty else parameter.default
+            _add_parameter(parser, name, default)
+
+
+def _add_parameter(parser: argparse.ArgumentParser, name: str, default: Any) -> None:
+    read, text = _known_flags().get(name, (_guess_reader(default), ""))
+    if default is not None and default is not False:
+        shown = ",".join(map(str, default)) if isinstance(default, tuple | list) else default
+        if name in SETTINGS:  # the study's default takes the place of the declared one
+            text = SETTINGS[name].help.replace("%", "%%")
+        text += f" (default: {shown})"
+    _add_flag(parser, name, read, text, argparse.SUPPRESS)
+
+
+def _guess_reader(default: Any) -> Callable[[str], Any] | None:
+    """How to read the flag of a user's own keyword, from its default."""
+    if default is False:
+        return None
+    if isinstance(default, tuple | list) and default:
+        return numbers if type(default[0]) in (int, float) else str
+    return type(default) if type(default) in (int, float) else str

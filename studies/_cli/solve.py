@@ -58,7 +58,7 @@ def solve_file(
     numbers = {"snr_db": snr_db, "power": stored("power", 1.0), "bits": bits}
     print(", ".join(f"{name} = {value}" for name, value in numbers.items()))
     if isinstance(snr_db, int | float):
-        from relaxlab._sweep.notes import check_received_snr
+        from relaxlab._sweep.received_snr import check_received_snr
 
         check_received_snr(path, H, np.array([snr_db]), "pass --normalize realization")
     link: dict[str, Any] = {**numbers, "modulation": modulation}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
-from relaxlab._store.stored import StoredRun
+from relaxlab._store.reader import StoredRun
 
 from .._arranging import split_panels
 from .._trials import reading

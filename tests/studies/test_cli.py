@@ -14,8 +14,8 @@ from scipy.io import loadmat, savemat
 
 import relaxlab as rl
 from relaxlab.studies import gap, load
-from relaxlab.studies._catalog import builtin_studies
 from relaxlab.studies._cli import main
+from relaxlab.studies._registry import builtin_studies
 
 CASE = DATA / "cases" / "16x4-qpsk-10db.npz"
 PUBLISHED = Path(os.environ.get("RELAXLAB_CHANNEL_FILES", DATA / "published"))

@@ -9,7 +9,7 @@ from runs import small_run
 from scipy import integrate, optimize, stats
 
 from relaxlab import studies
-from relaxlab._store.coverage import Ranges
+from relaxlab._store.ranges import Ranges
 from relaxlab.studies import _tallies, ber, csi, statistics
 
 

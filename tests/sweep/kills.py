@@ -19,8 +19,8 @@ import numpy as np
 import psutil
 
 import relaxlab as rl
-from relaxlab._store import publishing
-from relaxlab._sweep import engine
+from relaxlab._store import writer
+from relaxlab._sweep import scheduler
 from relaxlab.studies import gap, load
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1" / "interrupted"
@@ -100,7 +100,7 @@ def command_of(process):
 
 
 def main(root, wanted):
-    publishing.FIGURE_FORMATS, engine._TASK_SECONDS = (), 0.03
+    writer.FIGURE_FORMATS, scheduler._TASK_SECONDS = (), 0.03
     unbroken = {step: run(step, jobs=1).set_index(KEYS) for step in STEPS}
     rng, kills = random.Random(0), Counter()
     ways = itertools.cycle(["file", "final write", "time", "worker", "file", "run with workers"])

@@ -21,7 +21,7 @@ from relaxlab.studies import load
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("relaxlab._store.publishing.FIGURE_FORMATS", ())
+    monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
 
 
 def measure(scale, column="peak"):

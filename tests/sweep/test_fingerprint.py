@@ -5,8 +5,8 @@ from types import ModuleType
 import pytest
 from runs import python
 
-from relaxlab._sweep.fingerprint import Fingerprint, fingerprint
-from relaxlab._sweep.references import is_users
+from relaxlab._sweep.user_code.fingerprint import Fingerprint, fingerprint
+from relaxlab._sweep.user_code.references import is_users
 
 SOURCE = """
 import argparse, numpy as np
@@ -56,9 +56,8 @@ def test_comments_counters_and_the_process_do_not_matter():
         "# a remark\n\n"
         + SOURCE.replace("}, 0", "}, 9").replace("[], {}", "[1], {1: 2}").replace("=100", "=200")
     ) == digest(SOURCE)
-    code = (
-        SOURCE + "from relaxlab._sweep.fingerprint import fingerprint; print(fingerprint(solver))"
-    )
+    code = SOURCE + "from relaxlab._sweep.user_code.fingerprint import fingerprint\n"
+    code += "print(fingerprint(solver))"
     assert python(code).strip() == digest(SOURCE)
 
 

@@ -13,23 +13,23 @@ from runs import SMALL, assert_same_rows, small_run, wait_until
 
 import relaxlab as rl
 from relaxlab import studies
-from relaxlab._store import room, shelves, stored
-from relaxlab._sweep import engine, growth, progress, record
+from relaxlab._store import capacity, reader, stores
+from relaxlab._sweep import code_changes, manifests, progress, scheduler
 from relaxlab.studies import ber, bound, convergence, csi, gap, load
 from relaxlab.studies._cli import main
 
 
 @pytest.fixture
 def solved(monkeypatch):
-    """Every row that the engine solves."""
-    rows, solve = [], engine.Engine.solve
+    """Every row that the scheduler solves."""
+    rows, solve = [], scheduler.Scheduler.solve
 
     def counting(self, missing):
         for key, trials in missing.items():
             rows.extend((*key, t) for t in range(max(trials.edges, default=0)) if t in trials)
         return solve(self, missing)
 
-    monkeypatch.setattr(engine.Engine, "solve", counting)
+    monkeypatch.setattr(scheduler.Scheduler, "solve", counting)
     return rows
 
 
@@ -37,7 +37,7 @@ def solved(monkeypatch):
 def no_figures(monkeypatch, request):
     """They take most of the time of a tiny run."""
     if "redraw" not in request.node.name:
-        monkeypatch.setattr("relaxlab._store.publishing.FIGURE_FORMATS", ())
+        monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
 
 
 def register(row):
@@ -46,7 +46,7 @@ def register(row):
 
 @pytest.mark.parametrize("study", [ber, gap])
 def test_five_steps_give_the_rows_of_one(study, tmp_path, solved, monkeypatch):
-    monkeypatch.setattr(stored, "_CHUNK_ROWS", 50)
+    monkeypatch.setattr(reader, "_CHUNK_ROWS", 50)
     settings = {"solvers": ["admm"], "snr_db": [10], "trials": 4}
     for step in (
         {"solvers": ["zf", "admm"]},
@@ -128,15 +128,15 @@ def test_old_rows_stay_until_the_new_ones_are_whole(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(load(tmp_path), before)
 
     register(1)
-    add, count = shelves.Folder.add, len(shelves.parts(tmp_path))
+    add, count = stores.FolderStore.add, len(stores.part_files(tmp_path))
 
     def interrupted(folder, table):
-        if len(shelves.parts(tmp_path)) == count + 2:
+        if len(stores.part_files(tmp_path)) == count + 2:
             raise KeyboardInterrupt
         add(folder, table)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(shelves.Folder, "add", interrupted)
+        patch.setattr(stores.FolderStore, "add", interrupted)
         small_run(**case, redo="mine")
     pd.testing.assert_frame_equal(load(tmp_path), before)
     assert_same_rows(small_run(**case, redo="mine"), small_run(solvers=["mine"]))
@@ -166,7 +166,7 @@ def test_after_an_upgrade_a_run_goes_on_where_the_answers_are_the_same(tmp_path,
     rl.register("mine")(lambda problem: rl.solve(problem, os.environ.get("INNER", "admm")).z)
     case = {"solvers": ["admm", "mine"], "out": tmp_path}
     small_run(**case, trials=5)
-    for module in (growth, record):
+    for module in (code_changes, manifests):
         monkeypatch.setattr(module, "package_digest", lambda: "a later one")
     monkeypatch.setenv("INNER", "mrt")  # a change that only the answers show
     with pytest.raises(ValueError, match=r'other answers for mine: pass redo=\["mine"\]'):
@@ -245,7 +245,7 @@ def test_folders_pool_with_each_trial_once(tmp_path):
 def test_a_summary_in_chunks_is_that_of_the_whole(study, tmp_path, monkeypatch):
     settings = {"ratios": [0.3, 1.01]} if study is bound else {"solvers": ["admm", "squid"]}
     rows = study.run(**SMALL, **settings, out=tmp_path)
-    monkeypatch.setattr(stored, "_CHUNK_ROWS", len(rows) // 5)
+    monkeypatch.setattr(reader, "_CHUNK_ROWS", len(rows) // 5)
     run = study.run(**SMALL, **settings, out=tmp_path, on_disk=True)
     assert len(list(run.chunks())) >= 4
     chunked, whole = (
@@ -259,7 +259,7 @@ def test_a_summary_in_chunks_is_that_of_the_whole(study, tmp_path, monkeypatch):
 
 
 def test_rows_that_cannot_fit_are_refused_at_once_with_the_cure(tmp_path, monkeypatch, solved):
-    monkeypatch.setattr(room, "_available_memory", lambda: 10**9)
+    monkeypatch.setattr(capacity, "_available_memory", lambda: 10**9)
     with pytest.raises(ValueError, match="on_disk=True"):
         small_run(trials=10**7, out=tmp_path / "run")
     assert solved == []
@@ -282,7 +282,7 @@ def test_a_run_can_be_watched_and_redrawn(tmp_path, monkeypatch, capsys):
     run = threading.Thread(target=small_run, kwargs=case)
     run.start()
     try:
-        wait_until(lambda: shelves.parts(tmp_path))
+        wait_until(lambda: stores.part_files(tmp_path))
         assert main(["plot", str(tmp_path)]) == 0
         early = load(tmp_path, on_disk=True)
     finally:

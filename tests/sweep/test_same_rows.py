@@ -10,8 +10,8 @@ import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 from scipy import stats
 
-from relaxlab._store import shelves, stored
-from relaxlab._sweep import engine, task
+from relaxlab._store import reader, stores
+from relaxlab._sweep import scheduler, task
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, csi, gap
 
@@ -42,9 +42,9 @@ def noisy(tmp_path, monkeypatch):
 def test_any_batching_order_and_length(study, noisy, monkeypatch):
     whole = small_run(study, solvers=SOLVERS)
     assert (whole["status"] != "failed").all()
-    monkeypatch.setattr(engine, "_TASK_SECONDS", 0)
-    monkeypatch.setattr(stored, "_CHUNK_ROWS", 7)
-    monkeypatch.setattr(task, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr(scheduler, "_TASK_SECONDS", 0)
+    monkeypatch.setattr(reader, "_CHUNK_ROWS", 7)
+    monkeypatch.setattr(task, "_CHUNK_ENTRIES", 1)
     assert_same_rows(small_run(study, solvers=SOLVERS, trials=5), whole[whole["trial"] < 5])
     alone = small_run(study, solvers=["noisy"], snr_db=[10])
     among = whole[(whole["solver"] == "noisy") & (whole["snr_db"] == 10)]
@@ -70,7 +70,7 @@ def test_one_worker_two_workers_and_a_dask_cluster_that_loses_a_worker(noisy, tm
         victim, killed = next(iter(client.run(os.getpid).values())), []
 
         def kill_midway():
-            wait_until(lambda: len(shelves.parts(tmp_path / "run")) >= 8)
+            wait_until(lambda: len(stores.part_files(tmp_path / "run")) >= 8)
             os.kill(victim, 9)
             killed.append(not (tmp_path / "run" / "trials.parquet").exists())
 

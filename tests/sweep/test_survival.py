@@ -16,7 +16,7 @@ import pytest
 from runs import LOOPBACK, assert_same_rows, small_run, wait_until
 
 import relaxlab as rl
-from relaxlab._store import shelves
+from relaxlab._store import stores
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab.studies import ber, gap, load
 
@@ -54,7 +54,7 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
         (signal.SIGKILL, "2", 3),
     ):
         process, wanted = start(jobs), kept + more
-        wait_until(lambda wanted=wanted: len(shelves.parts(folder)) >= wanted)
+        wait_until(lambda wanted=wanted: len(stores.part_files(folder)) >= wanted)
         if how == signal.SIGINT:
             with pytest.raises(ValueError, match="Another run is writing"):
                 small_run(out=folder, overwrite=True)
@@ -63,7 +63,7 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
         if how == signal.SIGINT:
             assert process.returncode == 130
             assert "Traceback" not in errors
-        kept = len(shelves.parts(folder))
+        kept = len(stores.part_files(folder))
         snapshots.append(load(folder))
         assert len(snapshots[-1]) < 480
 
@@ -83,7 +83,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, failing):
     def fill_up(writer, table):
         write(writer, table)
         kind = "whole" if len(set(table["solver"].to_pylist())) > 1 else "parts"
-        if kind == failing and len(shelves.parts(tmp_path)) >= 3:
+        if kind == failing and len(stores.part_files(tmp_path)) >= 3:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:

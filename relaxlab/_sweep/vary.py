@@ -1,4 +1,4 @@
-"""Decides who receives a sweep's `vary` and `constants`, and warns of those that nobody does.
+"""Decide who receives a sweep's `vary` and `constants`, and warn of those that nobody does.
 
 A varied setting goes to each solver that has an option of its name, unless the study or the user's
 own code reads it. A constant goes to no solver.
@@ -11,19 +11,19 @@ from typing import Any
 from .._base.errors import InputError, warn
 from .._problems.spec import ProblemSpec
 from .._solvers.registry import ConfiguredSolver
-from .._store.columns import POINT
-from .references import reachable
-from .rows import Cell
+from .settings import Case, setting_columns
 from .study import Batched, Study, is_own_hook
+from .user_code.references import reachable
 
 
-def options_in(cell: Cell, names: Iterable[str], solver: ConfiguredSolver) -> dict[str, Any]:
-    """Those of the cell's settings with these names that are options of the solver."""
-    defaults, options = solver.solver.info.options, {}
+def options_in(case: Case, names: Iterable[str], solver: ConfiguredSolver) -> dict[str, Any]:
+    """Those of the case's settings with these names that are options of the solver."""
+    defaults = solver.solver.info.options
+    options = {}
     for name in names:
         if name in defaults:
-            value = cell[name]
-            # A cell holds every number as a float, but an option may be a count.
+            value = case[name]
+            # A case holds every number as a float, but an option may be a count.
             whole = isinstance(value, float) and value.is_integer()
             options[name] = int(value) if whole and not isinstance(defaults[name], float) else value
     return options
@@ -31,7 +31,7 @@ def options_in(cell: Cell, names: Iterable[str], solver: ConfiguredSolver) -> di
 
 def solver_settings(
     study: Study,
-    cells: Sequence[Cell],
+    cases: Sequence[Case],
     solvers: Mapping[str, ConfiguredSolver],
     measure: Callable[..., Any] | None,
 ) -> list[str]:
@@ -41,10 +41,10 @@ def solver_settings(
     """
     before_solving = _strings_in(filter(is_own_hook, (study.prepare, study.solve)))
     measures = _strings_in(_own_measures(study, measure))
-    studys_own = {*POINT, "solver", *study.after_solving, *before_solving}
+    studys_own = {*setting_columns(), "solver", *study.after_solving, *before_solving}
     if study.prepare or study.solve:
         studys_own |= set(study.varies)
-    others = [name for name in cells[0] if name not in studys_own]
+    others = [name for name in cases[0] if name not in studys_own]
     for name in others:
         takers = [each for each in solvers.values() if name in each.solver.info.options]
         if takers and name in measures:
@@ -54,7 +54,7 @@ def solver_settings(
             )
         elif takers:
             _warn_of_unnamed_options(name, solvers.values())
-            _check_options(name, cells, takers)
+            _check_options(name, cases, takers)
         elif name not in measures and name not in study.varies:
             warn(
                 f"vary names {name}, but no solver here names that option and no measure reads it, "
@@ -65,17 +65,17 @@ def solver_settings(
 
 
 def check_constants(
-    study: Study, names: Collection[str], cell: Cell, measure: Callable[..., Any] | None
+    study: Study, names: Collection[str], case: Case, measure: Callable[..., Any] | None
 ) -> None:
     """Warn of constants that nothing can read, and of those that hide a varied setting."""
     hooks = filter(is_own_hook, (study.prepare, study.solve))
     readers = [*hooks, *_own_measures(study, measure)]
     for name in names:
-        if name in POINT:
+        if name in setting_columns():
             raise InputError(
                 f"constants cannot set {name}, which is a name in use: choose another."
             )
-        if name in cell:
+        if name in case:
             warn(f"{name} is one of this sweep's constants, so vary has no effect on it.")
         elif name not in study.constants and not readers:
             warn(
@@ -91,21 +91,25 @@ def _own_measures(study: Study, measure: Callable[..., Any] | None) -> list[Any]
 
 
 def _strings_in(functions: Iterable[Any]) -> set[str]:
-    """A function that reads a setting has its name among these."""
+    """The strings that these functions refer to, which name any settings that they read."""
     return {part for each in functions for part in reachable(each) if isinstance(part, str)}
 
 
 def _warn_of_unnamed_options(name: str, solvers: Iterable[ConfiguredSolver]) -> None:
-    for label, entry, _ in solvers:
-        if name not in entry.info.options and inspect.getfullargspec(entry.function).varkw:
-            warn(f"{label} does not get {name} through its **options: name it in its signature.")
+    for configured in solvers:
+        solver = configured.solver
+        if name not in solver.info.options and inspect.getfullargspec(solver.function).varkw:
+            warn(
+                f"{configured.label} does not get {name} through its **options: name it in its "
+                "signature."
+            )
 
 
-def _check_options(name: str, cells: Sequence[Cell], solvers: Iterable[ConfiguredSolver]) -> None:
+def _check_options(name: str, cases: Sequence[Case], solvers: Iterable[ConfiguredSolver]) -> None:
     for solver in solvers:
         if name in solver.options:
             warn(f"{solver.label} sets {name} in its label, so vary has no effect on it.")
-        for cell in cells:
-            if cell["solver"] == solver.label:
-                options = options_in(cell, [name], solver)
-                solver.with_options(options).require(ProblemSpec.from_settings(cell).checked())
+        for case in cases:
+            if case["solver"] == solver.label:
+                options = options_in(case, [name], solver)
+                solver.with_options(options).require(ProblemSpec.from_settings(case).checked())

@@ -1,6 +1,5 @@
-"""What a run tells its user: notes that `quiet` hides, and warnings that it does not."""
+"""Warn if the scale of the channels makes the SNR that users receive implausible."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +11,8 @@ _USUAL_GAIN_DB = 20  # a channel within this of unit power has the SNR that its 
 _PLAUSIBLE_DB = (-35, 70)  # received
 
 
-def say(note: str, to_stderr: bool = False) -> None:
-    """Print, whatever the stream's encoding."""
-    if stream := sys.stderr if to_stderr else sys.stdout:
-        encoding = getattr(stream, "encoding", None) or "utf-8"
-        errors = getattr(stream, "errors", None)
-        printable = note.encode(encoding, "replace" if errors in (None, "strict") else errors)
-        print(printable.decode(encoding, "replace"), file=stream, flush=True)
-
-
 def check_received_snr(name: str | Path, H: Array, snr_db: Array, cure: str) -> None:
-    """Warn if the channels' own scale puts what the users receive out of all proportion."""
+    """`name` says whose channels these are, and `cure` how the user can scale them."""
     with np.errstate(divide="ignore"):
         gain_db = 10 * np.log10(np.mean(abs(H) ** 2))
     absurd = [snr for snr in snr_db if not _PLAUSIBLE_DB[0] <= snr + gain_db <= _PLAUSIBLE_DB[1]]

@@ -27,9 +27,9 @@ _GENERATED = {
 
 @functools.cache
 def package_digest() -> str:
-    """Of the library's and the studies' source, which a run and all its workers must share."""
+    """A digest of the library's and the studies' source, which a run's workers must share."""
     digest = hashlib.sha256()
-    for folder in (Path(__file__).parents[1], Path(_studies_path())):
+    for folder in (Path(__file__).parents[2], Path(_studies_path())):
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             if "studies" not in path.relative_to(folder).parts:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -50,7 +50,7 @@ class Fingerprint(NamedTuple):
 
     @classmethod
     def read(cls, text: str, python: str = "") -> "Fingerprint":
-        """From its stored text. `python` is the version of a text that does not state its own."""
+        """Parse its stored text. `python` is the version of a text that does not state its own."""
         return cls(*text.split(":")) if ":" in text else cls(python=python, old=text)
 
     @property
@@ -76,7 +76,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(*functions: Any) -> str:
-    """Of the functions' code, and of the values and the user's functions that they read.
+    """Fingerprint the functions' code, with the values and the user's functions that they read.
 
     It is a `Fingerprint` as text, and is empty for no functions.
     """
@@ -124,7 +124,7 @@ def _content(thing: Any) -> bytes:
         content = str(getattr(thing, "__name__", "")).encode()
     else:
         content = _old_content(thing)
-    return content and content + b";"
+    return content + b";" if content else b""
 
 
 def _written_parts(thing: Any, first: bool) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Refuses a run whose rows cannot fit, before it starts."""
+"""Refuse a run whose rows cannot fit in memory or on disk, before it starts."""
 
 import shutil
 from contextlib import suppress
@@ -6,7 +6,8 @@ from pathlib import Path
 
 from .._base.errors import InputError
 
-_MEMORY_BYTES, _DISK_BYTES = 10, 2  # for each column of a row; the second is the least seen
+_MEMORY_BYTES = 10  # for each column of a row
+_DISK_BYTES = 2  # for each column of a row: the least that has been seen
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SMALL = 10**8  # bytes, which need no look at the machine
 
@@ -23,7 +24,10 @@ def _available_memory() -> int:
 
 def check_memory(rows: int, columns: int) -> None:
     needed = rows * columns * _MEMORY_BYTES
-    if needed > _SMALL and needed > (available := _available_memory()):
+    if needed <= _SMALL:
+        return
+    available = _available_memory()
+    if needed > available:
         raise InputError(
             f"{rows:,} rows need about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} "
             "GB is free: pass on_disk=True (with out=FOLDER for a new run), and give the result to "
@@ -33,10 +37,11 @@ def check_memory(rows: int, columns: int) -> None:
 
 def check_disk(rows: int, columns: int, folder: Path) -> None:
     needed = rows * columns * _DISK_BYTES
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if needed > _SMALL and needed > (free := shutil.disk_usage(existing).free):
+    if needed <= _SMALL:
+        return
+    folders = (folder.absolute(), *folder.absolute().parents)
+    free = shutil.disk_usage(next(path for path in folders if path.exists())).free
+    if needed > free:
         raise InputError(
             f"{rows:,} new rows need at least {needed / 1e9:.1f} GB in {folder}, and "
             f"{free / 1e9:.1f} GB is free: ask for fewer trials, or choose another disk."

@@ -1,4 +1,4 @@
-"""Sets of trials as ranges, whose size does not grow with the number of trials."""
+"""Sets of trial numbers, held as ranges so that they stay small however many trials there are."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
@@ -23,14 +23,17 @@ class Ranges:
     def __sub__(self, other: "Ranges") -> "Ranges":
         edges: list[int] = []
         for edge in sorted({*self.edges, *other.edges}):
-            if (edge in self and edge not in other) != len(edges) % 2:
+            is_kept = edge in self and edge not in other
+            range_is_open = len(edges) % 2 == 1
+            if is_kept != range_is_open:
                 edges.append(edge)
         return Ranges(edges)
 
     def extend(self, trials: Array) -> None:
-        """Add trials that never fall, and that lie beyond all those held."""
+        """Add sorted trial numbers, which must lie beyond all those in the set."""
         breaks = np.flatnonzero(np.diff(trials) > 1)
-        firsts, lasts = trials[np.append(0, breaks + 1)], trials[np.append(breaks, -1)]
+        firsts = trials[np.append(0, breaks + 1)]
+        lasts = trials[np.append(breaks, -1)]
         edges = np.column_stack([firsts, lasts + 1]).ravel().tolist()
         if self.edges and self.edges[-1] == edges[0]:
             self.edges.pop()

@@ -1,4 +1,4 @@
-"""Finds the code and the values that a user's function refers to."""
+"""Find the code and the values that a user's function refers to."""
 
 import argparse
 import contextlib
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .study import Batched
+from ..study import Batched
 
 _LIBRARIES = {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
@@ -53,17 +53,16 @@ def parts(thing: Any, first: bool) -> list[Any]:
     if isinstance(thing, np.ndarray) and thing.dtype.hasobject:
         return [thing.tolist()]
     kind = type(thing)
-    is_plain = not isinstance(thing, type | tuple | list | dict) and not hasattr(
-        thing, "__wrapped__"
-    )
-    if is_plain and is_users(sys.modules.get(kind.__module__)):
+    is_container = isinstance(thing, type | tuple | list | dict) or hasattr(thing, "__wrapped__")
+    if not is_container and is_users(sys.modules.get(kind.__module__)):
         return [kind, _attributes(thing)]
     return old_parts(thing, first)
 
 
 def _attributes(instance: Any) -> dict[str, Any]:
     """What an instance of a user's class holds, less what a `cached_property` has left there."""
-    kind, held = type(instance), dict(getattr(instance, "__dict__", {}))
+    kind = type(instance)
+    held = dict(getattr(instance, "__dict__", {}))
     for name, member in inspect.getmembers_static(kind):
         if isinstance(member, functools.cached_property):
             held.pop(name, None)
@@ -132,7 +131,8 @@ def outer_variables(function: FunctionType) -> list[tuple[str, Any]]:
         with contextlib.suppress(ValueError):  # not assigned yet
             outer[name] = cell.cell_contents
 
-    changed, found = _changed(steps), []
+    changed = _changed(steps)
+    found = []
     names = sorted({name for code in codes for name in code.co_names})
     for name, value in outer.items():
         is_module = isinstance(value, ModuleType)

@@ -1,4 +1,4 @@
-"""Finds a study's declaration: by its name, or by the columns of its rows."""
+"""Find a study's declaration: by its name, or by the columns of its rows."""
 
 import importlib
 import pkgutil
@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from relaxlab._sweep.imports import IMPORTED
 from relaxlab._sweep.study import Study
+from relaxlab._sweep.user_code.imports import IMPORTED
 
 _RUN_HERE: dict[str, Study] = {}
 # Column names in the runs that this process has made or opened.
@@ -21,14 +21,15 @@ _MEASURES_SEEN: set[str] = set()
 
 @cache
 def builtin_studies() -> dict[str, Study]:
+    """The `STUDY` of each public module in this package, and that of `sweep`."""
     names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
     public = [name for name in sorted(names) if name[0] != "_" and name != "figures"]
     modules = [importlib.import_module(f"{__package__}.{name}") for name in public]
-    modules.append(importlib.import_module(f"{__package__}._sweep"))
+    modules.append(importlib.import_module(f"{__package__}._api.sweep"))
     return {module.STUDY.name: module.STUDY for module in modules if hasattr(module, "STUDY")}
 
 
-def remember(study: Study) -> None:
+def remember_study(study: Study) -> None:
     _RUN_HERE[study.name] = study
 
 
@@ -44,7 +45,7 @@ def settings_seen() -> set[str]:
 
 
 def own_studies() -> dict[str, Study]:
-    """The user's: those run in this process, and each `STUDY` in their script or imported files."""
+    """The user's studies: those run in this process, and each `STUDY` in their files."""
     declared = [vars(module).get("STUDY") for module in (sys.modules["__main__"], *IMPORTED)]
     return _RUN_HERE | {study.name: study for study in declared if isinstance(study, Study)}
 
@@ -54,13 +55,13 @@ def find_study(name: str, own: bool) -> Study | None:
 
 
 def study_of(rows: pd.DataFrame) -> Study | None:
-    """For a table that has lost its `attrs`, as joined tables do."""
+    """Guess the study of a table that has lost its `attrs`, as joined tables do."""
 
-    def fit(study: Study) -> int:
+    def matching_columns(study: Study) -> int:
         marks = {*study.varies, *study.columns, *study.derived}
         present = len(marks & set(rows.columns))
         varied = not study.varies or study.varies[0] in rows
         return present if varied and 2 * present > len(marks) else 0  # older releases had fewer
 
-    best = max([*own_studies().values(), *builtin_studies().values()], key=fit)
-    return best if fit(best) else None
+    best = max([*own_studies().values(), *builtin_studies().values()], key=matching_columns)
+    return best if matching_columns(best) else None

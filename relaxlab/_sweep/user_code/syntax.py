@@ -1,4 +1,4 @@
-"""Describes a function by its source, in the same way on every version of Python."""
+"""Describe a function by its source, in the same way on every version of Python."""
 
 import ast
 import functools

@@ -1,4 +1,4 @@
-"""A user's own files, imported so that their functions can be named on the command line."""
+"""Import a user's own files, so that their functions can be named on the command line."""
 
 import functools
 import importlib.util
@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .._base.errors import InputError
+from ..._base.errors import InputError
 
 IMPORTED: list[ModuleType] = []
 
@@ -36,6 +36,7 @@ def import_file(path: str) -> ModuleType:
 
 
 def imported_function(name: str) -> Callable[..., Any] | None:
+    """The function of this name in the latest imported file that has one."""
     found = (vars(module).get(name) for module in reversed(IMPORTED))
     return next(filter(callable, found), None)
 

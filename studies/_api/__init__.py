@@ -1,0 +1,1 @@
+"""`sweep`, `load`, `instance` and `plot`, which `relaxlab.studies` exports."""
