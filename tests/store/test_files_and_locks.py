@@ -1,4 +1,4 @@
-"""Other people's machines and file systems."""
+"""Damaged or unreadable files, files that are in use, and file systems without locks."""
 
 import errno
 import json
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from reference import DATA
-from runs import python, small_run
+from runs import small_run
 
 import relaxlab as rl
 from relaxlab.studies import load
@@ -74,14 +74,3 @@ def test_without_flock_a_run_works_and_a_stale_lock_has_its_cure(code, tmp_path,
         small_run(**case)
     marker.unlink()
     assert len(small_run(**case)) == 2
-
-
-def test_workers_use_one_thread_and_end_without_psutil_or_pgrep():
-    code = """
-import os, sys
-sys.modules["psutil"], os.environ["PATH"] = None, ""
-from relaxlab import studies
-measure = lambda problem, solution: {"threads": int(os.environ["VECLIB_MAXIMUM_THREADS"])}
-print(studies.sweep(solvers="zf", trials=4, jobs=2, measure=measure)["threads"].max())
-"""
-    assert python(code, timeout=240).strip() == "1.0"

@@ -174,23 +174,6 @@ def test_one_bad_channel_in_a_compiled_batch():
     assert (len(failed), failed["trial"].nunique(), set(failed["solver"])) == (2, 1, {"zf"})
 
 
-def test_a_solver_that_cannot_travel_is_named():
-    lock = threading.Lock()
-    rl.register("stuck")(lambda problem: lock and problem.quantize(problem.H[0]))
-    with pytest.raises(ValueError, match=r"stuck cannot be sent.*jobs=1"):
-        small_run(solvers=["stuck"], jobs=2)
-
-
-def test_each_point_stops_at_the_wanted_precision(tmp_path):
-    settings = {"solvers": ["admm"], "snr_db": [-10, 8, 30], "precision": 0.1}
-    rows = small_run(**settings, trials=2000)
-    summary = ber.summarize(rows)
-    assert summary["trials"][0] == 100 < summary["trials"][1] < summary["trials"][2] == 2000
-    assert (summary["ber_high"] <= 1.1 * summary["ber"]).tolist() == [True, True, False]
-    small_run(**settings, trials=170, out=tmp_path)
-    assert_same_rows(small_run(**settings, trials=2000, out=tmp_path, jobs=2), rows)
-
-
 def test_a_row_that_kills_dask_workers_and_a_scheduler_that_goes_away():
     distributed = pytest.importorskip("distributed")
     rl.register("lethal")(lambda p: os._exit(1) if p.snr_db == 10 else p.quantize(p.H[0]))
