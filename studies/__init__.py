@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from ._api.load import load
     from ._api.plot import plot
     from ._api.sweep import sweep
-    from ._comparing import compare, snr_for
-    from ._export import to_latex, to_mat, to_pgfplots
+    from ._tables.export import to_mat, to_pgfplots
+    from ._tables.latex import to_latex
     from .statistics import summarize
+    from .statistics._comparison import compare, snr_for
 
 __all__ = [
     "Common",
@@ -56,12 +57,13 @@ _HOMES = {
     "relaxlab._sweep.options": ["Common"],
     "relaxlab._sweep.settings": ["Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
-    "._comparing": ["compare", "snr_for"],
-    "._export": ["to_latex", "to_mat", "to_pgfplots"],
     "._api.instance": ["instance"],
     "._api.load": ["load"],
     "._api.plot": ["plot"],
     "._api.sweep": ["sweep"],
+    ".statistics._comparison": ["compare", "snr_for"],
+    "._tables.export": ["to_mat", "to_pgfplots"],
+    "._tables.latex": ["to_latex"],
     ".statistics": ["summarize"],
 }
 

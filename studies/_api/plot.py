@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._trials import Trials
 from ..statistics import summarize
+from ..statistics._trials import Trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -28,8 +28,8 @@ from relaxlab._sweep.study import Study, is_own_study
 from relaxlab._sweep.vary import check_constants, solver_settings
 
 from .. import _registry
-from .._trials import Trials
 from ..statistics import summarize
+from ..statistics._trials import Trials
 from .instance import remember_sources
 from .plot import plot
 
