@@ -243,6 +243,7 @@ STUDY = replace(
     varies=("errors", "mixing", "delta", "receiver"),
     after_solving=("receiver",),
     constants=("pilots",),
+    when_absent={"receiver": "known", "pilots": None},
     prepare=_with_estimation_error,
     measure=_measure,
     summarize=summarize,

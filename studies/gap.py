@@ -15,24 +15,6 @@ from .statistics import commonest, largest, mean, median, share, timing, total
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
-# Rows that agree in these columns hold answers to the same instance.
-_INSTANCE_KEYS = (
-    "seed",
-    "trial",
-    "antennas",
-    "users",
-    "channel_model",
-    "modulation",
-    "bits",
-    "snr_db",
-    "phase_bits",
-    "length",
-    "dft_size",
-    "subcarriers",
-    "bins",
-    "taps",
-    "emission",
-)
 _STATIONARITY = ("textbook_residual", "fixed_point_residual", "critical_penalty", "improving_flips")
 _EQUAL = 1e-9  # relative: a bound this close to an objective proves it
 _ENSEMBLE_TRIALS = 1000  # each takes some milliseconds
@@ -99,7 +81,7 @@ def _derive(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _instance_numbers(rows: pd.DataFrame) -> np.ndarray:
     """Number the instances from 0, and return the number of each row's."""
-    keys = [key for key in _INSTANCE_KEYS if key in rows]
+    keys = statistics.instance_columns(rows)
     return rows.groupby(keys, sort=False, observed=True, dropna=False).ngroup().to_numpy()
 
 
@@ -146,11 +128,11 @@ def _best_bound(
 
 def _linf_method(rows: pd.DataFrame) -> np.ndarray:
     """Name the method that gave each row's `descent_bound`."""
-    is_block = ~np.isnan(_column(rows, "length"))
+    is_block_or_ofdm = ~np.isnan(_column(rows, "length")) | ~np.isnan(_column(rows, "dft_size"))
     phase_bits = _column(rows, "phase_bits")
     has_phase_dacs = ~np.isnan(phase_bits) & (phase_bits != 2)  # 2 phase bits are 1-bit DACs
     methods = np.array(["linf by descent", "linf by splitting"], object)
-    return methods[(is_block | has_phase_dacs).astype(int)]
+    return methods[(is_block_or_ofdm | has_phase_dacs).astype(int)]
 
 
 def _first_row(instance: np.ndarray, priority: np.ndarray) -> np.ndarray:

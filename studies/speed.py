@@ -94,7 +94,8 @@ def run(
     Each benchmark has its own sizes and SNRs unless they are given. The benchmark "sdr" takes a
     minute for each repeat, and runs only when it is named.
 
-    Every study's `run` also takes the keywords that `studies.sweep` explains.
+    The benchmarks draw their own problems, so `sweep`'s other settings, channels and measures are
+    refused.
 
     Parameters
     ----------
@@ -122,32 +123,26 @@ def run(
         if common.get(name) is not None:
             raise rl.InputError(f"The speed study takes no {name}: use the runtime study.")
     common.setdefault("jobs", 1)
-    sources, sizes = sources_and_sizes(
-        {**common, "antennas": antennas, "users": users}, [(128, 16)]
-    )
-    cells = []
+    given = {**common, "antennas": antennas, "users": users, "modulation": "qpsk", "bits": 1}
+    sources, sizes = sources_and_sizes(given, [(128, 16)])
+    cases = []
     for name in listed("benchmark", benchmarks, list(_BENCHMARKS)):
         benchmark = _BENCHMARKS[name]
         own_sizes = benchmark.sizes if antennas is None and users is None else sizes
-        levels = benchmark.snr_db if snr_db is None else snr_db
-        points = list_points(
-            {"modulation": "qpsk", "bits": 1, "snr_db": levels},
-            own_sizes,
-            sources,
-            {"benchmark": name},
-        )
-        cells += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
-    return run_cases(STUDY, cells, sources, common, trials=trials)
+        given["snr_db"] = benchmark.snr_db if snr_db is None else snr_db
+        points = list_points(given, own_sizes, sources, {"benchmark": name})
+        cases += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
+    return run_cases(STUDY, cases, sources, common, trials=trials)
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     """Each repeat draws a batch of its own from the trial's seed."""
-    cell = instances.settings
-    measure = _BENCHMARKS[cell["benchmark"]].measure
+    settings = instances.settings
+    measure = _BENCHMARKS[settings["benchmark"]].measure
     results = []
     for seed in instances.seeds:
-        case = flat.Case.drawn(seed, cell["antennas"], cell["users"], cell["snr_db"])
-        results.append(measure(case, cell["solver"]))
+        case = flat.Case.drawn(seed, settings["antennas"], settings["users"], settings["snr_db"])
+        results.append(measure(case, settings["solver"]))
     value, runtime = np.transpose(results)
     return {
         "value": value,

@@ -102,7 +102,7 @@ def summarize(trials: Any) -> pd.DataFrame:
     """
     summary = gap.summarize(trials)
     point = list(statistics.settings(summary).columns.drop("solver"))
-    points = summary.sort_values("runtime").groupby(point)["gap_at_least"]
+    points = summary.sort_values("runtime").groupby(point, dropna=False)["gap_at_least"]
     best_of_faster = points.transform(lambda gaps: gaps.cummin().shift(fill_value=float("inf")))
     return summary.assign(efficient=summary["gap_at_least"] < best_of_faster.sort_index())
 

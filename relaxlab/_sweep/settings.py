@@ -105,7 +105,11 @@ class Setting:
 
     @property
     def description(self) -> str:
-        return self.help if self.default is None else f"{self.help} (default: {self.default})"
+        """The help, with the default."""
+        if self.default is None:
+            return self.help
+        where = {None: "", "block": " for blocks", "ofdm": " for OFDM"}[self.kind]
+        return f"{self.help} (default{where}: {self.default})"
 
 
 def _check_text(name: str, value: Any) -> str:

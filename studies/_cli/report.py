@@ -34,7 +34,8 @@ def print_run(study: Study, summary: pd.DataFrame, folder: Path) -> None:
     else:
         table.insert(len(keys), "trials", summary["trials"].min())
 
-    shared = [key for key in (*keys, "trials") if key != "solver" and table[key].nunique() == 1]
+    distinct = table[[*keys, "trials"]].nunique(dropna=False)
+    shared = [key for key in distinct.index if key != "solver" and distinct[key] == 1]
     heading = _heading({key: table[key].iloc[0] for key in shared}, summary)
     print(f"\n{study.name}: {heading}\n")
     rows = table.drop(columns=shared).astype(object).map(_without_nan)
@@ -52,8 +53,9 @@ def _with_users_measures(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataF
 
 
 def _heading(shared: dict[str, Any], summary: pd.DataFrame) -> str:
-    if "phase_bits" in summary:  # phase DACs take the place of 1-bit ones
-        shared.pop("bits", None)
+    shared = {key: value for key, value in shared.items() if pd.notna(value)}
+    if "phase_bits" in summary and shared.get("bits") == 1:  # phase DACs take their place
+        del shared["bits"]
     if shared.get("taps") == 0:  # a file of subcarriers has no taps
         del shared["taps"]
     if str(shared.get("channel_model")).startswith("file["):
@@ -80,7 +82,7 @@ def _means(summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 def _without_nan(cell: Any) -> Any:
     """Blank a value that does not exist, and drop the interval of a single trial."""
     if not isinstance(cell, str):
-        return cell
+        return "" if pd.isna(cell) else cell
     return "" if re.match(r"nan\b", cell) else cell.replace(" [nan, nan]", "")
 
 

@@ -18,7 +18,7 @@ from relaxlab._base.errors import InputError
 from ._axes import is_geometric
 from ._legend import place_legend
 from ._styles import curve_styles, ink
-from ._text import AXIS_LABELS, Written, inches, phrase, shown, written
+from ._text import Written, axis_label, inches, phrase, shown, written
 from ._theme import Figure, points, theme
 
 _CURVE = "_curve"  # holds the hue where that column has become positions along x
@@ -211,7 +211,7 @@ class Page:
         title : str
             The text above the panel.
         """
-        x, y = (name if name in self._labels else AXIS_LABELS.get(name, name) for name in (x, y))
+        x, y = (name if name in self._labels else axis_label(name) for name in (x, y))
         across, up = self._rooms.get(ax, (np.inf, np.inf))
         ax.set(xlabel=self.text(x, across + 0.1), ylabel=self.text(y, up))
         ax.set_title(self.text(title, across, "axes.titlesize"))

@@ -9,31 +9,22 @@ import pandas as pd
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from relaxlab._sweep.settings import SETTINGS
+
 from .._tables.latex import LATEX
 from .._tables.reshape import PARTNERS
 from ..statistics import settings
 from ._theme import is_default
 
-AXIS_LABELS = {
-    "snr_db": "SNR (dB)",
-    "antennas": "Number of antennas",
-    "users": "Number of users",
-    "bits": "Bits of each DAC",
-    "modulation": "Modulation",
-    "channel_model": "Channel model",
+# For results, options and the studies' own settings. A declared setting has its own label.
+_AXIS_LABELS = {
     "solver": "Solver",
     "delta": "Weight δ of the error in the estimate (0 to 1)",
     "errors": "Distribution of the estimation error",
     "mixing": "Mixing of the error into the estimate",
     "start": "Start",
-    "length": "Block length (symbol vectors)",
     "receiver": "Receiver",
     "pilots": "Number of pilots",
-    "phase_bits": "Phase bits of each DAC",
-    "emission": "Weight on out-of-band emission",
-    "dft_size": "DFT size (samples)",
-    "subcarriers": "Number of occupied subcarriers",
-    "taps": "Number of channel taps",
     "design": "Design",
     "k_factor": "Rician K-factor (ratio)",
     "correlation": "Correlation of neighbouring antennas",
@@ -119,6 +110,11 @@ def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float
     return Written("\n".join(" ".join(line) for line in lines))
 
 
+def axis_label(name: str) -> str:
+    """Return the label of a column's axis, or else the name itself."""
+    return SETTINGS[name].label if name in SETTINGS else _AXIS_LABELS.get(name, name)
+
+
 def shown(value: Any) -> str:
     if pd.isna(value):
         return "none"
@@ -127,18 +123,17 @@ def shown(value: Any) -> str:
     return str(value)
 
 
+# For the studies' own settings. A declared setting has its own phrase.
 _PHRASES = {
-    **{name: "{} " + name for name in ("antennas", "users", "errors", "mixing", "start", "trials")},
-    **{name: "{} " + name for name in ("pilots", "subcarriers", "taps")},
-    **dict.fromkeys(("solver", "channel_model", "benchmark"), "{}"),
-    "snr_db": "{} dB",
-    "bits": "{}-bit DACs",
+    "solver": "{}",
+    "benchmark": "{}",
+    "trials": "{} trials",
+    "errors": "{} errors",
+    "mixing": "{} mixing",
+    "start": "{} start",
+    "pilots": "{} pilots",
     "delta": "δ = {}",
-    "length": "blocks of {}",
     "receiver": "{} receiver",
-    "phase_bits": "{}-bit phases",
-    "emission": "emission weight {}",
-    "dft_size": "{}-point DFT",
 }
 _SPECIAL = {
     ("receiver", "known"): "known gain",
@@ -160,7 +155,7 @@ def phrase(key: str, value: Any) -> str:
     if key == "modulation":
         return str(value).upper()
     word = shown(value)
-    form = _PHRASES.get(key)
+    form = SETTINGS[key].phrase if key in SETTINGS else _PHRASES.get(key)
     return _SPECIAL.get((key, word)) or (form.format(word) if form else f"{key} = {word}")
 
 
@@ -201,6 +196,8 @@ def title(table: pd.DataFrame, *left_out: str, among: pd.DataFrame | None = None
     file = table.attrs.get("channel_name", ",")  # with several, it lists them
     if parts.get("channel_model", "").startswith("file[") and "," not in file:
         parts["channel_model"] = file
+    if "phase_bits" in parts:  # phase DACs take the place of 1-bit ones
+        parts.pop("bits", None)
     if "antennas" in parts and "users" in parts:
         parts["antennas"] += f" × {parts.pop('users')}"
     return ", ".join(parts.values())

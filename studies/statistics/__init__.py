@@ -18,13 +18,14 @@ from ._estimators import (
     timing,
     total,
 )
-from ._summary import settings, summarize
+from ._summary import instance_columns, settings, summarize
 
 __all__ = [
     "ENOUGH_TRIALS",
     "Statistic",
     "commonest",
     "error_rate",
+    "instance_columns",
     "largest",
     "mean",
     "median",

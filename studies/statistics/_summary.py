@@ -8,6 +8,7 @@ import pandas as pd
 
 from relaxlab._base.errors import InputError
 from relaxlab._store.columns import first_positions, group_codes
+from relaxlab._sweep.settings import instance_settings
 
 from . import _tallies
 from ._estimators import Statistic, default_statistic, mean
@@ -141,3 +142,29 @@ def settings(summary: pd.DataFrame) -> pd.DataFrame:
     if "trials" in names:
         return summary[names[: names.index("trials")]]
     return summary.filter(summary.attrs.get("keys", []))
+
+
+def instance_columns(rows: pd.DataFrame) -> list[str]:
+    """Name the columns in which rows agree if they hold answers to the same drawn instance.
+
+    Group by them to compare solvers trial by trial. Settings from a study's `vary` are not among
+    them, so add any that your study uses to change the problem.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        A table of trials.
+
+    Returns
+    -------
+    list of str
+        The seed, the trial, and those of the table's settings that define a problem.
+
+    Examples
+    --------
+    >>> from relaxlab import studies
+    >>> rows = studies.sweep(snr_db=0, solvers=["mrt", "zf"], trials=2, jobs=1, quiet=True)
+    >>> rows.groupby(studies.statistics.instance_columns(rows)).size().tolist()
+    [2, 2]
+    """
+    return [name for name in ("seed", "trial", *instance_settings()) if name in rows]

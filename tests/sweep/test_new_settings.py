@@ -77,7 +77,8 @@ def test_only_missing_points_are_solved_and_the_old_call_still_works(tmp_path, s
     assert on_disk.columns == list(before)
     assert_same_rows(on_disk.rows(), small_run(**longer))
     assert studies.instance(on_disk.rows(), 0).phase_bits is None
-    small_run(**longer, phase_bits=3, out=tmp_path)
+    small_run(**longer, phase_bits=[2, 3], out=tmp_path)
+    assert len(solved) == len(set(solved))
     assert_same_rows(load(tmp_path), small_run(**longer, phase_bits=[2, 3]))
 
 

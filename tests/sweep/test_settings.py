@@ -104,7 +104,7 @@ def test_gap_pools_over_it_only_if_it_leaves_the_instance_alone():
     exact = small_run(**case | {"limit_db": 5}, solvers="exact", antenna_gain_db=10)
     summary = gap.summarize(pd.concat([zf, exact])).query("solver == 'zf'")
     assert list(summary["antenna_gain_db"]) == [0, 0, 10, 10]
-    assert list(summary["proved"]) == [0, 0, 1, 1]
+    assert list(summary["reference"]) == ["certificate", "certificate", "optimum", "optimum"]
 
 
 def test_rows_that_differ_in_a_setting_that_only_a_measure_reads_share_a_solve():
