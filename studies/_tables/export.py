@@ -87,7 +87,7 @@ def _curve_keys(table: pd.DataFrame, x: str) -> list[str]:
     at_each_x = settings.groupby(table[x], dropna=False).nunique(dropna=False)
     keys = ["solver"] if "solver" in settings else []
     for key in settings.columns.drop(keys):
-        varies = key != PARTNERS.get(x) and settings[key].nunique() > 1
+        varies = key != PARTNERS.get(x) and settings[key].nunique(dropna=False) > 1
         if varies or at_each_x[key].max() > 1:
             keys.append(key)
     return keys

@@ -60,6 +60,8 @@ def varying(summary: pd.DataFrame, preferred: str = "snr_db") -> str:
     'snr_db'
     """
     table = settings(summary)
+    if "phase_bits" in table:  # phase DACs have bits = 1, so no curve should join them to others
+        table = table.drop(columns="bits", errors="ignore")
     varied = [
         key for key in (preferred, "snr_db", *table) if key in table and table[key].nunique() > 1
     ]

@@ -105,6 +105,8 @@ def test_rows_of_two_bit_dacs_get_no_phase_bits(study, tmp_path, solved, capsys)
         assert solution.objective == pytest.approx(rows["objective"][index])
     if study is ber:
         assert len(ber.plot(rows, x="snr_db").axes) == 3
+        assert studies.figures.varying(summary) == "phase_bits"
+        assert "phase_bits = 3" in studies.to_pgfplots(summary.iloc[1:], "ber", "bits")
         assert main(["plot", str(tmp_path)]) == 0
         heading, _, columns = capsys.readouterr().out.strip().splitlines()[:3]
         assert "phases" not in heading
