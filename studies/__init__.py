@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from relaxlab._base.errors import StudyWarning
-    from relaxlab._store.stored import StoredRun
+    from relaxlab._store.reader import StoredRun
     from relaxlab._sweep.instances import Instances
+    from relaxlab._sweep.options import Common
     from relaxlab._sweep.plan import Stopping
-    from relaxlab._sweep.settings import Common, Counts, Numbers, Words, listed
+    from relaxlab._sweep.settings import Counts, Numbers, Words, listed
     from relaxlab._sweep.study import Study, batched
 
-    from ._loading import instance, load
-    from ._sweep import plot, sweep
+    from ._api.instance import instance
+    from ._api.load import load
+    from ._api.plot import plot
+    from ._api.sweep import sweep
     from ._tables.export import to_mat, to_pgfplots
     from ._tables.latex import to_latex
     from .statistics import summarize
@@ -48,16 +51,19 @@ __all__ = [
 # Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
 _HOMES = {
     "relaxlab._base.errors": ["StudyWarning"],
-    "relaxlab._store.stored": ["StoredRun"],
+    "relaxlab._store.reader": ["StoredRun"],
     "relaxlab._sweep.instances": ["Instances"],
     "relaxlab._sweep.plan": ["Stopping"],
-    "relaxlab._sweep.settings": ["Common", "Counts", "Numbers", "Words", "listed"],
+    "relaxlab._sweep.options": ["Common"],
+    "relaxlab._sweep.settings": ["Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
+    "._api.instance": ["instance"],
+    "._api.load": ["load"],
+    "._api.plot": ["plot"],
+    "._api.sweep": ["sweep"],
     ".statistics._comparison": ["compare", "snr_for"],
     "._tables.export": ["to_mat", "to_pgfplots"],
     "._tables.latex": ["to_latex"],
-    "._loading": ["instance", "load"],
-    "._sweep": ["plot", "sweep"],
     ".statistics": ["summarize"],
 }
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 import relaxlab as rl
-from relaxlab._sweep import settings as _settings
+from relaxlab._sweep.cases import Size, list_points, sources_and_sizes
+from relaxlab._sweep.settings import SETTINGS
 
 from . import Common, Counts, Instances, Numbers, Study, Words, listed, statistics
+from ._api.sweep import run_cases
 from ._benchmarks import flat, wide
-from ._sweep import sweep_cells
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -21,7 +22,7 @@ class _Benchmark(NamedTuple):
     unit: str
     measure: Callable[[flat.Case, str], flat.Result]
     solvers: Sequence[str] = ("admm",)
-    sizes: Sequence[_settings.Size] = ((128, 16),)
+    sizes: Sequence[Size] = ((128, 16),)
     snr_db: Sequence[float] = (0.0, 10.0)
 
 
@@ -93,7 +94,8 @@ def run(
     Each benchmark has its own sizes and SNRs unless they are given. The benchmark "sdr" takes a
     minute for each repeat, and runs only when it is named.
 
-    Every study's `run` also takes the keywords that `studies.sweep` explains.
+    The benchmarks draw their own problems, so `sweep`'s other settings, channels and measures are
+    refused.
 
     Parameters
     ----------
@@ -117,29 +119,30 @@ def run(
     >>> len(rows)
     2
     """
-    for name in ("channels", "channel_model", "measure"):
+    for name in ("channels", "measure", *SETTINGS):
         if common.get(name) is not None:
             raise rl.InputError(f"The speed study takes no {name}: use the runtime study.")
     common.setdefault("jobs", 1)
-    sources, sizes = _settings.sources_and_sizes(antennas, users, [(128, 16)], common)
-    cells = []
+    given = {**common, "antennas": antennas, "users": users, "modulation": "qpsk", "bits": 1}
+    sources, sizes = sources_and_sizes(given, [(128, 16)])
+    cases = []
     for name in listed("benchmark", benchmarks, list(_BENCHMARKS)):
         benchmark = _BENCHMARKS[name]
         own_sizes = benchmark.sizes if antennas is None and users is None else sizes
-        levels = benchmark.snr_db if snr_db is None else snr_db
-        points = _settings.points(own_sizes, sources, "qpsk", 1, levels, {"benchmark": name})
-        cells += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
-    return sweep_cells(STUDY, cells, trials, sources, common)
+        given["snr_db"] = benchmark.snr_db if snr_db is None else snr_db
+        points = list_points(given, own_sizes, sources, {"benchmark": name})
+        cases += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
+    return run_cases(STUDY, cases, sources, common, trials=trials)
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     """Each repeat draws a batch of its own from the trial's seed."""
-    cell = instances.settings
-    measure = _BENCHMARKS[cell["benchmark"]].measure
+    settings = instances.settings
+    measure = _BENCHMARKS[settings["benchmark"]].measure
     results = []
     for seed in instances.seeds:
-        case = flat.Case.drawn(seed, cell["antennas"], cell["users"], cell["snr_db"])
-        results.append(measure(case, cell["solver"]))
+        case = flat.Case.drawn(seed, settings["antennas"], settings["users"], settings["snr_db"])
+        results.append(measure(case, settings["solver"]))
     value, runtime = np.transpose(results)
     return {
         "value": value,

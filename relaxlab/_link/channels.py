@@ -1,11 +1,14 @@
-"""Models of random channels. Each has entries of unit mean power."""
+"""Models of random channels, with entries of unit mean power, and a check of any other scale."""
 
 from typing import Annotated, Any
 
 import numpy as np
 
 from .._base.checks import Array, NonNegative, number
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
+
+_USUAL_GAIN_DB = 20  # a channel within this of unit power has the SNR that its user meant
+_PLAUSIBLE_DB = (-35, 70)  # received
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
@@ -59,3 +62,16 @@ def correlated(
 
 
 CHANNEL_MODELS = {model.__name__: model for model in (rayleigh, rician, correlated, los)}
+
+
+def check_received_snr(name: str, H: Array, snr_db: Array, cure: str) -> None:
+    """Warn if the scale of the channels from `name` makes the received SNR implausible."""
+    with np.errstate(divide="ignore"):
+        gain_db = 10 * np.log10(np.mean(abs(H) ** 2))
+    absurd = [snr for snr in snr_db if not _PLAUSIBLE_DB[0] <= snr + gain_db <= _PLAUSIBLE_DB[1]]
+    if absurd and abs(gain_db) > _USUAL_GAIN_DB:
+        warn(
+            f"At snr_db = {absurd[0]:g}, users receive about {absurd[0] + gain_db:.0f} dB, since "
+            f"{name} has a mean |H|² of {gain_db:.0f} dB: {cure}, or shift snr_db by "
+            f"{-gain_db:+.0f}."
+        )

@@ -17,6 +17,7 @@ from relaxlab._files.channels import (
     variable_names,
 )
 from relaxlab._files.sampling import check_normalization
+from relaxlab._link.channels import check_received_snr
 
 from . import flags
 
@@ -51,15 +52,14 @@ def solve_file(
         value = read_variable(path, name) if name in names else np.empty(0)
         return value.item() if value.size == 1 else default
 
-    if (snr_db := stored("snr_db", None) if snr_db is None else snr_db) is None:
+    snr_db = stored("snr_db", None) if snr_db is None else snr_db
+    if snr_db is None:
         raise InputError("The SNR is missing: pass it, as in --snr-db 10.")
     H, S, modulation = _instances(path, names, **reading)
     bits = stored("bits", 1) if bits is None else bits
     numbers = {"snr_db": snr_db, "power": stored("power", 1.0), "bits": bits}
     print(", ".join(f"{name} = {value}" for name, value in numbers.items()))
     if isinstance(snr_db, int | float):
-        from relaxlab._sweep.notes import check_received_snr
-
         check_received_snr(path, H, np.array([snr_db]), "pass --normalize realization")
     link: dict[str, Any] = {**numbers, "modulation": modulation}
     result: Any
@@ -71,10 +71,7 @@ def solve_file(
         values = {name: getattr(result, name) for name in ("z", "rho", "objective", "lower_bound")}
         values = {name: np.nan if value is None else value for name, value in values.items()}
         values["status"] = np.array(result.status, str)
-        used = {
-            "H": H[0] if len(H) == 1 else H,
-            "s": S[0] if len(S) == 1 else S,
-        }
+        used = {"H": H[0] if len(H) == 1 else H, "s": S[0] if len(S) == 1 else S}
         _write(Path(out), values | used | numbers)
     print(f"\n{result}")
     if out:
@@ -96,10 +93,8 @@ def _instances(
     channels = read_channels(
         path, axes, variable or ("H" if whole_problem and "H" in names else None)
     )
-    H, mode = (
-        channels.H,
-        check_normalization(normalize or ("none" if whole_problem else "realization")),
-    )
+    H = channels.H
+    mode = check_normalization(normalize or ("none" if whole_problem else "realization"))
     if whole_problem:
         if users is not None:
             raise InputError(f"{channels.name} has symbols for all its users: leave out --users.")

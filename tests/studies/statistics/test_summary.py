@@ -9,7 +9,7 @@ from runs import small_run
 from scipy import stats
 
 from relaxlab import studies
-from relaxlab._store.coverage import Ranges
+from relaxlab._store.ranges import Ranges
 from relaxlab.studies import ber, csi, statistics
 from relaxlab.studies.statistics import _tallies
 
