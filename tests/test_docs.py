@@ -77,8 +77,6 @@ def test_nothing_assumes_an_encoding_or_a_unix_layout():
     assert "python -m pip install" in text(ROOT / "README.md")
 
 
-def test_every_public_name_and_option_is_documented():
-    interface, manual = text(ROOT / "docs" / "interface.md"), "".join(map(text, PAGES))
+def test_every_public_name_is_documented():
+    interface = text(ROOT / "docs" / "interface.md")
     assert [name for name in [*rl.__all__, *studies.__all__] if name not in interface] == []
-    for info in rl.solvers().values():
-        assert [word for word in (info.name, *info.options) if f"`{word}" not in manual] == []

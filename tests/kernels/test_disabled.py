@@ -11,6 +11,7 @@ import pytest
 
 import relaxlab as rl
 from relaxlab import studies
+from relaxlab._solvers.registry import find_solver
 from relaxlab._sweep.draws import Draw, Stream
 from relaxlab._theory.descent import descent_bounds
 
@@ -59,7 +60,7 @@ def refusals():
     """The message of each call that needs the compiler."""
     flat, found = PROBLEMS["flat"], {}
     for name, info in rl.solvers().items():
-        if name not in [*LINEAR, "own"]:
+        if find_solver(name).needs_compiler:
             for kind in info.kinds:
                 found[name, kind] = refusal(rl.solve, PROBLEMS[kind], name)
     found["batch"] = refusal(rl.solve_batch, flat.H, [flat.s], snr_db=10)
@@ -90,6 +91,7 @@ def test_the_numpy_back_end_and_the_linear_precoders_give_the_same_numbers(witho
 def test_all_else_names_the_cause_and_the_cure(without_compiler):
     messages = without_compiler["refusals"]
     assert [key for key, message in messages.items() if REFUSAL not in message] == []
+    assert {"admm", "admm-tabu", "exact", "homotopy", "sdr", "squid"} <= {k[0] for k in messages}
     assert messages["study"].startswith("squid ")
     assert "admm[backend=numpy]" in messages["admm", "ofdm"]
 
