@@ -8,7 +8,7 @@ import pytest
 import released
 
 # A result has no example of its own, as the function that returns it has one.
-RESULTS = ("Condition", "ErrorRates", "Spectra", "Stationarity")
+RESULTS = ("Condition", "ErrorRates", "Page", "Spectra", "Stationarity")
 
 
 def documented():

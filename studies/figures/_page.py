@@ -44,6 +44,11 @@ class Section(NamedTuple):
 class Page:
     """A figure being drawn. Open one with `page`, which has an example.
 
+    Parameters
+    ----------
+    summary, hue, labels, width, ax, look
+        What `page` passes on, after it has checked them.
+
     Attributes
     ----------
     figure : matplotlib.figure.Figure

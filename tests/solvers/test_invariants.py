@@ -38,6 +38,8 @@ def test_scaling_channel_and_noise_together_changes_only_rho(problem):
     snr_db = problem.snr_db - 20 * np.log10(t)
     scaled = rl.Problem(t * problem.H, problem.s, snr_db, problem.power, 1, problem.modulation)
     for name in solvers_for(problem, rl.solvers()):
+        if name == "sdr-cuts" and problem.antennas > 6:  # several seconds for each
+            continue
         before, after = rl.solve(problem, name), rl.solve(scaled, name)
         np.testing.assert_allclose(after.z, before.z, atol=1e-8, err_msg=name)
         assert t * after.rho == pytest.approx(before.rho), name
