@@ -16,7 +16,7 @@ from .._link import dac
 from .alphabets import Alphabet
 from .batch import inverse_snr
 from .criteria import MSE, Score
-from .inputs import Link, check_power, check_snr, mean_power, read_only
+from .inputs import Link, check_one_snr, check_power, mean_power, read_only
 from .operator import Operator
 from .spec import ProblemSpec
 
@@ -44,6 +44,7 @@ class BaseProblem(Displayed):
     modulation: str | None
     phase_bits: float | None
 
+    _link: Link
     _operator: Operator
     _criterion = MSE
 
@@ -59,8 +60,7 @@ class BaseProblem(Displayed):
         emission_weights: Array | None = None,
     ) -> None:
         """Set the fields that all kinds have, and the operator. S is checked and read-only."""
-        snr_db = check_snr(number("snr_db", snr_db)).item()
-        vars(self).update(link.checked()._asdict())
+        snr_db, link = check_one_snr("snr_db", snr_db), link.checked()
         H = read_only(H.copy())
         gain = mean_power("H", H[None], H).item()
         operator = Operator(
@@ -72,7 +72,7 @@ class BaseProblem(Displayed):
             bins=bins,
             prices=None if emission_weights is None else gain * emission_weights,
         )
-        vars(self).update(H=H, S=S, snr_db=snr_db, _operator=operator)
+        vars(self).update(link._asdict(), H=H, S=S, snr_db=snr_db, _link=link, _operator=operator)
 
     def _fields(self) -> dict[str, Any]:
         """The arguments from which the constructor makes the same problem."""
@@ -295,17 +295,15 @@ class BaseProblem(Displayed):
         return self._as_output(self._alphabet.project(self._check_signal(x, "x")))
 
     @cached_property
-    def _link(self) -> Link:
-        return Link(*(getattr(self, name) for name in Link._fields))
-
-    @cached_property
     def _alphabet(self) -> Alphabet:
         return Alphabet(self.kappa, self.bits, self.phase_bits or 2)
 
     @cached_property
     def _spec(self) -> ProblemSpec:
-        spec = ProblemSpec(self.antennas, self.users, self.modulation, self.bits, self.phase_bits)
-        return spec._replace(**self._own_spec())
+        users, antennas = self.H.shape[-2:]
+        return ProblemSpec(
+            antennas, users, self.modulation, self.bits, self.phase_bits, **self._own_spec()
+        )
 
     def _own_spec(self) -> dict[str, Any]:
         """The fields of `ProblemSpec` that only this kind has."""
@@ -342,13 +340,13 @@ class BaseProblem(Displayed):
         gain = A.gain * float(np.mean(dac.weights(self.bits) ** 2))
         # It skips the constructor, whose limits on size apply to what the user gives.
         signs = object.__new__(type(self))
+        link = self._link._replace(power=self.power * self.bits, bits=1)
         vars(signs).update(
-            self._fields(),
+            self._fields() | link._asdict(),
             H=H,
             S=self.S,
             snr_db=self.snr_db + 10 * math.log10(self.bits),
-            power=self.power * self.bits,
-            bits=1,
+            _link=link,
             _operator=replace(A, H=H.reshape(-1, *H.shape[-2:]), c=A.c / self.bits, gain=gain),
         )
         return signs

@@ -84,6 +84,8 @@ class Problem(BaseProblem):
         mean_power("s", s[None], s)
         vars(self)["s"] = s
         self._initialize(H, s[None], snr_db, Link(power, bits, modulation, phase_bits))
+        # Nearly every use needs these. Made here, they add nothing to the time of a first solve.
+        _ = self._spec, self._batch.arrays
 
     @classmethod
     @suggesting_keywords

@@ -1,11 +1,11 @@
 """Checks of what problems are made from. Their messages name the cause and the cure."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, finite, numbers, one_of, positive
+from .._base.checks import Array, finite, number, numbers, one_of, positive
 from .._base.errors import InputError, warn
 from .._link import dac
 from .._link.modulation import modulation_name
@@ -63,11 +63,18 @@ def mean_power(name: str, arrays: Array, as_given: Array) -> Array:
 def check_snr(snr_db: ArrayLike) -> Array:
     """One SNR in dB or several, as an array with at least one axis."""
     values = np.atleast_1d(finite("snr_db", numbers("snr_db", snr_db, np.float64)))
-    if values.size and abs(values).max() > LARGEST_SNR_DB:
-        raise InputError(
-            f"snr_db must lie within ±{LARGEST_SNR_DB}: give it in dB, not as a ratio."
-        )
+    check_one_snr("snr_db", abs(values).max(initial=0))
     return values
+
+
+def check_one_snr(name: str, value: Any) -> float:
+    """One SNR in dB."""
+    snr_db = number(name, value)
+    if abs(snr_db) > LARGEST_SNR_DB:
+        raise InputError(
+            f"{name} must lie within ±{LARGEST_SNR_DB}: give it in dB, not as a ratio."
+        )
+    return snr_db
 
 
 def check_users(channel_shape: tuple[int, ...], symbols: int, transposed: str) -> None:

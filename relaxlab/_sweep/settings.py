@@ -20,7 +20,7 @@ from .._base.checks import count, non_negative, number, one_of, positive
 from .._base.errors import InputError
 from .._link.dac import BITS, check_phase_bits
 from .._link.modulation import modulation_name
-from .._problems.inputs import check_snr
+from .._problems.inputs import check_one_snr
 
 Counts = int | Sequence[int] | None
 Numbers = float | Sequence[float]
@@ -124,10 +124,6 @@ def _check_bits(name: str, value: Any) -> int:
     return int(one_of("number of bits", value, BITS))
 
 
-def _check_snr(name: str, value: Any) -> float:
-    return float(check_snr(number(name, value)).item())
-
-
 def _check_phase_bits(name: str, value: Any) -> float:
     """A float, since the column may hold infinity."""
     checked = check_phase_bits(value)
@@ -187,7 +183,7 @@ _DECLARATIONS = [
         help="the SNR in dB",
         label="SNR (dB)",
         phrase="{} dB",
-        check=_check_snr,
+        check=check_one_snr,
         column="always",
     ),
     Setting(
