@@ -300,10 +300,7 @@ class BaseProblem(Displayed):
 
     @cached_property
     def _spec(self) -> ProblemSpec:
-        users, antennas = self.H.shape[-2:]
-        return ProblemSpec(
-            antennas, users, self.modulation, self.bits, self.phase_bits, **self._own_spec()
-        )
+        return ProblemSpec.of(self.antennas, self.users, self._link, **self._own_spec())
 
     def _own_spec(self) -> dict[str, Any]:
         """The fields of `ProblemSpec` that only this kind has."""

@@ -115,8 +115,7 @@ class ProblemBatch:
 
     @property
     def _spec(self) -> ProblemSpec:
-        link = self.link
-        return ProblemSpec(self.antennas, self.users, link.modulation, link.bits, link.phase_bits)
+        return ProblemSpec.of(self.antennas, self.users, self.link)
 
     @property
     def _alphabet(self) -> Alphabet:

@@ -34,6 +34,12 @@ class ProblemSpec(NamedTuple):
     bins: str | None = None  # in place of the usual band, as `format_bins` writes them
 
     @classmethod
+    def of(cls, antennas: int, users: int, link: Link, **others: Any) -> "ProblemSpec":
+        """With the fields that it shares with `link`."""
+        shared = {name: getattr(link, name) for name in _LINK_FIELDS}
+        return cls(antennas, users, **shared, **others)
+
+    @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "ProblemSpec":
         """From a sweep's settings or a row. In a table of several runs, NaN stands for absent."""
         fields: dict[str, Any] = {}
@@ -55,7 +61,7 @@ class ProblemSpec(NamedTuple):
     @property
     def link(self) -> Link:
         """Its fields that the constructors of all three kinds take."""
-        return Link(**{name: getattr(self, name) for name in Link._fields if name in self._fields})
+        return Link(**{name: getattr(self, name) for name in _LINK_FIELDS})
 
     @property
     def has_phase_dacs(self) -> bool:
@@ -144,6 +150,9 @@ class ProblemSpec(NamedTuple):
         else:
             return f"{kind} on 1-bit DACs" if self.kind == "flat" else kind
         return dacs if self.kind == "flat" else f"{kind} on {dacs}"
+
+
+_LINK_FIELDS = [name for name in Link._fields if name in ProblemSpec._fields]
 
 
 def format_bins(bins: Array) -> str:

@@ -81,7 +81,10 @@ def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
 def checks_of(function: Callable[..., Any]) -> dict[str, Check]:
     """The check that each option's annotation stands for: an `Annotated` or a `Literal`."""
     hints = typing.get_type_hints(function, include_extras=True)
-    return {name: _check_of(name, hints.get(name)) for name in defaults_of(function)}
+    return {
+        name: _check_of(f"{name} of {function.__name__}", hints.get(name))
+        for name in defaults_of(function)
+    }
 
 
 def _check_of(option: str, hint: Any) -> Check:

@@ -141,7 +141,7 @@ def solve_batch(
     H, S, snr = numbers("H", H), numbers("S", S), check_snr(snr_db)
     _check_batch(H, S, snr)
     users, antennas = H.shape[-2:]
-    spec = ProblemSpec(antennas, users, link.modulation, link.bits, link.phase_bits)
+    spec = ProblemSpec.of(antennas, users, link)
     prepare(configured, spec)
     snr = np.broadcast_to(snr, len(S))
     threads = count("threads", threads)

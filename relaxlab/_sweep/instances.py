@@ -395,7 +395,11 @@ def drawn(
     solver: ConfiguredSolver | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Instances:
-    """An instance for each SNR of each trial, on the trials' channels H and with drawn symbols."""
+    """An instance for each SNR of each trial, on the trials' channels H and with drawn symbols.
+
+    H is (trials, U, R), or for OFDM (trials, taps or subcarriers, U, R). Other cases share it, so
+    do not change it in place. To draw anything more, add a `Stream` and use `draw.generators`.
+    """
     spec, modulation = ProblemSpec.from_settings(settings), settings["modulation"]
     labels = draw.labels(modulation, *spec.symbols_shape)
     trial = np.arange(len(H)).repeat(len(snr_db))

@@ -4,9 +4,9 @@ To add a setting, add its `Setting` to the table and write the code that uses it
 makes it a keyword of `sweep` and of every study's `run`, a flag, a column, an axis and a part of
 an instance's identity, and lets a stored run gain it. The code finds its value in one of these:
 
-- `ProblemSpec`, if you give that a field of the same name. Those that `Link` has too, such as
-  `bits`, reach the problems' constructors.
-- `settings[name]` in `instances.drawn`, to change what is drawn.
+- `settings[name]` in `drawn`, in instances.py, to change what is drawn.
+- `ProblemSpec`, in _problems/spec.py, if you give that a field of the same name. It reaches the
+  problems' constructors if `Link`, in _problems/inputs.py, has the field too, as it has `power`.
 - `instances.settings[name]` in a study's hooks or a batched measure.
 """
 

@@ -111,6 +111,9 @@ def _settings_of_row(trials: pd.DataFrame, index: Hashable) -> dict[str, Any]:
     lacking = [name for name in needed if name not in trials]
     if lacking:
         raise InputError(f"The table lacks its columns {' and '.join(lacking)}: use studies.load.")
+    if of_the_run:  # a measure's column may have the name of a setting that the run did not use
+        unused = [name for name in instance_settings() if name not in of_the_run]
+        found = found.drop(columns=unused, errors="ignore")
     (row,) = found.to_dict("records")
     filled_columns = found.dropna(axis="columns").columns  # a joined table has empty ones
     return {**trials.attrs.get("settings", {}), **row, **defaults_for(filled_columns)}

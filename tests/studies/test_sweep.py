@@ -168,3 +168,14 @@ def test_hints_name_the_real_settings():
         with pytest.raises(ValueError, match=f"use '{right}'"):
             small_run(**{wrong: 1})
     assert len(small_run(snr_db=np.array(5.0), trials=np.array(2), antennas=np.array(4))) == 4
+
+
+def test_a_measure_with_the_name_of_an_unused_setting_leaves_the_instance_alone():
+    def lengths(instances, batch):
+        return {"length": np.full(len(instances), 9.0)}
+
+    study = studies.Study(name="own", measure=lengths, columns={"length": np.nan})
+    rows = studies.sweep(**SMALL, solvers="zf", study=study)
+    problem = studies.instance(rows, 0)
+    assert problem.kind == "flat"
+    assert rl.solve(problem, "zf").objective == pytest.approx(rows["objective"][0])

@@ -33,7 +33,7 @@ def stacked(problem: BaseProblem) -> Problem:
 def stacked_spec(spec: ProblemSpec) -> ProblemSpec:
     """The size of the stacked problem."""
     users = spec.users * spec.vectors + spec.antennas * spec.weighted_bins
-    return ProblemSpec(spec.antennas * spec.samples, users, None, spec.bits, spec.phase_bits)
+    return ProblemSpec.of(spec.antennas * spec.samples, users, spec.link._replace(modulation=None))
 
 
 def on_stacked_problem(method: Callable[..., Outcome]) -> Callable[..., Outcome]:
