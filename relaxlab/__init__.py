@@ -16,6 +16,7 @@ from ._problems.block import Block
 from ._problems.flat import Problem
 from ._problems.ofdm import OFDM
 from ._problems.solution import Batch, Outcome, Solution, Status
+from ._solvers.admm_variants import admm_variant
 from ._solvers.registry import SolverInfo, register, solvers
 from ._solvers.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition
@@ -39,6 +40,7 @@ __all__ = [
     "Status",
     "__version__",
     "aclr",
+    "admm_variant",
     "bussgang_gain",
     "constellation",
     "convergence_condition",

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from .admm_steps import State, empty_states, fold, signs_stay, u_step, unfold, v_step, w_step
+from .admm_cycles import empty_search, needs_point, period_at, restart, steady_from
+from .admm_steps import (
+    State,
+    empty_states,
+    fold,
+    multiply_out,
+    signs_stay,
+    u_step,
+    unfold,
+    v_step,
+    w_step,
+)
 from .arguments import AUTHORS, COLUMN, GIVEN, PAPER, TIGHT, AdmmSettings, FlatProblems
 from .eigen import Eigenbasis, decompose, empty_eigenbasis, rotate
 from .jit import Array, entry, inner
 from .products import (
-    add_multiple,
-    adjoint,
     column_energies,
     fill,
     fill_columns,
@@ -18,19 +27,6 @@ from .products import (
 )
 
 _FOLD_AFTER = 4  # iterations without a flip
-
-
-@inner
-def _multiply_out(e: Eigenbasis, wide: Array, narrow: Array, out: Array) -> None:
-    adjoint(e.rows, e.users, narrow, out)
-    add_multiple(out, 1.0, wide)
-
-
-@inner
-def _record(x: State, e: Eigenbasis, a: float, iterates: Array) -> None:
-    _multiply_out(e, x.v_wide, x.v_narrow, iterates[0])
-    add_multiple(iterates[1], a, x.theta)
-    _multiply_out(e, x.w_wide, x.w_narrow, iterates[2])
 
 
 @inner
@@ -72,16 +68,18 @@ def admm(
 ) -> tuple[Array, ...]:
     """Run ADMM on each problem, from its (v, u, w) in `starts`, or from zero if that has no rows.
 
-    Returns κθ, then for each problem the iterations, whether it converged, the last λ and the last
-    iteration with a flip, then λ and (v, u, w) for the first `recorded` iterations of a lone one.
+    Returns κθ, then for each problem the iterations, whether it converged, the last λ, the last
+    iteration with a flip and the period of its cycle. For a lone problem there follow its last
+    (v, u, w), and λ and (v, u, w) for its first `recorded` iterations.
     """
     H, channel, S, c, _, level = problems
-    rule, schedules, settles_at, first, growth, u_first, tolerance, max_iterations = settings
+    rule, schedules, settles_at, first, growth, u_first, tolerance, max_iterations, _ = settings
     count, n = len(S), 2 * H.shape[2]
     e, (x, short) = empty_eigenbasis(H), empty_states(H)
     may_fold = n > 64 and not u_first and not recorded
     Z = np.empty((count, n // 2), np.complex128)
     iterations, last_flip = np.empty(count, np.int64), np.zeros(count, np.int64)
+    periods, search = np.zeros(count, np.int64), empty_search(len(x.theta))
     converged, penalty = np.zeros(count, np.bool_), np.empty(count)
     penalties, iterates = np.zeros(recorded), np.zeros((recorded + 1, 3, len(x.theta)))
     phi = mean_power = 0.0
@@ -96,14 +94,18 @@ def admm(
         rotate(e, S[i], x.b)
         a = _begin(x, e, n, starts, i)
         if recorded:
-            _record(x, e, a, iterates[0])
+            multiply_out(x, e, a, iterates[0])
         lam, cap = first if first > 0 else mean_power, _cap(rule, phi, c[i], x.reach)
         k, folded, v0, norm, change, size = 0, False, 0.0, 0.0, 0.0, 0.0
+        limit, schedule = max_iterations, schedules[min(i, len(schedules) - 1)]
+        searching = settings.stop_on_cycle
+        steady = steady_from(schedule) if searching else 0
+        restart(search)
 
-        while k < max_iterations and not converged[i]:
+        while k < limit and not converged[i]:
             k += 1
             if rule == GIVEN:
-                lam = schedules[min(i, len(schedules) - 1), min(k, schedules.shape[1]) - 1]
+                lam = schedule[min(k, len(schedule)) - 1]
             elif rule != AUTHORS:
                 lam = min(lam * growth, cap)
             elif lam < cap:
@@ -139,12 +141,19 @@ def admm(
                 converged[i] = change <= tolerance**2 * max(size, 0.0)
             if k <= recorded:
                 penalties[k - 1] = lam
-                _record(x, e, a, iterates[k])
+                multiply_out(x, e, a, iterates[k])
+            if searching and last_flip[i] == k and not converged[i]:
+                is_steady = k >= steady if rule == GIVEN else lam >= cap
+                if is_steady and needs_point(search, k, a):
+                    multiply_out(x, e, a, search.point)
+                    periods[i] = period_at(search, k, a, lam)
+                    if periods[i]:
+                        limit, searching = k + (limit - k) % periods[i], False
 
         iterations[i], penalty[i] = k, lam
-        if rule == AUTHORS:
+        if rule == AUTHORS or count == 1:
             if folded:
                 unfold(x, short, n, v0)
-            _multiply_out(e, x.v_wide, x.v_narrow, x.spare)
-        unpack_signs(x.spare if rule == AUTHORS else x.theta, level, Z[i])
-    return Z, iterations, converged, penalty, last_flip, penalties, iterates
+            multiply_out(x, e, a, search.point)
+        unpack_signs(search.point[0] if rule == AUTHORS else x.theta, level, Z[i])
+    return Z, iterations, converged, penalty, last_flip, periods, search.point, penalties, iterates

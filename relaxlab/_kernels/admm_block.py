@@ -4,17 +4,38 @@ from collections import namedtuple
 
 import numpy as np
 
-from .admm_steps import State, fold, signs_stay, u_step, unfold, v_step, w_step
+from .admm_cycles import empty_search, needs_point, period_at, steady_from
+from .admm_steps import State, fold, multiply_out, signs_stay, u_step, unfold, v_step, w_step
 from .arguments import AdmmSettings, Factors
-from .jit import Array, entry, inner
+from .jit import Array, entry, inlined, inner
 from .lanes import WIDTH
-from .products import column_energies, copy, fill_columns, forward, matrix, unpack_signs
+from .products import (
+    add_multiple,
+    column_energies,
+    copy,
+    fill_columns,
+    forward,
+    matrix,
+    unpack_signs,
+)
 
 _FOLD_AFTER = 4  # iterations without a flip
 
-Channel = namedtuple("Channel", "users rows values reach columns flips")
+Channel = namedtuple("Channel", "users rows values reach columns flips point")
 # Row i of each belongs to vector i. `calm` counts its iterations since a flip.
 Vectors = namedtuple("Vectors", "wide short narrow calm folded v0")
+
+
+@inlined
+def _states(e: Channel, block: Vectors, i: int) -> tuple[State, State]:
+    """The state of vector i, and its folded form."""
+    wide, few, narrow = block.wide[i], block.short[i], block.narrow[i]
+    shared = (
+        narrow[0], narrow[1], narrow[2], narrow[3], narrow[4], narrow[5], narrow[6], narrow[7],
+        e.columns, e.flips,
+    )  # fmt: skip
+    x = State(wide[0], wide[1], wide[2], wide[3], e.reach, e.reach, *shared)
+    return x, State(few[0], few[1], few[2], few[3], few[4], few[5], *shared)
 
 
 @inner
@@ -28,13 +49,7 @@ def _iterate(
     norms = changes = sizes = 0.0
     moved = False
     for i in range(len(block.calm)):
-        wide, few, narrow = block.wide[i], block.short[i], block.narrow[i]
-        shared = (
-            narrow[0], narrow[1], narrow[2], narrow[3], narrow[4], narrow[5], narrow[6], narrow[7],
-            e.columns, e.flips,
-        )  # fmt: skip
-        x = State(wide[0], wide[1], wide[2], wide[3], e.reach, e.reach, *shared)
-        short = State(few[0], few[1], few[2], few[3], few[4], few[5], *shared)
+        x, short = _states(e, block, i)
         calm, certain, norm = block.calm[i], False, 0.0
         if block.folded[i]:
             w_step(short, a, last)
@@ -61,21 +76,38 @@ def _iterate(
     return norms, changes, sizes, moved
 
 
+@inner
+def _multiply_out(e: Channel, block: Vectors, n: int, a: float, lam: float, out: Array) -> None:
+    """Write v, u and w, after the w-step that is due, to the rows of `out`, vector after vector."""
+    padded = len(e.reach)
+    for i in range(len(block.calm)):
+        x, short = _states(e, block, i)
+        if block.folded[i]:
+            unfold(x, short, n, block.v0[i])
+            block.folded[i] = False
+        multiply_out(x, e, a, e.point)
+        add_multiple(e.point[2], -lam, e.point[0])
+        add_multiple(e.point[2], lam, e.point[1])
+        for row in range(3):
+            copy(e.point[row], out[row][i * padded : (i + 1) * padded])
+
+
 @entry
 def admm_block(
     factors: Factors, antennas: int, c: float, settings: AdmmSettings
-) -> tuple[Array, int, bool, float, int]:
+) -> tuple[Array, int, bool, float, int, int, Array]:
     """Run ADMM from zero. The settings must hold λ as a given schedule.
 
-    Returns the signs as ±1 ± j, the iterations, whether it converged, the last λ, and the last
-    iteration with a flip.
+    Returns the signs as ±1 ± j, the iterations, whether it converged, the last λ, the last
+    iteration with a flip, the period of its cycle, and the last (v, u, w), with padding.
     """
     rows, users, values, b = factors.rows[0], factors.users, factors.values[0], factors.b
-    _, schedules, settles_at, _, _, _, tolerance, max_iterations = settings
+    _, schedules, settles_at, _, _, _, tolerance, limit, searching = settings
     schedule = schedules[0]
     (count, m), padded, n = b.shape, rows.shape[1] - WIDTH, 2 * antennas
     flips = np.empty(-(-padded // 64), np.int64)
-    e = Channel(users, rows, values, matrix(1, padded)[0], matrix(padded, m), flips)
+    reach, columns = matrix(1, padded)[0], matrix(padded, m)
+    e = Channel(users, rows, values, reach, columns, flips, matrix(3, padded))
     fill_columns(rows, e.columns)
     column_energies(rows, e.reach)
     for j in range(n):
@@ -94,13 +126,20 @@ def admm_block(
         copy(b[i], block.narrow[i, 7])
 
     k, last_flip, converged, a, lam = 0, 0, False, 0.0, 0.0
-    while k < max_iterations and not converged:
+    search, steady, period = empty_search(count * padded), steady_from(schedule), 0
+    while k < limit and not converged:
         last, lam = lam, schedule[min(k, len(schedule) - 1)]
         norm, change, size, moved = _iterate(e, block, n, c, a, last, lam)
         k, a = k + 1, norm / (n * count)
         last_flip = k if moved else last_flip
         converged = k >= settles_at and change <= tolerance**2 * max(size, 0.0)
+        if searching and moved and not converged and k >= steady and needs_point(search, k, a):
+            _multiply_out(e, block, n, a, lam, search.point)
+            period = period_at(search, k, a, lam)
+            if period:
+                limit, searching = k + (limit - k) % period, False
+    _multiply_out(e, block, n, a, lam, search.point)
     signs = np.empty((count, antennas), np.complex128)
     for i in range(count):
         unpack_signs(block.wide[i, 2], 1.0, signs[i])
-    return signs, k, converged, lam, last_flip
+    return signs, k, converged, lam, last_flip, period, search.point

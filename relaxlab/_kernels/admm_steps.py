@@ -12,7 +12,17 @@ import numpy as np
 from .eigen import Eigenbasis
 from .jit import Array, allocating, inlined, inner
 from .lanes import WIDTH, if_less, largest, less_bits, load, splat, store, total
-from .products import add_flips, directed_adjoint, dot, matrix, padded_sizes, unset_matrix
+from .products import (
+    add_flips,
+    add_multiple,
+    adjoint,
+    directed_adjoint,
+    dot,
+    fill,
+    matrix,
+    padded_sizes,
+    unset_matrix,
+)
 
 # `x_image` is B·x_wide. `known` is the last narrow vector multiplied out, `known_wide` Bᴴ·known,
 # and `reach` the norms of B's columns.
@@ -120,6 +130,17 @@ def w_step(x: State, a: float, lam: float) -> None:
         image = load(x.v_image, j) - a * load(x.theta_image, j)
         store(x.w_image, j, load(x.w_image, j) - lam * image)
         store(x.w_narrow, j, load(x.w_narrow, j) - lam * load(x.v_narrow, j))
+
+
+@inner
+def multiply_out(x: State, e: Eigenbasis, a: float, out: Array) -> None:
+    """Write v, u = aθ and w to the three rows of `out`. The state must not be folded."""
+    adjoint(e.rows, e.users, x.v_narrow, out[0])
+    add_multiple(out[0], 1.0, x.v_wide)
+    fill(out[1], 0.0)
+    add_multiple(out[1], a, x.theta)
+    adjoint(e.rows, e.users, x.w_narrow, out[2])
+    add_multiple(out[2], 1.0, x.w_wide)
 
 
 @inner

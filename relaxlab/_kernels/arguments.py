@@ -41,3 +41,9 @@ class AdmmSettings(NamedTuple):
     u_first: bool
     tolerance: float
     max_iterations: int
+    stop_on_cycle: bool
+
+
+# An orbit is closed when (v, u, w/λ) returns to a saved state within this share of ‖u‖.
+RETURN, NEAR_RETURN = 1e-10, 1e-6
+SHORTEST_WAIT = 8  # iterations between two saves, to which half of those so far are added

@@ -63,6 +63,14 @@ def status_of(converged: bool) -> Status:
     return Status.CONVERGED if converged else Status.LIMIT
 
 
+class State(NamedTuple):
+    """ADMM's variables: the free vector, its rounded copy, and the multiplier of v = u."""
+
+    v: Array
+    u: Array
+    w: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What a solver returns when it has more to report than z.
@@ -112,6 +120,7 @@ class Outcome:
     _penalty: float | None = field(default=None, kw_only=True, repr=False)
     _model: Any = field(default=None, kw_only=True, repr=False)
     _build_time: float = field(default=0.0, kw_only=True, repr=False)
+    _state: State | Array | None = field(default=None, kw_only=True, repr=False)
 
 
 class Outcomes(NamedTuple):
@@ -125,6 +134,9 @@ class Outcomes(NamedTuple):
     traces: list[pd.DataFrame] | None = None
     details: dict[str, Array] | None = None  # NaN where a problem has none
     relaxed: list[Array | None] | None = None
+    # A `Batch` has no room for these, so they are worked out only for a lone problem.
+    lone_state: Array | None = None
+    lone_details: dict[str, Any] | None = None
 
 
 class Certificate(NamedTuple):
@@ -162,6 +174,8 @@ class Solution(Displayed):
         With `trace=True`, a row for each iteration.
     penalty : float or None
         ADMM's last λ.
+    state : tuple of ndarray, or None
+        ADMM's last (v, u, w), which can be another run's `start`. A batch does not keep it.
     build_time : float
         The seconds spent on building and canonicalising a CVXPY model.
     model : cvxpy.Problem or None
@@ -198,6 +212,12 @@ class Solution(Displayed):
     claimed_bound: float | None = None
     _certificate: Certificate | None = None
     _refit: tuple[float, float] = _NO_REFIT
+    _state: State | Array | None = None
+
+    @property
+    def state(self) -> State | None:
+        """ADMM's last (v, u, w), each in the shape of z, or with more bits in that of its signs."""
+        return None if self._state is None else State(*self._state)
 
     @property
     def receiver_rho(self) -> float:

@@ -1,6 +1,7 @@
 """What ADMM's options stand for: the sequence of penalties, and the starting point."""
 
 from collections.abc import Iterator
+from itertools import islice, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
 from .._problems.flat import to_complex
 from .._problems.operator import Operator, inner_each, per_signal
+from .._problems.solution import State
 from .._problems.spec import ProblemSpec
 from .._theory.condition import final_penalty
 from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, tabulate
@@ -35,11 +37,14 @@ def _check_growth(name: str, value: Any) -> float:
 def _check_start_value(name: str, value: Any) -> Any:
     if isinstance(value, str):
         return one_of(name, value, ("zero", "random"))
-    return "zero" if value is None else finite(name, numbers(name, value))
+    if value is None:
+        return "zero"
+    start = finite(name, numbers(name, value))
+    return State(*start) if isinstance(value, State) else start
 
 
 Growth = Annotated[float, _check_growth]
-Start = Annotated[str | Array, _check_start_value]
+Start = Annotated[str | Array | State, _check_start_value]
 
 
 def settings_of(options: Options) -> AdmmSettings:
@@ -62,9 +67,10 @@ def settings_of(options: Options) -> AdmmSettings:
         settles_at,
         initial_penalty=options["initial_penalty"] or (1.0 if authors else 0.0),
         growth=options["growth"],
-        u_first=options["order"] == "uvw",
+        u_first=options.get("order") == "uvw",
         tolerance=tolerance,
         max_iterations=max_iterations,
+        stop_on_cycle=options.get("stop_on_cycle", False),
     )
 
 
@@ -91,14 +97,24 @@ def penalties(settings: AdmmSettings, A: Operator, phi: float) -> Iterator[tuple
         yield lam, True
 
 
+def steady_from(settings: AdmmSettings, A: Operator, phi: float) -> int:
+    """The first iteration from which λ stays as it is. It may lie beyond `max_iterations`."""
+    if settings.rule == GIVEN:
+        changes = np.flatnonzero(np.diff(settings.schedules[0]))
+        return int(changes.max(initial=-1)) + 2
+    rising = (lam for lam, _ in islice(penalties(settings, A, phi), settings.max_iterations + 1))
+    steady = (k for k, (lam, after) in enumerate(pairwise(rising), start=1) if lam == after)
+    return next(steady, settings.max_iterations + 1)
+
+
 def is_zero(start: Start) -> bool:
     return isinstance(start, str) and start == "zero"
 
 
 def check_start(spec: ProblemSpec, options: Options) -> None:
     """Raise if `start` is an array of the wrong shape."""
-    if isinstance(options.get("start"), np.ndarray):
-        _given_start(options["start"], (spec.samples, spec.antennas * spec.bits))
+    if not isinstance(options.get("start", "zero"), str):
+        _given_start(np.asarray(options["start"]), (spec.samples, spec.antennas * spec.bits))
 
 
 def starting_point(
@@ -118,7 +134,10 @@ def starting_point(
         scale = per_signal(size / (rms * signs.antennas))
         v, u, w = v * scale, u * scale, w * per_signal(2 * size * rms)
     else:
-        v, u, w = (np.tile(each, (*problems, 1, 1)) for each in _given_start(start, A.shape))
+        given = _given_start(np.asarray(start), A.shape)
+        v, u, w = (np.tile(each, (*problems, 1, 1)) for each in given)
+    if isinstance(start, State):  # a run goes on from where one ended, even if u is not rounded
+        return v, u, w
     return v, signs._alphabet.polygon.project(u), w
 
 

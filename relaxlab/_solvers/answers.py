@@ -80,7 +80,8 @@ def lone_solution(
         trace=outcomes.traces[0] if outcomes.traces else None,
         penalty=None if outcomes.penalty is None else outcomes.penalty.item(),
         relaxed=outcomes.relaxed[0] if outcomes.relaxed else None,
-        details=details_at(outcomes.details or {}, 0),
+        details=details_at(outcomes.details or {}, 0) | (outcomes.lone_details or {}),
+        _state=outcomes.lone_state,
     )
 
 
@@ -90,7 +91,7 @@ def builtin_solution(
     """Score the answer of one of relaxlab's solvers, whose bound is a certificate."""
     solution = _scored(configured, problem, outcome, runtime)
     solution.penalty, solution.model = outcome._penalty, outcome._model
-    solution.build_time = outcome._build_time
+    solution.build_time, solution._state = outcome._build_time, outcome._state
     if outcome._lower_bound is not None:
         optimum = solution.objective if solution.status == Status.OPTIMAL else None
         convex = outcome.relaxed is not None
@@ -137,6 +138,7 @@ def _passed_on(
     solution.penalty, solution.relaxed, solution.model = given.penalty, given.relaxed, given.model
     solution.claimed_bound = _claim(info, given.claimed_bound)
     solution.build_time = min(given.build_time, runtime)
+    solution._state = given._state
     return solution
 
 

@@ -35,7 +35,7 @@ class ConfiguredSolver(NamedTuple):
     @property
     def compiled(self) -> bool:
         """False for a NumPy back end, which must run where Numba's compiler does not."""
-        return self.options.get("backend") != "numpy" or not self.solver.builtin
+        return self.options.get("backend") != "numpy" or not self.solver.trusted
 
     @property
     def needs_seed(self) -> bool:
@@ -82,7 +82,7 @@ class ConfiguredSolver(NamedTuple):
     def users_functions(self) -> tuple[Callable[..., Any], ...]:
         """The user's code that it runs, itself or by way of its starter."""
         if not self.solver.builtin:
-            return (self.solver.function,)
+            return (self.solver.authored,)
         return self.starter.users_functions() if self.starter else ()
 
     def require(self, spec: ProblemSpec) -> None:

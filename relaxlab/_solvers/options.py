@@ -71,19 +71,19 @@ def _value(text: str) -> Any:
     return _WORDS.get(text.lower(), text.strip("'\""))
 
 
-def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
-    """The options of a solver, which are its named parameters after the problem."""
-    parameters = list(inspect.signature(function).parameters.values())[1:]
+def defaults_of(function: Callable[..., Any], after: int = 1) -> dict[str, Any]:
+    """A function's options: its named parameters `after` the first few, such as the problem."""
+    parameters = list(inspect.signature(function).parameters.values())[after:]
     named = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     return {p.name: p.default for p in parameters if p.kind in named}
 
 
-def checks_of(function: Callable[..., Any]) -> dict[str, Check]:
+def checks_of(function: Callable[..., Any], after: int = 1) -> dict[str, Check]:
     """The check that each option's annotation stands for: an `Annotated` or a `Literal`."""
     hints = typing.get_type_hints(function, include_extras=True)
     return {
         name: _check_of(f"{name} of {function.__name__}", hints.get(name))
-        for name in defaults_of(function)
+        for name in defaults_of(function, after)
     }
 
 

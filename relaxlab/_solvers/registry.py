@@ -51,6 +51,8 @@ class SolverInfo(Displayed):
         A lower limit on R that holds for blocks alone.
     doc : str
         The method, and the meaning of each option.
+    is_admm : bool
+        Whether it is `admm`, or a variant from `admm_variant`.
 
     Examples
     --------
@@ -74,6 +76,7 @@ class SolverInfo(Displayed):
     stacks: bool = False
     max_block_antennas: int | None = None
     doc: str = ""
+    is_admm: bool = False
 
     def takes(self, case: BaseProblem | ProblemSpec) -> bool:
         """Say whether it takes a problem's kind and DACs, at some size.
@@ -92,7 +95,7 @@ class SolverInfo(Displayed):
 
     def _rows(self) -> dict[str, Any]:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
-        return vars(self) | {"options": options or None, "doc": None}
+        return vars(self) | {"options": options or None, "doc": None, "is_admm": None}
 
 
 class FastPath(NamedTuple):
@@ -122,6 +125,17 @@ class Solver:
     polishes: bool = False
     needs_compiler: bool = False
     fast_paths: list[FastPath] = field(default_factory=list)
+    iteration: Callable[..., Any] | None = None  # of an ADMM, round which `function` loops
+
+    @property
+    def authored(self) -> Callable[..., Any]:
+        """The function that its author wrote."""
+        return self.iteration or self.function
+
+    @property
+    def trusted(self) -> bool:
+        """Whether relaxlab's code makes its `Outcome`, which then needs no checks."""
+        return self.builtin or self.iteration is not None
 
     def fast_path(
         self, when: Callable[[ProblemSpec, Options], bool] = is_plain, *, batched: bool = True
@@ -142,10 +156,12 @@ class Solver:
         """The options in their normal form. It raises for an unknown one or a bad value."""
         known, checked = self.info.options, {}
         for name, value in options.items():
-            if name not in known and not inspect.getfullargspec(self.function).varkw:
+            if name not in known and not inspect.getfullargspec(self.authored).varkw:
                 cure = suggest(name, known) if known else "it takes none."
                 if name.lower().startswith("snr"):
                     cure = "the SNR is snr_db, a setting of Problem and of solve_batch."
+                if name == "order" and self.iteration:
+                    cure = "its iteration sets the order of the steps, so give that the keyword."
                 raise InputError(f"{self.info.name} has no option {name!r}: {cure}")
             checked[name] = self.checks[name](name, value) if name in self.checks else value
         return checked
@@ -160,6 +176,22 @@ def _loaded() -> dict[str, Solver]:
     for module in pkgutil.iter_modules(importlib.import_module(__package__).__path__):
         importlib.import_module(f"{__package__}.{module.name}")
     return _SOLVERS
+
+
+def add_solver(solver: Solver) -> Solver:
+    """Enter a solver under its name, in place of any other."""
+    _SOLVERS[solver.info.name] = solver
+    return solver
+
+
+def check_users_name(name: Any, decorator: str) -> None:
+    """Raise if a user's solver cannot have this name."""
+    if not isinstance(name, str) or not name or name != name.strip() or set(name) & set("[],"):
+        raise InputError(
+            f"{name!r} cannot name a solver: write @{decorator}('name'), with no bracket or comma."
+        )
+    if name in _loaded() and _SOLVERS[name].builtin:
+        raise InputError(f"{name!r} is one of relaxlab's own solvers: choose another name.")
 
 
 def _describe(name: str, function: Callable[..., Any], **supports: Any) -> SolverInfo:
@@ -202,7 +234,7 @@ def builtin(
 
     def add(function: Callable[..., Any]) -> Solver:
         info = _describe(name, function, **supports)
-        _SOLVERS[name] = Solver(
+        solver = Solver(
             info,
             on_stacked_problem(function) if info.stacks else function,
             builtin=True,
@@ -213,7 +245,7 @@ def builtin(
             polishes=polishes,
             needs_compiler=needs_compiler,
         )
-        return _SOLVERS[name]
+        return add_solver(solver)
 
     return add
 
@@ -258,12 +290,7 @@ def register(
     >>> rl.solve(rl.Block.random(8, 2, length=5), "matched").z.shape
     (5, 8)
     """
-    if not isinstance(name, str) or not name or name != name.strip() or set(name) & set("[],"):
-        raise InputError(
-            f"{name!r} cannot name a solver: write @register('name'), with no bracket or comma."
-        )
-    if name in _loaded() and _SOLVERS[name].builtin:
-        raise InputError(f"{name!r} is one of relaxlab's own solvers: choose another name.")
+    check_users_name(name, "register")
     supports: dict[str, Any] = {
         "bits": tuple(one_of("number of bits", each, BITS) for each in _listed("bits", bits)),
         "kinds": tuple(one_of("kind of problem", each, KINDS) for each in _listed("kinds", kinds)),
@@ -275,7 +302,7 @@ def register(
 
     def add(function: Function) -> Function:
         info = _describe(name, function, quantized=quantized, **supports)
-        _SOLVERS[name] = Solver(info, function)
+        add_solver(Solver(info, function))
         return function
 
     return add

@@ -217,7 +217,7 @@ def run_one(configured: ConfiguredSolver, problem: BaseProblem) -> Solution:
     problem._drop_factorization()
     outcome, runtime = _timed(_call, configured, path, problem)
     problem._drop_factorization()
-    if configured.solver.builtin:
+    if configured.solver.trusted:
         return answers.builtin_solution(configured, problem, outcome, runtime)
     return answers.users_solution(configured, problem, outcome, runtime)
 
@@ -298,7 +298,7 @@ def _call_batched(configured: ConfiguredSolver, path: FastPath, problems: Proble
 
 def _without_bulk(solution: Solution) -> Solution:
     """Drop the CVXPY model and all else that would fill the memory over a batch."""
-    solution.model = solution.relaxed = None
+    solution.model = solution.relaxed = solution._state = None
     solution.details = numeric_details(solution.details)
     if solution._certificate:
         solution._certificate = solution._certificate._replace(problem=None)

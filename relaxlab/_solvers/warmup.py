@@ -60,11 +60,11 @@ def announcing(what: str) -> Iterator[None]:
 def warm_up(configured: ConfiguredSolver, spec: ProblemSpec) -> None:
     """Run a built-in solver once on a tiny problem, by the implementation that `spec` will get."""
     solver = configured.solver
+    if solver.trusted and configured.options.get("trace"):
+        importlib.import_module("pandas")
     if not solver.builtin:
         solvers()  # a worker has not loaded them yet, and a user's solver may call one
         return
-    if configured.options.get("trace"):
-        importlib.import_module("pandas")
     if configured.starter:
         warm_up(configured.starter, spec)
     path, several = configured.fast_path(spec), spec.vectors > 1

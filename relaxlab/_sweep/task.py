@@ -139,7 +139,7 @@ class Task:
             instances = study.prepare(instances)
         batch = study.solve(instances) if study.solve else instances.solve()
         answers = _answers(batch, study.columns, ProblemSpec.from_settings(instances.settings))
-        users_columns = {} if self.solver.solver.builtin else dict(batch.details)
+        users_columns = {} if self.solver.solver.trusted else dict(batch.details)
         parts: list[Rows] = []
         for k, case in enumerate(cases.T):
             settings = self.cases[case[0]]
@@ -159,7 +159,7 @@ class Task:
     def _with_traces(self, rows: Rows, batch: Batch) -> list[Rows]:
         if any(trace is None for trace in batch.traces):
             raise InputError(f"{self.solver.label} gave no trace: return Outcome(z, trace=…).")
-        wanted = {"objective", *self.study.columns} if self.solver.solver.builtin else None
+        wanted = {"objective", *self.study.columns} if self.solver.solver.trusted else None
         return [rows_by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
 
 

@@ -98,7 +98,7 @@ def _strings_in(functions: Iterable[Any]) -> set[str]:
 def _warn_of_unnamed_options(name: str, solvers: Iterable[ConfiguredSolver]) -> None:
     for configured in solvers:
         solver = configured.solver
-        if name not in solver.info.options and inspect.getfullargspec(solver.function).varkw:
+        if name not in solver.info.options and inspect.getfullargspec(solver.authored).varkw:
             warn(
                 f"{configured.label} does not get {name} through its **options: name it in its "
                 "signature."

@@ -54,10 +54,10 @@ def test_the_kernel_and_the_definition_give_the_same_iterates(problem, penalty, 
     length = rl.solve(problem, start=start, seed=1, **options).iterations
     lams, iterates = admm.recorded(problem._batch, 0, settings, starts, length)
 
-    step, defined = admm.iterate_u_first if order == "uvw" else admm.iterate, [starts[0]]
+    defined = [starts[0]]
     schedule = list(islice(penalties(settings, problem._operator, problem.phi), 25))
     for lam, _ in schedule:
-        defined.append(step(problem, *defined[-1], lam))
+        defined.append(admm.admm.iteration(problem, *defined[-1], lam, order=order))
     ours = dict(zip("vuw", iterates[:, :, 0].swapaxes(0, 1), strict=True), penalties=lams)
     twin = dict(zip("vuw", np.swapaxes(defined, 0, 1), strict=True))
     twin["penalties"] = np.array([lam for lam, _ in schedule])
