@@ -4,7 +4,7 @@ from collections import namedtuple
 
 import numpy as np
 
-from .arguments import NEAR_RETURN, RETURN, SHORTEST_WAIT
+from .arguments import FIRST_SAVE, NEAR_RETURN, RETURN
 from .jit import Array, allocating, inlined, inner
 from .products import copy, matrix
 
@@ -34,7 +34,7 @@ def steady_from(schedule: Array) -> int:
 
 @inlined
 def _is_time_to_save(search: Search, k: int) -> bool:
-    return k >= 1.5 * search.marks[_SAVED_AT] + SHORTEST_WAIT
+    return k >= 2 * search.marks[_SAVED_AT] + FIRST_SAVE
 
 
 @inlined

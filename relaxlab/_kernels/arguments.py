@@ -46,4 +46,4 @@ class AdmmSettings(NamedTuple):
 
 # An orbit is closed when (v, u, w/λ) returns to a saved state within this share of ‖u‖.
 RETURN, NEAR_RETURN = 1e-10, 1e-6
-SHORTEST_WAIT = 8  # iterations between two saves, to which half of those so far are added
+FIRST_SAVE = 8  # the iteration at which a state is first saved. Each wait is twice the last.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
-from .._kernels.arguments import NEAR_RETURN, RETURN, SHORTEST_WAIT
+from .._kernels.arguments import FIRST_SAVE, NEAR_RETURN, RETURN
 from .._problems.base import BaseProblem
 from .._problems.operator import inner
 from .._problems.solution import State
@@ -44,7 +44,7 @@ class CycleSearch:
             if distance <= RETURN * size:
                 # An orbit that is approached from alternate sides first closes after two laps.
                 return self.near_after if lag % self.near_after == 0 else lag
-        if k >= 1.5 * self.saved_at + SHORTEST_WAIT:
+        if k >= 2 * self.saved_at + FIRST_SAVE:
             self.saved, self.saved_penalty = point, penalty
             self.saved_at, self.near_after = k, 0
         return 0
