@@ -19,7 +19,7 @@ from ._problems.solution import Batch, Outcome, Solution, Status
 from ._solvers.admm_variants import admm_variant
 from ._solvers.registry import SolverInfo, register, solvers
 from ._solvers.solve import polish, solve, solve_batch
-from ._theory.condition import Condition, convergence_condition
+from ._theory.condition import Condition, convergence_condition, pair_rule
 from ._theory.stationarity import Stationarity, stationarity
 from ._version import VERSION as __version__
 
@@ -47,6 +47,7 @@ __all__ = [
     "equalized",
     "error_rates",
     "load_channels",
+    "pair_rule",
     "polish",
     "register",
     "solve",

@@ -26,21 +26,24 @@ __all__ = ["STUDY", "plot", "run", "summarize"]
 _ACCURACY, _CLAIMED_ITERATIONS = 1e-7, 50  # the paper's claim
 _FITTED_BELOW, _FITTED_POINTS = 1e-5, 5
 _LIMITS: dict[str, Any] = {"tolerance": 1e-12, "max_iterations": 300}  # by default
+_CYCLE_SEARCH = 2000  # iterations
 _TRACED = ("penalty", "lagrangian", "delta_v", "delta_u", "flips")
 _CLAIM_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": ":"}
+_CYCLE_LINE: dict[str, Any] = {"linewidth": 0.8, "linestyle": "--"}
 
 
 def _solve(instances: Instances) -> rl.Batch:
-    """Solve with a trace. The study's limits go to relaxlab's solvers, and never to a user's."""
+    """Solve with a trace. The study's limits go to relaxlab's solvers and to variants of ADMM."""
     settings, known = instances.settings, instances.solver.options
     options: dict[str, Any] = {"trace": True} if "trace" in known else {}
+    takes_limits = instances.builtin or instances.solver.is_admm
     for name, default in _LIMITS.items():
-        if instances.builtin and name in known and name not in instances.label_options:
+        if takes_limits and name in known and name not in instances.label_options:
             options[name] = settings[name]
         elif settings[name] != default:
             message = (
-                f"{name} has no effect on {settings['solver']}. It goes only to those of "
-                "relaxlab's solvers that have such an option and do not set it in their label."
+                f"{name} has no effect on {settings['solver']}. It goes only to variants of ADMM "
+                "and to relaxlab's solvers with such an option, unless their label sets it."
             )
             warnings.warn(message, StudyWarning, stacklevel=1)
     return instances.solve(**options)
@@ -56,7 +59,25 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
             accurate = columns["iteration"][columns["delta_v"] <= _ACCURACY]
             reached[k] = accurate[0] if len(accurate) else np.inf
             rate[k], fit[k] = _fitted_rate(columns)
-    return {"reached": reached, "rate": rate, "fit": fit}
+    periods = _cycle_periods(instances, batch)
+    return {"reached": reached, "rate": rate, "fit": fit, "cycle_period": periods}
+
+
+def _cycle_periods(instances: Instances, batch: rl.Batch) -> Any:
+    """Search for cycles in a second run, so that each trace keeps its whole length."""
+    periods = np.zeros(len(batch))
+    if not instances.solver.is_admm:
+        return periods
+    flipping = (batch.status == "limit") & (2 * batch.details["last_flip"] > batch.iterations)
+    if flipping.any():
+        settings = instances.settings
+        again = instances[np.flatnonzero(flipping)].solve(
+            stop_on_cycle=True,
+            tolerance=settings["tolerance"],
+            max_iterations=max(_CYCLE_SEARCH, settings["max_iterations"]),
+        )
+        periods[flipping] = again.details.get("cycle_period", 0)
+    return periods
 
 
 def _fitted_rate(trace: dict[str, Any]) -> tuple[float, float]:
@@ -88,7 +109,8 @@ def run(
     """Record each iteration of each run, by default at 16 × 4, for any solver with a trace.
 
     The default compares the paper's schedule with that of the authors' program. `reached`, `rate`,
-    `fit`, `status` and `runtime` describe the whole run, and are the same in all its rows.
+    `fit`, `cycle_period`, `status` and `runtime` describe the whole run, and are the same in all
+    its rows. `cycle_period` is 0 unless a run of ADMM or of a variant leads to a periodic orbit.
 
     Every study's `run` also takes the keywords that `studies.sweep` explains.
 
@@ -97,7 +119,8 @@ def run(
     antennas, users, modulation, snr_db, trials, solvers, bits
         As in `studies.sweep`.
     tolerance : float
-        The stopping tolerance for relaxlab's solvers, unless a label sets its own.
+        The stopping tolerance for relaxlab's solvers and for variants of ADMM, unless a label
+        sets its own.
     max_iterations : int
         Their limit on iterations, likewise.
     **common
@@ -141,7 +164,8 @@ def summarize(trials: Any) -> pd.DataFrame:
     -------
     DataFrame
         A row for each point and solver. `reached` is the median iteration, and `rate` the mean
-        factor for each iteration.
+        factor for each iteration. `cycles` is the share of runs that lead to a periodic orbit, and
+        `undecided` the share of the others that stopped at a limit.
 
     Examples
     --------
@@ -158,6 +182,9 @@ def summarize(trials: Any) -> pd.DataFrame:
             lambda runs: test(runs).astype(float).where(runs["reached"].notna())
         )
 
+    def cycles(runs: pd.DataFrame) -> pd.Series:
+        return (runs["status"] == "limit") & (runs.get("cycle_period", 0) > 0)
+
     return statistics.summarize(
         trials,
         reached=statistics.median("reached", higher=True),
@@ -166,6 +193,8 @@ def summarize(trials: Any) -> pd.DataFrame:
         linear=share(lambda runs: (runs["fit"] > 0.99) & (runs["rate"] < 1)),
         iterations=statistics.mean("iterations", interval=False),
         objective=statistics.mean("objective"),
+        cycles=statistics.share(cycles),
+        undecided=statistics.share(lambda runs: (runs["status"] == "limit") & ~cycles(runs)),
     )
 
 
@@ -178,7 +207,26 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "rate": summary["rate"].map("{:.3f}".format),
         "linear": summary["linear"].map("{:.0%}".format),
     }
-    return statistics.settings(summary).assign(**columns)
+    notes = []
+    if summary["limit"].any():
+        columns |= {name: summary[name].map("{:.0%}".format) for name in ("cycles", "undecided")}
+        notes.append(
+            "cycles: runs that lead to a periodic orbit. undecided: the others that stopped at "
+            "the limit."
+        )
+    others = [label for label in summary["solver"].unique() if not _is_papers(label)]
+    if others:
+        notes.append(
+            "Convergence is proved, and 1e-7 by iteration 50 is claimed, only for admm, the "
+            f"paper's iteration. For {', '.join(others)}, all of this is observed."
+        )
+    table = statistics.settings(summary).assign(**columns)
+    table.attrs["notes"] = notes
+    return table
+
+
+def _is_papers(label: str) -> bool:
+    return label.partition("[")[0].strip() == "admm"
 
 
 def plot(
@@ -251,8 +299,12 @@ def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: An
                     ax.set_title("")
         for ax in axes:
             ax.set_xlim(0, max(rows["iteration"].max() for _, rows in cases))
-        words = f"the paper's claim: 1e-7 by iteration {_CLAIMED_ITERATIONS}"
-        page.legend([page.band_key(), page.key(words, **_CLAIM_LINE)])
+        claim = "claim" if summary["solver"].map(_is_papers).all() else "claim, for admm alone"
+        words = f"the paper's {claim}: 1e-7 by iteration {_CLAIMED_ITERATIONS}"
+        keys = [page.band_key(), page.key(words, **_CLAIM_LINE)]
+        if any(_percent_cycling(rows).any() for _, rows in cases):
+            keys.append(page.key("the runs above this line cycle", **_CYCLE_LINE))
+        page.legend(keys)
     return page.figure
 
 
@@ -264,10 +316,20 @@ def _draw_solver(page: Any, panels: list[Any], rows: pd.DataFrame, title: str) -
         ax.set(yscale="log", ylim=(1e-13, 5))
         page.label(ax, "iteration", f"Relative step Δ{step}", title)
     page.curves(share, _share_reached(rows), "iteration", "percent", markevery=0.2)
+    for snr, percent in _percent_cycling(rows).items():
+        if percent:
+            share.axhline(100 - percent, color=page.styles[snr]["color"], **_CYCLE_LINE)
     share.set_ylim(-3, 103)
     page.label(share, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", title)
     for ax in panels:
         ax.axvline(_CLAIMED_ITERATIONS, **_CLAIM_LINE)
+
+
+def _percent_cycling(rows: pd.DataFrame) -> pd.Series:
+    """Return the percentage of runs that lead to a periodic orbit, by SNR."""
+    runs = rows.drop_duplicates(["seed", "trial", "snr_db"])
+    cycles = pd.Series(runs.get("cycle_period", 0), runs.index) > 0
+    return 100 * cycles.groupby(runs["snr_db"]).mean()
 
 
 def _share_reached(rows: pd.DataFrame) -> pd.DataFrame:
@@ -288,7 +350,10 @@ STUDY = Study(
     constants=tuple(_LIMITS),
     solve=_solve,
     measure=_measure,
-    columns={"iteration": 0} | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan),
+    columns={"iteration": 0}
+    | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan)
+    | {"cycle_period": 0.0},
+    derive=lambda rows: rows.fillna({"cycle_period": 0.0}),  # in rows that release 0.2 stored
     traced=True,
     summarize=summarize,
     plot=plot,

@@ -8,9 +8,12 @@ import numpy as np
 
 from .._base.checks import rows_for
 from .._base.display import Displayed
+from .._base.errors import InputError
 from .._problems.base import BaseProblem, check_problem
 from .._problems.operator import Operator
 from .schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, Penalty, check_penalty, tabulate
+
+_PAIRS_AT_ONCE = 2**20
 
 
 def penalty_bounds(A: Operator, phi: Any) -> dict[str, Any]:
@@ -110,3 +113,45 @@ def convergence_condition(problem: BaseProblem, penalty: Penalty = "paper") -> C
         column_bound=bounds["column"],
         column_holds=lam > bounds["column"],
     )
+
+
+def pair_rule(problem: BaseProblem) -> float:
+    """Compute the pair rule: a λ above which ADMM was observed to converge on nearly every channel.
+
+    It is 2c + max ‖Aᵢ ± Aⱼ‖² over the pairs of columns i ≠ j of the real form. That is the column
+    rule for two signs that flip together, and it lies between that rule and the tight bound. It is
+    observed, not proved: three or more antennas with nearly parallel channels can defeat it.
+
+    Parameters
+    ----------
+    problem : Problem or Block
+        With 2 or 3 bits, c and the columns are those of the equivalent problem over signs.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import relaxlab as rl
+    >>> rl.pair_rule(rl.Problem([[1, 1]], [1], snr_db=0))
+    6.0
+    """
+    check_problem(problem)
+    if problem.kind == "ofdm" or problem._spec.has_phase_dacs:
+        raise InputError(
+            "The pair rule is for flat problems and blocks, without phase DACs: use the tight "
+            "bound of convergence_condition."
+        )
+    signs = problem._over_signs()
+    H, energies = signs.H, signs._operator.column_energies
+    largest = 2 * energies.max()  # the two real columns of one antenna are orthogonal
+    step = max(1, _PAIRS_AT_ONCE // signs.antennas)
+    for first in range(0, signs.antennas, step):
+        some = slice(first, first + step)
+        # The real columns of two antennas have the inner products ±Re hᵢᴴhⱼ and ±Im hᵢᴴhⱼ.
+        products = H[:, some].conj().T @ H[:, first:]
+        np.fill_diagonal(products, 0)
+        overlaps = np.maximum(abs(products.real), abs(products.imag))
+        largest = max(largest, (energies[some, None] + energies[first:] + 2 * overlaps).max())
+    return float(2 * signs.c + largest)

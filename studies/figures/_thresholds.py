@@ -1,4 +1,4 @@
-"""The bound study's figure: convergence against each rule, maps of it, and a safe λ's cost."""
+"""The bound study's figure: convergence against each rule, how runs end, and a safe λ's cost."""
 
 import math
 from typing import Any
@@ -22,6 +22,7 @@ _RULES = {
     "paper": ("the paper's bound", "8·max(φ, c)"),
     "tight": ("the tight bound", "2(φ + c)"),
     "column": ("the column rule", "2(c + max‖hᵢ‖²)"),
+    "pair": ("the pair rule", "2c + max‖Aᵢ ± Aⱼ‖²"),
 }
 # A map has its own colours in every theme, and these show on it and on any background.
 _LINES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -34,8 +35,15 @@ _LINES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 _ALL_CONVERGED = "#f8f4e0"  # apart from the scale, since one failure is what matters
+_ENDINGS = {
+    "cycles": ("cycles: found on a periodic orbit", "#b2477a"),
+    "undecided": ("undecided at the limit", "#b5b5b5"),
+    "errors": ("raised an error", "#4d4d4d"),
+}
 _CONVERGE = "Converged (% of runs)"
 _RULES_HEADING = "A curve for each SNR, and each case mapped below"
+_PROVED_FOR = "The bounds are proved for admm alone."
+_ENDINGS_HEADING = "How the other runs end, over all the cases above"
 
 
 def thresholds(
@@ -71,7 +79,7 @@ def thresholds(
     table, x = arrange(table, x)
     swept = _swept_rows(summary, x)
     named = dict.fromkeys([*_RULES, *swept["unit"]])
-    rules = [rule for rule in named if swept[f"over_{rule}"].notna().any()]
+    rules = [rule for rule in named if f"over_{rule}" in swept.dropna(axis="columns", how="all")]
     with page(swept, hue="snr_db", ax=ax, **look) as sheet:
         solver_keys = [
             sheet.key(solver if ax is not None else f"{solver} (top row)", **style)
@@ -85,8 +93,13 @@ def thresholds(
         maps = split_panels(by_start, x)
         cases = split_panels(table, [x, "start"])
         shared, titles = headings(maps, x)
-        sections = _sections(sheet, shared, rules=len(rules), maps=len(maps), cases=len(cases))
-        top, middle, (cost,) = sheet.sections(10.5, sections)
+        endings = [own for _, own in swept.groupby(["solver", "unit"], sort=False, observed=True)]
+        sections = _sections(
+            sheet, shared, rules=len(rules), maps=len(maps), cases=len(cases), endings=len(endings)
+        )
+        if not np.all(table.get("bounds_proved", True)):
+            sections[0] = sections[0]._replace(heading=f"{_RULES_HEADING}. {_PROVED_FOR}")
+        top, middle, bars, (cost,) = sheet.sections(10.5, sections)
         _rule_panels(sheet, top, swept, rules)
         for panel, own, heading in zip(
             middle, maps, _with_solvers(titles, maps, table), strict=True
@@ -104,6 +117,7 @@ def thresholds(
         keys.append(
             ("all runs converged", Patch(facecolor=_ALL_CONVERGED, edgecolor=ink(), linewidth=0.5))
         )
+        keys += _ending_panels(sheet, bars, endings)
         sheet.legend(solver_keys + keys + _cost_panel(sheet, cost, table, cases, x))
     return sheet.figure
 
@@ -118,8 +132,10 @@ def _swept_rows(summary: pd.DataFrame, x: str) -> pd.DataFrame:
     return swept
 
 
-def _sections(sheet: Page, heading: str, *, rules: int, maps: int, cases: int) -> list[Section]:
-    """Lay out a panel for each rule, then the maps, and then the cost."""
+def _sections(
+    sheet: Page, heading: str, *, rules: int, maps: int, cases: int, endings: int
+) -> list[Section]:
+    """Lay out a panel for each rule, then the maps, how the runs end, and the cost."""
     if sheet.narrow:
         heights = (1.2, 1.25, 1.6)
     elif sheet.width:
@@ -133,6 +149,12 @@ def _sections(sheet: Page, heading: str, *, rules: int, maps: int, cases: int) -
             rules, columns=1 if sheet.narrow else rules, height=heights[0], heading=_RULES_HEADING
         ),
         Section(maps, columns=map_columns, height=heights[1], heading=heading, indent=0.7),
+        Section(
+            endings,
+            columns=1 if sheet.narrow else min(endings, 3),
+            height=heights[1],
+            heading=_ENDINGS_HEADING,
+        ),
         Section(1, columns=1, height=heights[2]),
     ]
 
@@ -216,6 +238,30 @@ def _map_panel(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, 
     ax.set(yscale="log", ylim=levels[[0, -1]])  # a bound far above must not flatten the map
     ax.grid(visible=False)
     return mesh
+
+
+def _ending_panels(sheet: Page, axes: list[Axes], solvers: list[pd.DataFrame]) -> list[Any]:
+    """Stack the shares of the runs that did not converge at each λ. Return the legend's keys."""
+    keys = {}
+    for ax, own in zip(axes, solvers, strict=True):
+        answered = own["trials"] - own["failed"]
+        cycles = (own.get("cycles", 0) * answered).fillna(0)
+        runs = {"cycles": cycles, "undecided": own["limit"] - cycles, "errors": own["failed"]}
+        counts = pd.DataFrame(runs | {"trials": own["trials"]}).groupby(own["ratio"]).sum().round()
+        places, below = np.arange(len(counts)), 0
+        for name, (words, colour) in _ENDINGS.items():
+            percent = 100 * counts[name] / counts["trials"]
+            ax.bar(places, percent, bottom=below, color=colour, linewidth=0)
+            below += percent
+            if name != "errors" or percent.any():
+                keys[words] = Patch(color=colour, linewidth=0)
+        step = math.ceil(len(places) / (16 if len(axes) == 1 and not sheet.narrow else 6))
+        ax.set_xticks(places[::step], [shown(ratio) for ratio in counts.index[::step]])
+        ax.set_ylim(0, 100)
+        ax.grid(visible=False, axis="x")
+        title = own["solver"].iloc[0] if len(axes) > 1 else ""
+        sheet.label(ax, f"λ / {_formula(own['unit'].iloc[0])}", "Runs (%)", title)
+    return list(keys.items())
 
 
 def _cost_panel(
