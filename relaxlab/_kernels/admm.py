@@ -151,6 +151,7 @@ def admm(
                         limit, searching = k + (limit - k) % periods[i], False
 
         iterations[i], penalty[i] = k, lam
+        periods[i] = 0 if converged[i] else periods[i]
         if rule == AUTHORS or count == 1:
             if folded:
                 unfold(x, short, n, v0)

@@ -142,4 +142,4 @@ def admm_block(
     signs = np.empty((count, antennas), np.complex128)
     for i in range(count):
         unpack_signs(block.wide[i, 2], 1.0, signs[i])
-    return signs, k, converged, lam, last_flip, period, search.point
+    return signs, k, converged, lam, last_flip, 0 if converged else period, search.point

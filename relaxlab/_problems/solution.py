@@ -40,7 +40,7 @@ class Status(StrEnum):
     FINISHED
         A formula, or a fixed number of steps, ran to its end.
     LIMIT
-        It stopped early, at a limit on iterations or time.
+        It stopped early, at a limit on iterations or time, or for ADMM on a cycle.
     FAILED
         There is no answer. Only a study's rows have this status, since `solve` raises.
 
