@@ -1,5 +1,6 @@
 """What run.json says of a plan, how two manifests differ, and how one opens its run's rows."""
 
+import functools
 import hashlib
 import json
 import os
@@ -82,12 +83,18 @@ def manifest_of(plan: Plan) -> Manifest:
         "versions": {
             "relaxlab": VERSION,
             "python": platform.python_version(),
-            **{name: metadata.version(name) for name in _PACKAGES},
+            **{name: _version_of(name) for name in _PACKAGES},
         },
         "machine": {"platform": platform.platform(), "cores": os.cpu_count()},
         "cells": plan.case_keys,
     }
     return dict(json.loads(json.dumps(manifest)))  # as it will read back, with lists for tuples
+
+
+@functools.cache
+def _version_of(package: str) -> str:
+    """Read once, since it takes a search of the disk and the parsing of a whole README."""
+    return metadata.version(package)
 
 
 def _constant_as_json(constant: Any) -> Any:
