@@ -5,6 +5,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+from runs import figure_formats
 
 from relaxlab._solvers import registry
 
@@ -17,3 +18,17 @@ def forget_users_solvers():
     yield
     for name in [name for name, solver in registry._SOLVERS.items() if not solver.builtin]:
         del registry._SOLVERS[name]
+
+
+@pytest.fixture
+def no_figures():
+    """For tests that write a results folder and never look at its figure."""
+    with figure_formats():
+        yield
+
+
+@pytest.fixture
+def png_only():
+    """test_released.py and test_saved_results.py save the studies' figures as PDF too."""
+    with figure_formats("png"):
+        yield

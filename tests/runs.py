@@ -7,10 +7,13 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from unittest import mock
 
 import pandas as pd
 import pytest
 
+from relaxlab._store import writer
+from relaxlab._sweep import runner
 from relaxlab.studies import ber
 
 SMALL = {"antennas": 6, "users": 2, "snr_db": [0, 10], "trials": 12, "jobs": 1, "quiet": True}
@@ -25,6 +28,23 @@ LOOPBACK = {
 
 def small_run(study=ber, **settings):
     return study.run(**SMALL | {"solvers": ["admm", "zf"]} | settings)
+
+
+@contextmanager
+def figure_formats(*formats):
+    """Runs save their figures in these formats only, and with none they draw nothing.
+
+    A figure takes many times as long as a small run, and as long again for each format.
+    """
+
+    def write(folder, name, summary, draw):
+        writer.write_summary_and_figure(folder, name, summary, draw if formats else None)
+
+    with (
+        mock.patch.object(writer, "FIGURE_FORMATS", formats),
+        mock.patch.object(runner, "write_summary_and_figure", write),
+    ):
+        yield
 
 
 def assert_same_rows(first, second):

@@ -60,6 +60,7 @@ def test_a_file_that_is_open_elsewhere_must_be_closed_and_nothing_is_lost(tmp_pa
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.usefixtures("no_figures")
 def test_without_flock_a_run_works_and_a_stale_lock_has_its_cure(code, tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(code, "no flock here")

@@ -4,7 +4,7 @@ import threading
 
 import pandas as pd
 import pytest
-from runs import SMALL, small_run, wait_until
+from runs import SMALL, figure_formats, small_run, wait_until
 
 import relaxlab as rl
 from relaxlab import studies
@@ -13,12 +13,7 @@ from relaxlab._sweep import progress
 from relaxlab.studies import ber, bound, convergence, gap, load
 from relaxlab.studies._cli import main
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch, request):
-    """They take most of the time of a tiny run."""
-    if "redraw" not in request.node.name:
-        monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 @pytest.mark.parametrize("study", [ber, gap, bound, convergence])
@@ -33,6 +28,8 @@ def test_a_summary_in_chunks_is_that_of_the_whole(study, tmp_path, monkeypatch):
         for each in (run, rows)
     )
     pd.testing.assert_frame_equal(chunked, whole, rtol=1e-9, atol=0)
+    if study is convergence:  # the others draw from their summaries
+        assert all(ax.has_data() for ax in study.plot(run).axes)
     if study is not bound:
         tests = [studies.compare(each, "admm", "squid") for each in (run, rows)]
         pd.testing.assert_frame_equal(*tests, rtol=1e-9, atol=0)
@@ -54,7 +51,8 @@ def test_a_run_can_be_watched_and_redrawn(tmp_path, monkeypatch, capsys):
     run.start()
     try:
         wait_until(lambda: stores.part_files(tmp_path))
-        assert main(["plot", str(tmp_path)]) == 0
+        with figure_formats("png"):
+            assert main(["plot", str(tmp_path)]) == 0
         early = load(tmp_path, on_disk=True)
     finally:
         gate.set()

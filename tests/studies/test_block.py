@@ -32,6 +32,7 @@ def test_the_baselines_are_the_vectors_solved_one_by_one():
     assert list(last["design"]) == ["joint"] * 3 + ["per-vector"] * 2
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_one_solve_serves_all_receivers_and_a_folder_can_gain_one(tmp_path):
     calls = []
 

@@ -21,6 +21,7 @@ def test_a_study_imports_public_names_only(study):
 
 
 @pytest.mark.parametrize("study", [ber, gap])
+@pytest.mark.usefixtures("png_only")
 def test_a_copy_of_a_study_runs_outside_the_package(study, tmp_path):
     source = Path(study.__file__).read_text(encoding="utf-8")
     source = re.sub(

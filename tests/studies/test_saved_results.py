@@ -6,7 +6,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from runs import small_run
+from runs import figure_formats, small_run
 
 import relaxlab as rl
 from relaxlab.studies import ber, csi, gap, load, runtime, to_latex, tradeoff
@@ -29,8 +29,10 @@ def test_a_label_stays_text_and_the_users_settings_are_left_alone(study, tmp_pat
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.usefixtures("png_only")
 def test_a_run_in_which_every_solve_fails_is_still_summarised(study, tmp_path):
     rl.register("broken")(lambda problem: 1 / 0)
-    rows = small_run(study, solvers=["broken"], trials=2, out=tmp_path)
+    with figure_formats():  # the command draws the same figure
+        rows = small_run(study, solvers=["broken"], trials=2, out=tmp_path)
     assert set(study.summarize(rows)["failed"]) == {2}
     assert main(["plot", str(tmp_path)]) == 0

@@ -26,6 +26,7 @@ def sweep(**settings):
     return studies.sweep(**SMALL | {"solvers": ["admm", "squid"]} | settings)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_row_is_its_instance_solved_and_measured(tmp_path):
     case = {"antennas": [4, 8], "channel_model": keyhole, "measure": measure, "trials": 3}
     rows = sweep(**case, jobs=2, out=tmp_path)
@@ -54,6 +55,7 @@ def test_every_study_takes_a_measure_and_a_model(study):
         np.testing.assert_allclose(rows["own_ber"], rows["ber"])
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_instance_of_an_estimate_and_of_a_file(tmp_path):
     H = np.random.default_rng(0).normal(size=(5, 4, 6, 2)) @ [1, 1j]
     np.save(tmp_path / "h.npy", H)
@@ -66,6 +68,7 @@ def test_the_instance_of_an_estimate_and_of_a_file(tmp_path):
         studies.instance(rows, 7, channels=H + 1)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_in_a_new_process_a_model_is_taken_only_if_it_is_the_same(tmp_path):
     source = "def flat(rng, users, antennas): return rng.normal(size=(users, antennas))\n"
     start = f"from relaxlab import studies\nimport relaxlab as rl\nfolder = {str(tmp_path)!r}\n"

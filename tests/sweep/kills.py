@@ -20,7 +20,7 @@ import psutil
 
 import relaxlab as rl
 from relaxlab._store import writer
-from relaxlab._sweep import scheduler
+from relaxlab._sweep import runner, scheduler
 from relaxlab.studies import gap, load
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1" / "interrupted"
@@ -99,8 +99,13 @@ def command_of(process):
         return []
 
 
+def write_summary(folder, name, summary, draw):
+    """With no figure, which would take most of an attempt's time, and so most of the kills."""
+    writer.write_summary_and_figure(folder, name, summary, None)
+
+
 def main(root, wanted):
-    writer.FIGURE_FORMATS, scheduler._TASK_SECONDS = (), 0.03
+    runner.write_summary_and_figure, scheduler._TASK_SECONDS = write_summary, 0.03
     unbroken = {step: run(step, jobs=1).set_index(KEYS) for step in STEPS}
     rng, kills = random.Random(0), Counter()
     ways = itertools.cycle(["file", "final write", "time", "worker", "file", "run with workers"])

@@ -37,6 +37,7 @@ def normal(*shape):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("no_figures")
 def test_a_stored_row_is_what_solving_its_instance_gives(kind, tmp_path):
     def measure(problem, solution):
         return {"peak": abs(solution.z).max() / problem.kappa}
@@ -68,6 +69,7 @@ def test_a_block_begins_with_the_flat_instance_whose_rows_have_no_new_column():
     assert len(studies.summarize(joined)) == 3
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_folder_grows_by_lengths_and_trials(tmp_path):
     sweep(length=4, trials=2, out=tmp_path)
     assert_same_rows(sweep(length=[2, 4], out=tmp_path), sweep(length=[2, 4]))
@@ -249,6 +251,7 @@ def test_more_phase_bits_make_fewer_errors():
     assert np.array_equal(rows[rows["phase_bits"] == 2]["ber"], plain["ber"])
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_negative_bins_count_from_the_centre(tmp_path):
     case = {"dft_size": 16, "solvers": "zf"}
     assert_same_rows(sweep(**case, bins=[-2, -1, 1]), sweep(**case, bins=[14, 15, 1]))
@@ -268,6 +271,7 @@ def test_symbols_sent_on_a_files_dead_subcarriers_are_noticed():
 
 
 @pytest.mark.parametrize("form", ["variable", "file", "array"])
+@pytest.mark.usefixtures("no_figures")
 def test_delays_reach_the_reader_and_a_stored_rows_instance(form, tmp_path, monkeypatch):
     gains, lags = normal(3, 2, 6), np.array([0, 1e-6, 3e-6])
     np.savez(tmp_path / "paths.npz", h=gains, lags=lags)

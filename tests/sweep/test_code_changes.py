@@ -18,10 +18,7 @@ import relaxlab as rl
 from relaxlab import studies
 from relaxlab.studies import load
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def measure(scale, column="peak"):
@@ -171,6 +168,9 @@ import functools, sys
 import numpy as np
 import relaxlab as rl
 from relaxlab import studies
+from relaxlab._sweep import runner
+
+runner.write_summary_and_figure = lambda *_: None
 
 @functools.cache
 def steps(n):

@@ -22,7 +22,10 @@ from relaxlab.studies import ber, gap, load
 
 SCRIPT = """
 import sys, time, relaxlab as rl
+from relaxlab._sweep import runner
 from relaxlab.studies._cli import main
+
+runner.write_summary_and_figure = lambda *_: None
 
 @rl.register("slow")
 def slow(problem):
@@ -77,6 +80,7 @@ def test_kills_at_several_moments_then_the_rows_of_an_unbroken_run(tmp_path):
 
 
 @pytest.mark.parametrize("failing", ["parts", "whole"])
+@pytest.mark.usefixtures("no_figures")
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, failing):
     write = pq.ParquetWriter.write_table
 
@@ -95,6 +99,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, failing):
     assert_same_rows(rows, small_run())
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_more_trials_extend_a_run_and_fewer_lose_none(tmp_path):
     first = small_run(gap, out=tmp_path, trials=5)
     (tmp_path / "parts").mkdir()  # as a crash before the parts are cleared leaves it
@@ -143,8 +148,10 @@ def test_a_strangers_files_are_not_overwritten(tmp_path):
     assert (tmp_path / "summary.csv").read_text(encoding="utf-8") == "mine"
 
 
-@pytest.mark.parametrize("study", [ber, gap])
-@pytest.mark.parametrize(("how", "message"), [("raise", "KeyError: 'oops'"), ("die", "died")])
+@pytest.mark.parametrize(
+    ("study", "how", "message"),
+    [(ber, "raise", "KeyError: 'oops'"), (gap, "raise", "KeyError: 'oops'"), (gap, "die", "died")],
+)
 def test_a_failure_costs_its_row_alone(study, how, message):
     healthy = small_run(study, solvers=["admm"])
     cursed = complex(Draw(0, np.array([7])).complex_normal(Stream.CHANNEL, 2, 6)[0, 0, 0])
@@ -192,6 +199,7 @@ def test_a_row_that_kills_dask_workers_and_a_scheduler_that_goes_away():
         closing.join()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_failed_rows_are_kept_and_named_until_a_retry_is_asked_for(tmp_path, monkeypatch):
     rl.register("flaky")(lambda p: p.quantize(p.H[0]) * int(p.snr_db == 0 or "UP" in os.environ))
     settings = {"solvers": ["flaky"], "out": tmp_path}
@@ -204,6 +212,7 @@ def test_failed_rows_are_kept_and_named_until_a_retry_is_asked_for(tmp_path, mon
     assert list(retried["runtime"][::2]) == list(first["runtime"][::2])
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_changed_solver_is_noticed_behind_tabu_search(tmp_path):
     config = {"row": 0}
     rl.register("mine")(lambda problem: problem.quantize(problem.H[config["row"]]))

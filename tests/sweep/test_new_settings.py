@@ -18,7 +18,7 @@ from relaxlab.studies._cli import main
 
 
 @pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
+def no_summaries_or_figures(monkeypatch):
     monkeypatch.setattr(runner, "write_summary_and_figure", lambda *_: None)
 
 

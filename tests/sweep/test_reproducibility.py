@@ -54,6 +54,7 @@ def test_any_batching_order_and_length(study, noisy, monkeypatch):
     )
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_one_worker_two_workers_and_a_dask_cluster_that_loses_a_worker(noisy, tmp_path):
     distributed = pytest.importorskip("distributed")
     channels = np.random.default_rng(0).normal(size=(7, 5, 6, 2)) @ [1, 1j]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reference import DATA
-from runs import SMALL, assert_same_rows, small_run
+from runs import SMALL, assert_same_rows, figure_formats, small_run
 
 import relaxlab as rl
 from relaxlab import studies
@@ -17,12 +17,7 @@ from relaxlab._sweep import code_changes, manifests
 from relaxlab.studies import ber, bound, convergence, csi, gap, load
 from relaxlab.studies._cli import main
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch, request):
-    """They take most of the time of a tiny run."""
-    if "redraw" not in request.node.name:
-        monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def register(row):
@@ -187,7 +182,8 @@ def test_format_1_opens_whole_redraws_and_extends(name, tmp_path):
 
     assert len(load(folder)) == len(old)
     assert_whole(load(folder))
-    assert main(["plot", str(folder)]) == 0
+    with figure_formats("png"):
+        assert main(["plot", str(folder)]) == 0
     assert (folder / "run.json").read_bytes() == manifest
 
     study, settings = FORMAT_1[name]

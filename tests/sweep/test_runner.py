@@ -7,6 +7,7 @@ from relaxlab._store import capacity
 from relaxlab.studies import ber
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_each_point_stops_at_the_wanted_precision(tmp_path):
     settings = {"solvers": ["admm"], "snr_db": [-10, 8, 30], "precision": 0.1}
     rows = small_run(**settings, trials=2000)

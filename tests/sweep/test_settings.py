@@ -80,6 +80,7 @@ def test_it_reaches_the_workers_and_so_does_a_default():
     assert set(rows["seen_limit_db"]) == {3}
 
 
+@pytest.mark.usefixtures("png_only")
 def test_it_is_a_flag_with_help_in_every_study(tmp_path, capsys):
     for name in builtin_studies():
         words = ["study", name, "--antenna-gain-db=0:3:6"]
@@ -124,6 +125,7 @@ def test_instance_has_its_value_also_in_a_joined_table():
     np.testing.assert_allclose(studies.instance(joined, 1).H, 10 * H)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_stored_run_gains_it(tmp_path, solved):
     before = small_run(out=tmp_path)
     solved.clear()

@@ -17,6 +17,7 @@ from relaxlab.studies._cli import main
     ],
     ids=lambda command: command.split()[0],
 )
+@pytest.mark.usefixtures("png_only")
 def test_commands(command, tmp_path, capsys):
     np.save(file := tmp_path / "H.npy", np.random.default_rng(0).normal(size=(2, 7, 2, 8)))
     words = [word.format(file=file) for word in command.split()]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import DATA, load_case
-from runs import assert_same_rows, python, small_run
+from runs import assert_same_rows, figure_formats, python, small_run
 from scipy.io import loadmat, savemat
 
 import relaxlab as rl
@@ -33,6 +33,7 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_command_mirrors_the_function(command):
     solvers = ["admm", "squid[step=1,max_iterations=50]"]
     flags = (
@@ -52,6 +53,7 @@ def test_the_command_mirrors_the_function(command):
 @pytest.mark.parametrize(
     "study", sorted({*builtin_studies()} - {"speed", "block", "ofdm", "emission"})
 )
+@pytest.mark.usefixtures("png_only")
 def test_every_study_prints_a_table_and_has_help(study, command, capsys):
     printed = command(f"study {study} --antennas 4 --users 2 --snr-db 5 --trials 2 --jobs 1")
     assert re.search(r"and 0 (failed|raised an error)", printed)
@@ -132,6 +134,7 @@ def test_bad_input_gets_one_line(command, line, message):
         "H_test.mat --axes realization,user,antenna",
     ],
 )
+@pytest.mark.usefixtures("no_figures")
 def test_published_channel_files_run_the_gap_study(command, flags):
     printed = command(
         f"study gap --channels {PUBLISHED}/{flags} --snr-db 0 --trials 3 --jobs 1 --out r"
@@ -167,6 +170,7 @@ def peak(problem, solution):
 """
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_users_file_serves_the_command_line_and_an_edit_is_redone(command):
     Path("mine.py").write_text(MINE, encoding="utf-8")
     line = (
@@ -190,10 +194,12 @@ def test_a_users_file_serves_the_command_line_and_an_edit_is_redone(command):
     assert "mine.py, line 3: ZeroDivisionError" in command(line + "1", 2)
 
 
+@pytest.mark.usefixtures("png_only")
 def test_a_sweep_is_opened_by_plot_and_export_and_folders_pool(command):
     for folder, seed, trials in (("a", 0, 4), ("b", 0, 6), ("c", 1, 5)):
         own = f"--seed {seed} --trials {trials} --out {folder}"
-        command(f"study sweep --antennas 4,8 --snr-db 0 --jobs 1 {own}")
+        with figure_formats():
+            command(f"study sweep --antennas 4,8 --snr-db 0 --jobs 1 {own}")
     assert "11 trials" in command("plot a b c --out all")
     assert Path("all/sweep.png").exists()
     assert "holds a run" in command("plot a b --out c", 2)
@@ -211,12 +217,15 @@ def test_any_folder_name_works(command, name):
         Path(name).mkdir()
     except (OSError, UnicodeError):
         pytest.skip("this file system does not allow the name")
-    command(f"study ber --antennas 4 --solvers zf --snr-db 0 --trials 2 --jobs 1 --out '{name}'")
+    small = "--antennas 4 --solvers zf --snr-db 0 --trials 2 --jobs 1"
+    with figure_formats():  # `plot` saves the same files
+        command(f"study sweep {small} --out '{name}'")
     assert "Figure" in command(f"plot '{name}'")
     assert len(load(name)) == 2
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "gbk"])
+@pytest.mark.usefixtures("no_figures")
 def test_no_command_fails_on_a_character(encoding, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     streams = {name: io.TextIOWrapper(io.BytesIO(), encoding) for name in ("stdout", "stderr")}

@@ -16,7 +16,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETDOWN, MarkerStyle
 from matplotlib.text import Text
-from runs import small_run
+from runs import figure_formats, small_run
 
 import relaxlab as rl
 from relaxlab import studies
@@ -348,8 +348,10 @@ def test_the_tradeoff_figure_names_the_range_of_each_effort():
     assert panel(tradeoff.plot(rows(tradeoff), x="growth"), "Mean gap").get_xlabel() == "growth"
 
 
+@pytest.mark.usefixtures("png_only")
 def test_the_command_line_redraws_with_x_y_and_width(tmp_path):
-    studies.sweep(**SMALL | TWO | {"antennas": [4, 6]}, out=tmp_path)
+    with figure_formats():
+        studies.sweep(**SMALL | TWO | {"antennas": [4, 6]}, out=tmp_path)
     assert main(["plot", str(tmp_path), "--x", "antennas", "--y", "rho", "--width", "3.5"]) == 0
     assert plt.imread(tmp_path / "sweep.png").shape[1] == 3.5 * 170
 

@@ -140,6 +140,7 @@ def test_the_wide_table_loads_in_pgfplots(tmp_path):
     assert "empty range" not in compiled(tmp_path, "pgfplots", body)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_command_line_exports(tmp_path):
     rows = ber.run(**SMALL, solvers=["admm", "zf"], out=tmp_path / "run")
     for name, flags in (("a.tex", []), ("a.dat", ["--x", "antennas", "--y", "ser"])):
