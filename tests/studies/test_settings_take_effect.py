@@ -11,6 +11,7 @@ from runs import SMALL, assert_same_rows
 
 import relaxlab as rl
 from relaxlab import studies
+from relaxlab._sweep import scheduler
 from relaxlab.studies import StudyWarning, block, bound, convergence, csi, ofdm, sweep
 
 TINY = {"antennas": 16, "users": 2, "snr_db": 15, "trials": 3, "jobs": 1, "quiet": True}
@@ -61,7 +62,7 @@ STUDIES = {
 
 def outcome(name, settings):
     """The measured numbers of a run with the texts of its warnings, or None if it is refused."""
-    start = TINY | STUDIES[name][0]
+    start = TINY | {"trials": 2} | STUDIES[name][0]
     if {"dft_size", "bins", "taps", "emission"} & settings.keys():
         start |= BAND
     if "bins" in settings:
@@ -86,6 +87,8 @@ def outcome(name, settings):
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_of_a_pair_of_settings_changes_the_numbers_or_says_why_not(name, monkeypatch):
     monkeypatch.setattr(bound, "_LONG_RUN", 100)
+    # Both trials in one batch: a run would begin with a task of one trial, to time it.
+    monkeypatch.setattr(scheduler, "_Group", functools.partial(scheduler._Group, rows_in_a_task=99))
     values = SHARED | STUDIES[name][1]
 
     @functools.cache
@@ -238,6 +241,7 @@ def test_joined_sweeps_keep_a_users_varied_setting_apart():
 
 
 @pytest.mark.filterwarnings("ignore:vary names growth")
+@pytest.mark.usefixtures("no_figures")
 def test_a_solver_that_is_only_redone_keeps_its_varied_option(tmp_path):
     case = TINY | {"vary": {"growth": [1.05, 3]}, "out": tmp_path}
     before = sweep(**case, solvers=["admm", "zf"])
@@ -245,6 +249,7 @@ def test_a_solver_that_is_only_redone_keeps_its_varied_option(tmp_path):
     assert_same_rows(studies.load(tmp_path), before)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_folder_whose_varied_option_a_release_ignored_says_so(tmp_path):
     sweep(**TINY, solvers=["admm", "zf"], vary={"growth": [2]}, out=tmp_path)
     manifest = tmp_path / "run.json"

@@ -5,10 +5,14 @@ import pytest
 
 import relaxlab as rl
 from relaxlab.studies import speed
+from relaxlab.studies._benchmarks import flat
 from relaxlab.studies._benchmarks.baselines import recipe_admm
 
 
-def test_every_benchmark_runs_and_is_drawn():
+def test_every_benchmark_runs_and_is_drawn(monkeypatch):
+    # The real sizes are for steady timings, which this does not need.
+    monkeypatch.setattr(flat, "_BATCH", 100)
+    monkeypatch.setattr(flat, "_MATRIX", np.ones((32, 32)))
     rows = speed.run(benchmarks=list(speed._BENCHMARKS), antennas=8, users=2, snr_db=0, trials=1)
     assert set(speed.summarize(rows)["benchmark"]) == set(speed._BENCHMARKS)
     assert (rows["value"] > 0).all()
