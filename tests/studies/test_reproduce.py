@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 from relaxlab._sweep.workers import reusing_workers
-from relaxlab.studies import ber, bound
+from relaxlab.studies import ber, bound, runtime
 from relaxlab.studies._cli import main
 from relaxlab.studies._paper.claims import _theory
 from relaxlab.studies._paper.verdicts import Estimate, judged
@@ -66,7 +67,10 @@ def test_a_trial_counts_once_however_many_of_its_runs_break_a_theorem(runs):
     assert interval(claim) == pytest.approx([0.0025, 0.4450], abs=1e-4)
 
 
-def test_the_report_has_every_claim_and_figure(tmp_path, capsys):
+@pytest.mark.usefixtures("png_only")
+def test_the_report_has_every_claim_and_figure(tmp_path, capsys, monkeypatch):
+    # Of the five timed sizes, one that SDR finishes within its budget and one that it does not.
+    monkeypatch.setattr(runtime, "STUDY", replace(runtime.STUDY, sizes=[(16, 10), (128, 10)]))
     assert (
         main(["reproduce", "--quick", "--trials", "3", "--jobs", "1", "--out", str(tmp_path)]) == 0
     )
