@@ -43,7 +43,7 @@ _ENDINGS = {
 _CONVERGE = "Converged (% of runs)"
 _RULES_HEADING = "A curve for each SNR, and each case mapped below"
 _PROVED_FOR = "The bounds are proved for admm alone."
-_ENDINGS_HEADING = "How the other runs end, over all the cases above"
+_ENDINGS_HEADING = "How the other runs end, over all cases"
 
 
 def thresholds(
@@ -137,11 +137,11 @@ def _sections(
 ) -> list[Section]:
     """Lay out a panel for each rule, then the maps, how the runs end, and the cost."""
     if sheet.narrow:
-        heights = (1.2, 1.25, 1.6)
+        heights = (1.05, 1.2, 1.0, 1.3)
     elif sheet.width:
-        heights = (2.0, 1.6, 1.9)
+        heights = (2.0, 1.6, 1.3, 1.7)
     else:
-        heights = (3, 2.3, 2.6)
+        heights = (3, 2.3, 2.0, 2.6)
     most_columns = 3 if sheet.narrow else 4
     map_columns = cases if 1 < cases <= most_columns else min(maps, 3)
     return [
@@ -152,10 +152,10 @@ def _sections(
         Section(
             endings,
             columns=1 if sheet.narrow else min(endings, 3),
-            height=heights[1],
+            height=heights[2],
             heading=_ENDINGS_HEADING,
         ),
-        Section(1, columns=1, height=heights[2]),
+        Section(1, columns=1, height=heights[3]),
     ]
 
 

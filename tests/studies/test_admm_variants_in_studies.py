@@ -92,8 +92,8 @@ def test_the_convergence_study_gives_a_variant_its_limits_and_finds_cycles():
     assert "the runs above this line cycle" in legend
 
 
-def test_a_variant_runs_on_workers_and_a_folder_notices_its_edit(tmp_path, monkeypatch):
-    monkeypatch.setattr("relaxlab._store.writer.FIGURE_FORMATS", ())
+@pytest.mark.usefixtures("no_figures")
+def test_a_variant_runs_on_workers_and_a_folder_notices_its_edit(tmp_path):
     case = CASE | {"solvers": ["over-relaxed"], "vary": {"alpha": [1.0, 1.8]}}
     rows = sweep(**case | {"jobs": 2}, out=tmp_path)
     for k in (0, 1):

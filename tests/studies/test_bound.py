@@ -75,6 +75,7 @@ def test_a_users_own_schedule():
     assert list(bound.thresholds(bound.summarize(rows))["own_converged"]) == [1, 1]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_last_line_counts_the_runs_that_did_not_converge(tmp_path, capsys):
     line = "study bound --antennas 6 --users 2 --snr-db -20 --ratios 0.3 --trials 4 --jobs 1 --out"
     assert main([*line.split(), str(tmp_path)]) == 0

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from runs import figure_formats
 
 import relaxlab as rl
 from relaxlab.studies import bound
@@ -79,9 +80,11 @@ def test_a_cost_is_not_taken_over_the_runs_that_happened_to_survive():
         ("zf", "has no option"),
     ],
 )
+@pytest.mark.usefixtures("png_only")
 def test_a_solver_that_cannot_be_judged_says_why_and_has_no_threshold(solver, message, tmp_path):
     rl.register("silent")(lambda problem, **options: rl.solve(problem, "admm", **options).z)
-    rows = bound.run(**CASE, solvers=[solver], out=tmp_path)
+    with figure_formats():  # the command draws the same figure
+        rows = bound.run(**CASE, solvers=[solver], out=tmp_path)
     assert rows["message"].str.contains(message).all()
     assert thresholds(rows)["threshold"].isna().all()
     assert main(["plot", str(tmp_path)]) == 0

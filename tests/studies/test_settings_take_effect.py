@@ -86,7 +86,7 @@ def outcome(name, settings):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_of_a_pair_of_settings_changes_the_numbers_or_says_why_not(name, monkeypatch):
-    monkeypatch.setattr(bound, "_LONG_RUN", 100)
+    monkeypatch.setattr(bound.solving, "_LONG_RUN", 100)
     # Both trials in one batch: a run would begin with a task of one trial, to time it.
     monkeypatch.setattr(scheduler, "_Group", functools.partial(scheduler._Group, rows_in_a_task=99))
     values = SHARED | STUDIES[name][1]
