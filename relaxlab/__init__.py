@@ -17,6 +17,7 @@ from ._problems.flat import Problem
 from ._problems.ofdm import OFDM
 from ._problems.solution import Batch, Outcome, Solution, Status
 from ._solvers.registry import SolverInfo, register, solvers
+from ._solvers.sdr_model import SDRModel
 from ._solvers.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition
 from ._theory.stationarity import Stationarity, stationarity
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "Outcome",
     "Problem",
+    "SDRModel",
     "Solution",
     "SolverError",
     "SolverInfo",

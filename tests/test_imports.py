@@ -68,4 +68,6 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_no_method_imports_the_code_that_runs_it():
     methods = [name for name in MODULES if name.startswith("relaxlab._solvers.")]
-    assert [name for name in methods if name not in RUNNER and IMPORTS[name] & RUNNER] == []
+    # `SDRModel.solve` is called by users, so like `solve` it warms up and scores its own answer.
+    importers = [name for name in methods if name not in RUNNER and IMPORTS[name] & RUNNER]
+    assert importers == ["relaxlab._solvers.sdr_model"]

@@ -6,6 +6,7 @@
     solve.py        `solve` and `solve_batch`: choose an implementation, and time it
     answers.py      check and score what a solver returned
     warmup.py       pay for compilation before the timer starts, helped by precompile.py
+    sdr_model.py    `SDRModel`, on which `sdr`, `sdr-cuts` and a user's own cuts are built
     common/         the steps that several methods share
 
 Every other file is a method, and is imported when the registry is first used. `homotopy.py` is a

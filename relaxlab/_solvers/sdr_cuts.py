@@ -10,14 +10,14 @@ from .._base.checks import Array, Count, Flag, Positive, Whole
 from .._problems.flat import Problem
 from .._problems.solution import Outcome, Status
 from .._problems.spec import KINDS, ProblemSpec
+from .._theory.cuts import Cuts
 from .._theory.descent import descent_bounds
 from .common.backends import Backend, Limits, require
-from .common.conic import scaled
-from .common.rounding import Rounding, round_factor
+from .common.rounding import Rounding
 from .common.traces import Trace
 from .options import Options
 from .registry import builtin
-from .sdr import solve_sdr
+from .sdr_model import SDRModel
 
 _SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])  # the four cuts on a triple
 _SLACK, _KEPT = 2e-3, 0.2  # as shares of X₁₁: how far a new cut fails, and an old one may hold
@@ -74,16 +74,15 @@ def sdr_cuts(
         Record the objective and the bound after each round.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    form, active = scaled(problem), np.empty((0, 2 * problem.antennas))
+    model, active = SDRModel(problem), np.empty((0, 2 * problem.antennas))
     linf, dual_bound, build_time = descent_bounds(problem._batch).item(), 0.0, 0.0
     outputs, record = [], Trace(problem, trace)
+    limits = Limits(tolerance, max_iterations, time_limit)
     for done in range(rounds + 1):
-        seconds = None if time_limit is None else max(deadline - perf_counter(), 1e-9)
-        run = solve_sdr(form, active, backend, Limits(tolerance, max_iterations, seconds))
+        run = model._solve_once(backend, limits.until(deadline), _as_cuts(active))
         dual_bound = max(dual_bound, run.bound)
         build_time += run.build_time
-        z = round_factor(problem, form, run.root, rounding=rounding, draws=draws, seed=seed)
-        outputs.append(z)
+        outputs.append(model._rounded(run, rounding=rounding, draws=draws, seed=seed))
         best, bound = min(outputs, key=problem.objective), max(linf, dual_bound)
         record.add(done, best, lower_bound=bound)
         X, used = run.lifted[:-1, :-1], len(active)
@@ -105,8 +104,20 @@ def sdr_cuts(
         _lower_bound=bound,
         _build_time=build_time,
         _model=run.model,
-        relaxed=run.lifted * form.units(),
+        relaxed=run.lifted * model._form.units(),
     )
+
+
+def _as_cuts(vectors: Array) -> Cuts:
+    """uᵀXu ≥ X₁₁ for each row u. These are valid by the proof above, so they need no check."""
+    from scipy import sparse
+
+    count, n = vectors.shape
+    small = vectors.astype(np.int8)
+    row, i, j = np.nonzero(np.triu(np.einsum("ki,kj->kij", small, small), 1))
+    entries = 2 * vectors[row, i] * vectors[row, j], (row, i * (n + 1) + j)
+    products = sparse.csr_matrix(entries, shape=(count, (n + 1) ** 2))
+    return Cuts(products, level=abs(vectors).sum(axis=1) - 1, constant=np.zeros(count))
 
 
 def _most_violated(X: Array, most: int) -> Array:

@@ -38,11 +38,11 @@ def linf_certificate(A: Array, b: Array, c: float, r: Array) -> float:
 
 
 def sdr_certificate(A: Array, b: Array, c: float, d: Array, M: Array | None = None) -> float:
-    """min ‖b − Av‖² + vᵀ(D − M)v over all v, with D made from any diagonal `d`.
+    """min ‖b − Av‖² + vᵀDv − xᵀMx over all x = (v, 1), with D made from any diagonal `d`.
 
-    M is any symmetric matrix with θᵀMθ ≥ 0 for all signs θ, such as a sum of triangle cuts. Then
-    vᵀ(D − M)v ≤ a²·tr D on v = aθ, so any D of trace cn gives a bound. D and M are scaled to that
-    trace and mixed with cI, which always gives a finite minimum, in the share that gives the most.
+    M is any symmetric matrix with xᵀMx ≥ 0 wherever v = aθ, such as a sum of cuts. There
+    vᵀDv = a²·tr D, so any D of trace cn gives a bound. D and M are scaled to that trace and mixed
+    with cI, which always gives a finite minimum, in the share that gives the most.
     """
     cn, eta = c * len(d), sum_error(*A.shape)
     if M is None:
@@ -67,11 +67,10 @@ def sdr_certificate(A: Array, b: Array, c: float, d: Array, M: Array | None = No
 
 
 def _dense_minimum(A: Array, b: Array, d: Array, M: Array, eta: float) -> float:
-    """A lower bound on min ‖b − Av‖² + vᵀ(D − M)v."""
+    """A lower bound on min ‖b − Av‖² + vᵀDv − xᵀMx, where x = (v, 1)."""
     G = np.column_stack([A, -b])
-    Q, size = G.T @ G, abs(G).T @ abs(G)
-    Q[:-1, :-1] += np.diag(d) - M
-    size[:-1, :-1] += np.diag(abs(d)) + abs(M)
+    D = np.diag(np.append(d, 0.0))
+    Q, size = G.T @ G + (D - M), abs(G).T @ abs(G) + abs(D) + abs(M)
     return _proved_minimum(Q, eta * size)
 
 

@@ -5,9 +5,8 @@ import pytest
 from reference import is_dac_output, optimum
 
 import relaxlab as rl
-from relaxlab._solvers.sdr import cut_matrix
-from relaxlab._solvers.sdr_cuts import _most_violated
-from relaxlab._theory.certificates import sdr_certificate
+from relaxlab._solvers.sdr_cuts import _as_cuts, _most_violated
+from relaxlab._theory.cuts import cut_certificate, cut_matrix, first_violation
 
 
 def test_the_cuts_close_much_of_the_sdrs_gap_at_16_by_4():
@@ -45,11 +44,13 @@ def test_any_multipliers_give_a_bound(seed):
     upper = np.triu(rng.normal(size=(6, 6)), 1)
     cuts = _most_violated(np.eye(6) + upper + upper.T, 100)
     assert set(abs(cuts).sum(axis=1)) == {3, 5}
-    M = cut_matrix(cuts, rng.normal(0, 0.1, len(cuts)))
-    signs = np.array(list(itertools.product([1, -1], repeat=6)))
+    cuts, mu = _as_cuts(cuts), rng.normal(0, 0.1, len(cuts))
+    assert first_violation(cuts) is None
+    M = cut_matrix(cuts, mu)
+    points = np.array([(*signs, 1) for signs in itertools.product([1, -1], repeat=6)])
     assert M.any()
-    assert np.vecdot(signs @ M, signs).min() >= 0
-    bound = sdr_certificate(*problem.real_form(), problem.c, rng.normal(1, 1, 6), M)
+    assert np.vecdot(points @ M, points).min() >= 0
+    bound = cut_certificate(*problem.real_form(), problem.c, rng.normal(1, 1, 6), cuts, mu)
     assert 0 < bound <= optimum(problem)
 
 

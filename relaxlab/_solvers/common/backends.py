@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from time import perf_counter
 from typing import Annotated, Any, Literal, NamedTuple
 
 from ..._base.checks import suggest
@@ -9,7 +10,7 @@ from ..._base.errors import InputError, SolverError, warn
 from ..._problems.solution import Status
 from ..options import Options
 
-Kind = Literal["quadratic", "second-order cone", "semidefinite"]
+Kind = Literal["quadratic", "second-order cone", "semidefinite", "mixed-integer quadratic"]
 _OPTIONS = ("tolerance", "max_iterations", "time_limit")
 # Each back end's own names for those options. Any other back end runs on its defaults.
 _NAMES = {
@@ -23,9 +24,12 @@ _NAMES = {
     ),
     "ecos": ("abstol reltol feastol", "max_iters", ""),
     "cvxopt": ("abstol reltol feastol", "", ""),  # stopped early, it returns no point
+    "scip": ("numerics/feastol", "", ""),  # for a model with no integers; mip sets its own
 }
 # Below this, HiGHS rejects the option. CVXPY then raises or, if it is old, drops all the options.
-_SMALLEST_TOLERANCE = {"highs": 1e-10}
+# SCIP takes any smaller number for zero.
+_SMALLEST_TOLERANCE = {"highs": 1e-10, "scip": 1e-9}
+SCIP_CURE = 'run pip install ".[mip]" in a clone of relaxlab'
 _SCS_INTERRUPTED = -5  # SCS catches Ctrl-C itself, and CVXPY would report a failure
 
 
@@ -35,9 +39,8 @@ def check_backend(name: str, value: Any) -> str:
     if isinstance(value, str) and value.lower() in _all():
         return value.lower()
     if isinstance(value, str) and value.upper() in cp.settings.SOLVERS:
-        raise InputError(
-            f"The {name} {value!r} is not installed: install it for CVXPY, or {suggest('', _all())}"
-        )
+        cure = SCIP_CURE if value.lower() == "scip" else "install it for CVXPY"
+        raise InputError(f"The {name} {value!r} is not installed: {cure}, or {suggest('', _all())}")
     raise InputError(f"Unknown {name} {value!r}: {suggest(str(value), _all())}")
 
 
@@ -56,7 +59,7 @@ def _can_do(backend: str, kind: Kind) -> bool:
     """CVXPY's own answer, for a tiny model of this kind."""
     import cvxpy as cp
 
-    X = cp.Variable((3, 3), PSD=kind == "semidefinite")
+    X = cp.Variable((3, 3), PSD=kind == "semidefinite", integer=kind.startswith("mixed-integer"))
     cost = cp.trace(X) if kind == "semidefinite" else cp.sum_squares(X)
     constraint = cp.norm(X[0]) <= 1 if kind == "second-order cone" else X[0, 0] >= 1
     try:
@@ -64,6 +67,11 @@ def _can_do(backend: str, kind: Kind) -> bool:
     except cp.SolverError:
         return False
     return True
+
+
+def able_backends(kind: Kind) -> list[str]:
+    """The installed back ends that can do a model of this kind."""
+    return [name for name in _all() if _can_do(name, kind)]
 
 
 def _names(backend: str) -> dict[str, list[str]]:
@@ -78,9 +86,9 @@ def require(options: Options, kind: Kind, *, traces_by_reruns: bool = True) -> N
     """
     backend = options.get("backend") or "scs"
     if backend != "scs" and not _can_do(backend, kind):
-        able = [name for name in _all() if _can_do(name, kind)]
         raise InputError(
-            f"The backend {backend} cannot solve a {kind} program: {suggest('', able)}"
+            f"The backend {backend} cannot solve a {kind} program: "
+            f"{suggest('', able_backends(kind))}"
         )
     names = _names(backend)
     if traces_by_reruns:
@@ -113,6 +121,12 @@ class Limits(NamedTuple):
     max_iterations: int | None = None
     time_limit: float | None = None
 
+    def until(self, deadline: float) -> "Limits":
+        """The same limits for one of several solves that share a time limit."""
+        if self.time_limit is None:
+            return self
+        return self._replace(time_limit=max(deadline - perf_counter(), 1e-9))
+
 
 def solve_model(model: Any, backend: str, limits: Limits) -> Report:
     """Solve from a cold start. A run cut short still leaves a point to certify and round."""
@@ -124,7 +138,10 @@ def solve_model(model: Any, backend: str, limits: Limits) -> Report:
     named = zip(_names(backend).values(), values, strict=True)
     settings = {name: value for names, value in named for name in names if value}
     # The three stages of Problem.solve, apart, to see the back end's own word on an interrupt.
-    data, chain, inverse = model.get_problem_data(backend.upper(), solver_opts=dict(settings))
+    try:
+        data, chain, inverse = model.get_problem_data(backend.upper(), solver_opts=dict(settings))
+    except cp.SolverError as error:  # only a user's constraints can cause this
+        raise InputError(f"CVXPY cannot give these constraints to {backend}: {error}") from error
     other = "clarabel" if backend == "scs" else "scs"
     try:
         raw = chain.solve_via_data(model, data, warm_start=False, solver_opts=dict(settings))

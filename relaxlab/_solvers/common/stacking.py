@@ -1,5 +1,6 @@
 """Blocks and OFDM symbols as the one flat problem that stacking their vectors gives."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,21 +37,28 @@ def stacked_spec(spec: ProblemSpec) -> ProblemSpec:
     return ProblemSpec.of(spec.antennas * spec.samples, users, spec.link._replace(modulation=None))
 
 
+def unstacked(problem: BaseProblem, outcome: Outcome) -> Outcome:
+    """Turn an outcome for `stacked(problem)` into one for `problem`, with a true certificate."""
+    A = problem._operator
+    if outcome.relaxed is not None and np.shape(outcome.relaxed) == (A.size,):
+        relaxed = np.reshape(outcome.relaxed, problem._spec.output_shape)
+        outcome = replace(outcome, relaxed=relaxed)
+    if A.samples == 1 or not outcome._lower_bound:
+        return outcome
+    # The stacked matrix is off by some E, and c by its last digits. Where f(v) is below the
+    # bound, ‖v‖² is below bound/c, so E moves √f by at most ‖E‖·√(bound/c).
+    error = 0.0 if A.bins is None else _ENTRY_ROUNDING * math.log2(A.samples)
+    share = 1e-13 + error * math.sqrt(A.samples * A.column_energies.sum() / A.c)
+    return replace(outcome, _lower_bound=outcome._lower_bound * max(1 - share, 0) ** 2)
+
+
 def on_stacked_problem(method: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Let a method for flat problems take any kind, with a bound that is still a certificate."""
+    """Let a method for flat problems take any kind."""
 
     @wraps(method)
     def on_any_problem(problem: BaseProblem, **options: Any) -> Outcome:
-        A, outcome = problem._operator, method(stacked(problem), **options)
-        if outcome.relaxed is not None and np.shape(outcome.relaxed) == (A.size,):
-            relaxed = np.reshape(outcome.relaxed, problem._spec.output_shape)
-            outcome = replace(outcome, relaxed=relaxed)
-        if A.samples == 1 or not outcome._lower_bound:
-            return outcome
-        # The stacked matrix is off by some E, and c by its last digits. Where f(v) is below the
-        # bound, ‖v‖² is below bound/c, so E moves √f by at most ‖E‖·√(bound/c).
-        error = 0.0 if A.bins is None else _ENTRY_ROUNDING * math.log2(A.samples)
-        share = 1e-13 + error * math.sqrt(A.samples * A.column_energies.sum() / A.c)
-        return replace(outcome, _lower_bound=outcome._lower_bound * max(1 - share, 0) ** 2)
+        return unstacked(problem, method(stacked(problem), **options))
 
+    # Without this, its **options would tell the registry that any option is welcome.
+    on_any_problem.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
     return on_any_problem
