@@ -6,10 +6,22 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from relaxlab import InputError
 from relaxlab._solvers import registry
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Without the optional SCIP, a test that runs every solver is skipped when it reaches mip."""
+    try:
+        return (yield)
+    except InputError as error:
+        if str(error).startswith("mip needs"):
+            pytest.skip(str(error))
+        raise
 
 
 @pytest.fixture(autouse=True)

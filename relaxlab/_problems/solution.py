@@ -171,7 +171,7 @@ class Solution(Displayed):
     details : dict
         Whatever else the solver reports.
     claimed_bound : float or None
-        The bound that a user's solver states, which proves nothing.
+        The bound that a user's solver or a back end states, which proves nothing.
 
     Examples
     --------

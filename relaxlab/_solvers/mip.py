@@ -176,7 +176,7 @@ def _run_scip(model: Any, limits: Limits) -> _Run:
     # The stages of Problem.solve, apart, since that raises if SCIP stops before it has a point.
     data, chain, inverse = model.get_problem_data("SCIP")
     raw = chain.solve_via_data(model, data, solver_opts={"scip_params": _SCIP_SETTINGS | settings})
-    scip = raw["model"]
+    scip = raw.pop("model")  # CVXPY would keep it, and the solution could not be pickled
     said = scip.getStatus()
     if said == "userinterrupt":
         raise KeyboardInterrupt

@@ -237,7 +237,9 @@ class SDRModel:
         constraints = [diagonal, X[n, n] == 1, *valid]
         if unchecked:
             constraints += _as_constraint(unchecked.too_wide, X, level)
-            constraints += rescaled(unchecked.others, self.X, X, self._form)
+            units = self._form.units()
+            for constraint in unchecked.others:
+                constraints += rescaled(constraint, self.X, X, units)
         model = cp.Problem(cp.Minimize(cp.sum(cp.multiply(T, X))), constraints)
         modelling = perf_counter() - started
 

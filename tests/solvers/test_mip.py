@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_each_option_stops_it_early(option, status):
     problem = rl.Problem.random(8, 2, snr_db=25)
     solution = rl.solve(problem, f"mip[{option}]")
     assert solution.status == status
-    assert is_dac_output(problem, solution.z)
+    assert is_dac_output(problem, pickle.loads(pickle.dumps(solution)).z)
     assert (solution.claimed_bound or 0) < 0.9 * rl.solve(problem, "exact").objective
 
 

@@ -44,7 +44,7 @@ def checked_constraints(given: Any, X: Any, form: Scaled) -> Constraints:
                 f"Constraint {position} is not convex by CVXPY's rules, so no back end can take "
                 "it: write a product of two entries of v as an entry of X."
             )
-        elif reason := _why_unreadable(constraint, X):
+        elif reason := _why_unreadable(constraint, X, form.rms):
             reasons[position] = reason
         else:
             general.append(position)
@@ -71,27 +71,35 @@ def checked_constraints(given: Any, X: Any, form: Scaled) -> Constraints:
     return Constraints(valid, cuts.take(np.flatnonzero(wide)), others, reasons)
 
 
-def rescaled(constraints: list[Any], X: Any, scaled_X: Any, form: Scaled) -> list[Any]:
-    """The same constraints on the scaled matrix, in a form whose numbers are near 1.
+def rescaled(constraint: Any, X: Any, scaled_X: Any, units: Array) -> list[Any]:
+    """A constraint on X as constraints on `scaled_X` = X/units, whose numbers are near 1.
 
     CVXPY gives an atom such as `abs` a variable of its own, which would be as large as X's entries.
-    So the constraints are first written as cones. A cone is unchanged by a positive factor, so
-    each of them and each new variable can then be scaled as X is.
+    So the constraint is first written as cones. A cone is unchanged by a positive factor, so the
+    cones and their new variables can all be divided by one size.
     """
     import cvxpy as cp
     from cvxpy.reductions import Complex2Real, Dcp2Cone, EvalParams
 
-    model = cp.Problem(cp.Minimize(0), constraints)
-    given = {variable.id for variable in model.variables()}
+    if any(each.is_complex() for each in constraint.variables()):
+        # Such a variable must be split into its parts once, for all the constraints that have it.
+        return [constraint.tree_copy({id(X): cp.multiply(units, scaled_X)})]
+    model = cp.Problem(cp.Minimize(0), [constraint])
     for reduction in (EvalParams(), Complex2Real(), Dcp2Cone()):
         if reduction.accepts(model):
             model = reduction.apply(model)[0]
-    factor = form.rms**2
-    new = {id(each): each / factor for each in model.variables() if each.id not in given}
-    new[id(X)] = cp.multiply(form.units(), scaled_X)
+
+    # The size is that of the cones' entries at a typical X, in which no terms cancel.
+    typical = {id(each): cp.Constant(np.zeros(each.shape)) for each in model.variables()}
+    typical[id(X)] = cp.Constant(units * np.random.default_rng(0).uniform(0, 1, units.shape))
+    parts = [part for cone in model.constraints for part in cone.args]
+    size = max(float(np.max(abs(part.tree_copy(typical).value))) for part in parts) or 1.0
+
+    own = {id(each) for each in constraint.variables()}
+    new = {id(each): size * each for each in model.variables() if id(each) not in own}
+    new[id(X)] = cp.multiply(units, scaled_X)
     return [
-        cone.copy([factor * part.tree_copy(new) for part in cone.args])
-        for cone in model.constraints
+        cone.copy([part.tree_copy(new) / size for part in cone.args]) for cone in model.constraints
     ]
 
 
@@ -120,11 +128,14 @@ def _signs_of(constraint: Any) -> tuple[int, ...]:
     return (1, -1) if isinstance(constraint, kinds.Equality | kinds.Zero) else ()
 
 
-def _why_unreadable(constraint: Any, X: Any) -> str | None:
+def _why_unreadable(constraint: Any, X: Any, rms: float) -> str | None:
     if not _signs_of(constraint):
         return f"is a {type(constraint).__name__} constraint, and so is not affine"
     if any(variable is not X for variable in constraint.variables()):
-        return "has a variable other than this model's X"
+        reason = "has a variable other than this model's X"
+        if not 1e-2 < rms < 1e2:
+            reason += ", which may spoil the value unless you scale H to entries near 1"
+        return reason
     if not constraint.expr.is_affine():
         return "is not affine"
     return "is complex" if constraint.expr.is_complex() else None
