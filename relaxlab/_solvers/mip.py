@@ -168,6 +168,15 @@ def _well_scaled(problem: Problem) -> tuple[Array, Array, float, float]:
 
 
 def _run_scip(model: Any, limits: Limits) -> _Run:
+    import cvxpy as cp
+    from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
+
+    class Interface(SCIP):
+        """It returns SCIP's own model, which has the bound. CVXPY 1.6 does not."""
+
+        def _solve(self, model: Any, *others: Any, **named: Any) -> dict[str, Any]:
+            return super()._solve(model, *others, **named) | {"model": model}
+
     settings: dict[str, Any] = {"limits/gap": limits.tolerance}
     if limits.max_iterations:
         settings["limits/totalnodes"] = min(limits.max_iterations, 2**62)
@@ -175,20 +184,23 @@ def _run_scip(model: Any, limits: Limits) -> _Run:
         settings["limits/time"] = min(limits.time_limit, 1e20)  # SCIP's infinity
     # The stages of Problem.solve, apart, since that raises if SCIP stops before it has a point.
     data, chain, inverse = model.get_problem_data("SCIP")
-    raw = chain.solve_via_data(model, data, solver_opts={"scip_params": _SCIP_SETTINGS | settings})
+    options = {"scip_params": _SCIP_SETTINGS | settings}
+    raw = Interface().solve_via_data(data, warm_start=False, verbose=False, solver_opts=options)
     scip = raw.pop("model")  # CVXPY would keep it, and the solution could not be pickled
     said = scip.getStatus()
     if said == "userinterrupt":
         raise KeyboardInterrupt
     if said not in ("optimal", "gaplimit", "totalnodelimit", "timelimit"):
         raise SolverError(f"scip failed here, with the status {said!r}: use exact.")
+    converged = said in ("optimal", "gaplimit")
     if "primal" in raw:
+        raw["status"] = cp.OPTIMAL if converged else cp.USER_LIMIT
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
             model.unpack_results(raw, chain, inverse)
     bound = scip.getDualbound()
     return _Run(
-        converged=said in ("optimal", "gaplimit"),
+        converged=converged,
         nodes=scip.getNTotalNodes(),
         bound=bound if bound > 0 else None,
         details={"backend_status": said, **settings},

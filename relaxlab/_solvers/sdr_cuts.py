@@ -79,7 +79,7 @@ def sdr_cuts(
     outputs, record = [], Trace(problem, trace)
     limits = Limits(tolerance, max_iterations, time_limit)
     for done in range(rounds + 1):
-        run = model._solve_once(backend, limits.until(deadline), _as_cuts(active))
+        run = model._solve_once(model._form, backend, limits.until(deadline), _as_cuts(active))
         dual_bound = max(dual_bound, run.bound)
         build_time += run.build_time
         outputs.append(model._rounded(run, rounding=rounding, draws=draws, seed=seed))
@@ -104,7 +104,7 @@ def sdr_cuts(
         _lower_bound=bound,
         _build_time=build_time,
         _model=run.model,
-        relaxed=run.lifted * model._form.units(),
+        relaxed=run.lifted * run.form.units(),
     )
 
 

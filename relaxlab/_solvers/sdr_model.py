@@ -18,7 +18,7 @@ from .._theory.cuts import Cuts, cut_certificate
 from .._theory.descent import descent_bounds
 from .answers import builtin_solution
 from .common.backends import Limits, Report, solve_model
-from .common.conic import scaled, steady, value_or
+from .common.conic import Scaled, scaled, steady, value_or
 from .common.constraints import Constraints, checked_constraints, rescaled
 from .common.rounding import round_factor
 from .common.stacking import stacked, unstacked
@@ -34,8 +34,9 @@ _SMALLEST_TOLERANCE, _MORE_ITERATIONS = 1e-10, 20  # of the second try
 
 
 class Solved(NamedTuple):
-    """One solve of the model, with H divided by its rms entry."""
+    """One solve of the model, in the units of `form`."""
 
+    form: Scaled
     model: Any
     report: Report
     lifted: Array  # X
@@ -164,7 +165,7 @@ class SDRModel:
                 status=answer.report.status,
                 iterations=answer.report.iterations,
                 details=answer.report.details | {"dual_bound": bound},
-                relaxed=answer.lifted * self._form.units(),
+                relaxed=answer.lifted * answer.form.units(),
                 claimed_bound=answer.value if constraints and constraints.reasons else None,
                 _lower_bound=max(bound, linf),
                 _build_time=sum(solved.build_time for solved in solves),
@@ -178,22 +179,33 @@ class SDRModel:
         self, backend: str, limits: Limits, constraints: Constraints | None
     ) -> list[Solved]:
         """The solves that an answer needs. The last of them has all the constraints."""
-        if constraints is None:
-            return [self._solve_once(backend, limits)]
-        deadline, cuts = perf_counter() + (limits.time_limit or math.inf), constraints.valid
-        first = self._solve_once(backend, limits, cuts)
-        solves = [first]
-        if len(cuts.level) and not first.certifies(first.value):
-            if first.value is not None:
-                solves += self._solve_with_margin(backend, limits.until(deadline), cuts, first)
-            if not solves[-1].certifies(first.value):
-                # The multipliers are poor, and those of the plain SDR may certify more.
-                solves.append(self._solve_once(backend, limits.until(deadline)))
-        if not constraints.reasons:
-            return [*solves[1:], first]
-        # The multipliers of a model with unchecked constraints say little of one without them.
-        whole = self._solve_once(backend, limits.until(deadline), cuts, unchecked=constraints)
-        return [*solves, whole]
+        deadline = perf_counter() + (limits.time_limit or math.inf)
+        if constraints and len(constraints.valid.level):
+            solves = self._solves_with_cuts(backend, limits, constraints, deadline)
+        else:
+            solves = [self._solve_once(self._form, backend, limits)]
+        if constraints and constraints.reasons:
+            # The multipliers of a model with unchecked constraints say little of one without them.
+            form, cuts, limits = constraints.form, constraints.valid, limits.until(deadline)
+            solves.append(self._solve_once(form, backend, limits, cuts, unchecked=constraints))
+        return solves
+
+    def _solves_with_cuts(
+        self, backend: str, limits: Limits, constraints: Constraints, deadline: float
+    ) -> list[Solved]:
+        """The solve with the valid constraints, preceded by any that may certify more."""
+        first = self._solve_once(constraints.form, backend, limits, constraints.valid)
+        if first.certifies(first.value):
+            return [first]
+        more = []
+        if first.value is not None:
+            more = self._solve_with_margin(
+                backend, limits.until(deadline), constraints.valid, first
+            )
+        if not any(solved.certifies(first.value) for solved in more):
+            # The multipliers are poor, and those of the plain SDR may do better.
+            more.append(self._solve_once(self._form, backend, limits.until(deadline)))
+        return [*more, first]
 
     def _solve_with_margin(
         self, backend: str, limits: Limits, cuts: Cuts, first: Solved
@@ -209,13 +221,15 @@ class SDRModel:
         tolerance = max(limits.tolerance * min(value, 1.0), _SMALLEST_TOLERANCE)
         iterations = limits.max_iterations or _MORE_ITERATIONS * first.report.iterations
         limits = limits._replace(tolerance=tolerance, max_iterations=iterations)
+        margin = _MARGIN * value / energy
         try:
-            return [self._solve_once(backend, limits, cuts, margin=_MARGIN * value / energy)]
+            return [self._solve_once(first.form, backend, limits, cuts, margin=margin)]
         except SolverError:
             return []
 
     def _solve_once(
         self,
+        form: Scaled,
         backend: str,
         limits: Limits,
         cuts: Cuts | None = None,
@@ -227,7 +241,7 @@ class SDRModel:
         import cvxpy as cp
 
         started = perf_counter()
-        A, b, c, _ = self._form
+        A, b, c, _ = form
         n = A.shape[1]
         residual = np.column_stack([A, -b])
         T = residual.T @ residual + np.diag(np.append(np.full(n, steady(c) - margin), 0.0))
@@ -237,7 +251,7 @@ class SDRModel:
         constraints = [diagonal, X[n, n] == 1, *valid]
         if unchecked:
             constraints += _as_constraint(unchecked.too_wide, X, level)
-            units = self._form.units()
+            units = form.units()
             for constraint in unchecked.others:
                 constraints += rescaled(constraint, self.X, X, units)
         model = cp.Problem(cp.Minimize(cp.sum(cp.multiply(T, X))), constraints)
@@ -256,13 +270,13 @@ class SDRModel:
         else:
             bound = sdr_certificate(A, b, c, d)
         lifted = value_or(X.value, np.eye(n + 1))
-        return Solved(model, report, lifted, bound, modelling + report.compilation_time)
+        return Solved(form, model, report, lifted, bound, modelling + report.compilation_time)
 
     def _rounded(self, solved: Solved, **rounding: Any) -> Array:
         values, vectors = np.linalg.eigh(solved.lifted)
         # The symmetric root does not depend on which eigenvectors LAPACK happens to choose.
         root = vectors * np.sqrt(values.clip(min=0)) @ vectors.T
-        return round_factor(self._flat, self._form, root, **rounding)
+        return round_factor(self._flat, solved.form, root, **rounding)
 
 
 def _as_constraint(cuts: Cuts | None, X: Any, level: Any) -> Sequence[Any]:

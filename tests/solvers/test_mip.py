@@ -67,7 +67,7 @@ def test_each_option_stops_it_early(option, status):
 @needs_scip
 def test_another_back_end_runs_on_its_defaults_or_is_refused(monkeypatch):
     problem = rl.Problem.random(2, 2, snr_db=10)
-    with pytest.raises(rl.InputError, match="highs cannot solve a mixed-integer.*scip"):
+    with pytest.raises(rl.InputError, match=r"highs cannot solve a mixed-integer.*scip"):
         rl.solve(problem, "mip[backend=highs]")
     # SCIP stands in for a back end whose options relaxlab does not know.
     monkeypatch.setattr(mip, "_chosen", lambda backend: "SCIP")

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::relaxlab.studies.StudyWarning")
 
 
 def triangles(X, centre=None):
-    """All triangle cuts. With a `centre`, each gains a multiple of (vᵢ − centre)², on the border."""
+    """All triangle cuts. With a `centre`, each gains a multiple of (vᵢ − centre)²."""
     n = X.shape[0] - 1
     triples = itertools.product(itertools.combinations(range(n), 3), (1, -1), (1, -1))
     i, j, k, s, t = np.transpose([(*triple, s, t) for triple, s, t in triples])
@@ -80,7 +80,7 @@ def test_with_all_triangles_the_bound_is_near_the_value_and_below_the_optimum(se
         assert 0 < solution.lower_bound <= best
         if solution.status == "converged":  # its value is good only to the absolute tolerance
             assert solution.lower_bound >= 0.99 * solution.model.value - 1e-5
-        assert solution.status == "converged" or PROBLEMS
+        assert solution.status == "converged" or backend == "scs"  # it stalls at high SNR
         stopped = model.solve(cuts, backend=backend, max_iterations=early[seed % 5])
         assert 0 < stopped.lower_bound <= best
 
@@ -100,6 +100,15 @@ def test_the_bound_is_that_of_plain_cvxpy_and_x_is_in_the_problems_units(problem
     plain, sdr = model.solve(seed=3), rl.solve(problem, "sdr", seed=3)
     assert (plain.lower_bound, plain.objective) == (sdr.lower_bound, sdr.objective)
     assert np.array_equal(model.X.value, sdr.relaxed)
+
+
+@pytest.mark.parametrize("backend", ["scs", "clarabel"])
+def test_the_models_value_is_right_at_very_low_snr(backend):
+    problem = rl.Problem(PROBLEM.H, PROBLEM.s, -90)
+    model = rl.SDRModel(problem)
+    solution = model.solve(triangles(model.X), backend=backend, max_iterations=1000)
+    assert solution.status == "converged"
+    assert solution.model.value == pytest.approx(optimum(problem), rel=1e-4)
 
 
 def test_scalar_constraints_give_what_a_vector_of_them_gives(tight):
@@ -203,7 +212,7 @@ def test_it_says_why_and_claims_nothing_when_cut_short(unchecked, reason):
 
 def test_an_unchecked_constraint_that_leaves_no_point_is_refused():
     model = rl.SDRModel(PROBLEM)
-    with pytest.raises(rl.InputError, match="No X satisfies.*Constraint 0"):
+    with pytest.raises(rl.InputError, match=r"No X satisfies.*Constraint 0"):
         model.solve(cp.abs(model.X[0, 1]) <= -1)
 
 

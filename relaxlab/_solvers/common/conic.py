@@ -28,6 +28,15 @@ def scaled(problem: Problem) -> Scaled:
     return Scaled(A / np.sqrt(gain), b, problem.c / gain, gain**0.5)
 
 
+def scaled_for_noise(form: Scaled) -> Scaled:
+    """Divide H further, until c is at most 1.
+
+    At low SNR v is tiny beside the 1 in the SDR's X. With cuts, back ends then stall or go wrong.
+    """
+    factor = max(steady(form.c), 1.0) ** 0.5
+    return Scaled(form.A / factor, form.b, form.c / factor**2, form.rms * factor)
+
+
 def steady(c: float) -> float:
     """c to 12 digits, so that the rounding of an SNR in dB cannot steer the back end."""
     return float(f"{c:.11e}")

@@ -8,12 +8,13 @@ import numpy as np
 from ..._base.checks import Array
 from ..._base.errors import InputError
 from ..._theory.cuts import MAX_WIDTH, Cuts, Violation, first_violation, merged, widths
-from .conic import Scaled
+from .conic import Scaled, scaled_for_noise
 
 
 class Constraints(NamedTuple):
-    """A user's constraints, sorted by what is known of them. `Cuts` are in the scaled units."""
+    """A user's constraints, sorted by what is known of them."""
 
+    form: Scaled  # the units of the cuts
     valid: Cuts
     too_wide: Cuts
     others: list[Any]  # CVXPY constraints that are not affine in X alone
@@ -29,9 +30,9 @@ class _Block(NamedTuple):
     constant: Any
 
 
-def checked_constraints(given: Any, X: Any, form: Scaled) -> Constraints:
+def checked_constraints(given: Any, X: Any, plain: Scaled) -> Constraints:
     """Sort the constraints into valid and unchecked ones. It raises for one that is false."""
-    constraints, reasons = _listed(given), {}
+    constraints, form, reasons = _listed(given), scaled_for_noise(plain), {}
     blocks: dict[int, _Block] = {}
     general = []
     for position, constraint in enumerate(constraints):
@@ -68,7 +69,7 @@ def checked_constraints(given: Any, X: Any, form: Scaled) -> Constraints:
         row = narrow[violation.row]
         name = _name(constraints[source[row]], source[row], element[row])
         raise InputError(_refusal(name, violation, form.rms))
-    return Constraints(valid, cuts.take(np.flatnonzero(wide)), others, reasons)
+    return Constraints(form, valid, cuts.take(np.flatnonzero(wide)), others, reasons)
 
 
 def rescaled(constraint: Any, X: Any, scaled_X: Any, units: Array) -> list[Any]:
@@ -134,7 +135,7 @@ def _why_unreadable(constraint: Any, X: Any, rms: float) -> str | None:
     if any(variable is not X for variable in constraint.variables()):
         reason = "has a variable other than this model's X"
         if not 1e-2 < rms < 1e2:
-            reason += ", which may spoil the value unless you scale H to entries near 1"
+            reason += ", which may spoil the value as the entries of X are far from 1"
         return reason
     if not constraint.expr.is_affine():
         return "is not affine"
