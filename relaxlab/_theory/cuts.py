@@ -170,6 +170,9 @@ def cut_certificate(A: Array, b: Array, c: float, d: Array, cuts: Cuts, mu: Arra
     with np.errstate(all="ignore"):  # wild multipliers may overflow, and then certify nothing
         M = cut_matrix(cuts, mu)
         d = d + M.diagonal()[:-1]
-        # The trace must be cn. Scaling to it is poor where the back end's error is not far below
-        # c, as at high SNR, so a shift is tried too.
-        return max(sdr_certificate(A, b, c, each, M) for each in (d, d - d.mean() + c))
+        bound = sdr_certificate(A, b, c, d, M)
+        # That scales the trace to cn. At high SNR the back end's error in it can be as large as cn
+        # itself, and then a shift is the smaller change.
+        if abs(d.mean() - c) > 0.01 * c:
+            bound = max(bound, sdr_certificate(A, b, c, d - d.mean() + c, M))
+    return bound

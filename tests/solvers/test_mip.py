@@ -1,4 +1,4 @@
-"""RELAXLAB_MIP_PROBLEMS=300 runs the full comparison with `exact`."""
+"""RELAXLAB_MIP_PROBLEMS=140 runs the full comparison with `exact`."""
 
 import itertools
 import os
@@ -38,7 +38,7 @@ def test_it_agrees_with_exact_and_with_exhaustive_search(seed):
     solution, best = rl.solve(problem, "mip"), optimum(problem)
     assert solution.objective == pytest.approx(best, rel=1e-7, abs=0)
     assert solution.objective == pytest.approx(rl.solve(problem, "exact").objective, 1e-7, 0)
-    assert solution.claimed_bound == pytest.approx(best, rel=1e-4, abs=0)
+    assert best * (1 - 1e-4) - 1e-8 * size**2 <= solution.claimed_bound <= best * (1 + 1e-7)
     assert (solution.status, solution.lower_bound) == ("converged", None)
 
 

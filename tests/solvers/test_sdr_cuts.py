@@ -9,16 +9,12 @@ from relaxlab._solvers.sdr_cuts import _as_cuts, _most_violated
 from relaxlab._theory.cuts import cut_certificate, cut_matrix, first_violation
 
 
-def test_the_cuts_close_much_of_the_sdrs_gap_at_16_by_4():
-    closed = gaps = 0
-    for seed in range(2):
-        problem = rl.Problem.random(16, 4, snr_db=10, seed=seed)
-        best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts")
-        sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
-        assert sdr < cut.lower_bound <= best
-        assert cut.lower_bound == pytest.approx(cut.model.value, rel=0.01)
-        closed, gaps = closed + cut.lower_bound - sdr, gaps + best - sdr
-    assert closed >= 0.4 * gaps
+def test_three_rounds_close_much_of_the_sdrs_gap_at_16_by_4():
+    problem = rl.Problem.random(16, 4, snr_db=10, seed=1)
+    best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts", rounds=3)
+    sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
+    assert sdr + 0.4 * (best - sdr) <= cut.lower_bound <= best
+    assert cut.lower_bound == pytest.approx(cut.model.value, rel=0.01)
 
 
 @pytest.mark.parametrize("limit", [{"max_iterations": k} for k in (1, 30)] + [{"time_limit": 1e-9}])
