@@ -185,7 +185,9 @@ def _run_scip(model: Any, limits: Limits) -> _Run:
     # The stages of Problem.solve, apart, since that raises if SCIP stops before it has a point.
     data, chain, inverse = model.get_problem_data("SCIP")
     options = {"scip_params": _SCIP_SETTINGS | settings}
-    raw = Interface().solve_via_data(data, warm_start=False, verbose=False, solver_opts=options)
+    raw: Any = Interface().solve_via_data(
+        data, warm_start=False, verbose=False, solver_opts=options
+    )
     scip = raw.pop("model")  # CVXPY would keep it, and the solution could not be pickled
     said = scip.getStatus()
     if said == "userinterrupt":

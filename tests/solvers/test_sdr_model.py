@@ -197,7 +197,7 @@ def test_unchecked_constraints_give_a_claim_beside_the_checked_ones_bound(proble
     [
         (lambda X: cp.sum(X[:17, :17]) >= X[0, 0], "touches 17 signs, and at most 16"),
         (lambda X: X[0, 1] <= cp.Variable(), "a variable other than this model's X"),
-        (lambda X: X[:2, :2] >> 0, "is a PSD constraint"),
+        (lambda X: X[:2, :2] >> 0, "uses the cone PSD"),
     ],
 )
 def test_it_says_why_and_claims_nothing_when_cut_short(unchecked, reason):

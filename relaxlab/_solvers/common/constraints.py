@@ -131,7 +131,7 @@ def _signs_of(constraint: Any) -> tuple[int, ...]:
 
 def _why_unreadable(constraint: Any, X: Any, rms: float) -> str | None:
     if not _signs_of(constraint):
-        return f"is a {type(constraint).__name__} constraint, and so is not affine"
+        return f"uses the cone {type(constraint).__name__}, and so is not affine"
     if any(variable is not X for variable in constraint.variables()):
         reason = "has a variable other than this model's X"
         if not 1e-2 < rms < 1e2:
