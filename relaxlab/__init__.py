@@ -18,6 +18,7 @@ from ._problems.ofdm import OFDM
 from ._problems.solution import Batch, Outcome, Solution, Status
 from ._solvers.admm_variants import admm_variant
 from ._solvers.registry import SolverInfo, register, solvers
+from ._solvers.sdr_model import SDRModel
 from ._solvers.solve import polish, solve, solve_batch
 from ._theory.condition import Condition, convergence_condition, pair_rule
 from ._theory.stationarity import Stationarity, stationarity
@@ -32,6 +33,7 @@ __all__ = [
     "InputError",
     "Outcome",
     "Problem",
+    "SDRModel",
     "Solution",
     "SolverError",
     "SolverInfo",

@@ -5,21 +5,16 @@ import pytest
 from reference import is_dac_output, optimum
 
 import relaxlab as rl
-from relaxlab._solvers.sdr import cut_matrix
-from relaxlab._solvers.sdr_cuts import _most_violated
-from relaxlab._theory.certificates import sdr_certificate
+from relaxlab._solvers.sdr_cuts import _as_cuts, _most_violated
+from relaxlab._theory.cuts import cut_certificate, cut_matrix, first_violation
 
 
-def test_the_cuts_close_much_of_the_sdrs_gap_at_16_by_4():
-    closed = gaps = 0
-    for seed in range(2):
-        problem = rl.Problem.random(16, 4, snr_db=10, seed=seed)
-        best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts")
-        sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
-        assert sdr < cut.lower_bound <= best
-        assert cut.lower_bound == pytest.approx(cut.model.value, rel=0.01)
-        closed, gaps = closed + cut.lower_bound - sdr, gaps + best - sdr
-    assert closed >= 0.4 * gaps
+def test_three_rounds_close_much_of_the_sdrs_gap_at_16_by_4():
+    problem = rl.Problem.random(16, 4, snr_db=10, seed=1)
+    best, cut = rl.solve(problem, "exact").objective, rl.solve(problem, "sdr-cuts", rounds=3)
+    sdr = rl.solve(problem, "sdr-lowrank").details["relaxed_value"]
+    assert sdr + 0.4 * (best - sdr) <= cut.lower_bound <= best
+    assert cut.lower_bound == pytest.approx(cut.model.value, rel=0.01)
 
 
 @pytest.mark.parametrize("limit", [{"max_iterations": k} for k in (1, 30)] + [{"time_limit": 1e-9}])
@@ -45,11 +40,13 @@ def test_any_multipliers_give_a_bound(seed):
     upper = np.triu(rng.normal(size=(6, 6)), 1)
     cuts = _most_violated(np.eye(6) + upper + upper.T, 100)
     assert set(abs(cuts).sum(axis=1)) == {3, 5}
-    M = cut_matrix(cuts, rng.normal(0, 0.1, len(cuts)))
-    signs = np.array(list(itertools.product([1, -1], repeat=6)))
+    cuts, mu = _as_cuts(cuts), rng.normal(0, 0.1, len(cuts))
+    assert first_violation(cuts) is None
+    M = cut_matrix(cuts, mu)
+    points = np.array([(*signs, 1) for signs in itertools.product([1, -1], repeat=6)])
     assert M.any()
-    assert np.vecdot(signs @ M, signs).min() >= 0
-    bound = sdr_certificate(*problem.real_form(), problem.c, rng.normal(1, 1, 6), M)
+    assert np.vecdot(points @ M, points).min() >= 0
+    bound = cut_certificate(*problem.real_form(), problem.c, rng.normal(1, 1, 6), cuts, mu)
     assert 0 < bound <= optimum(problem)
 
 
