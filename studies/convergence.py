@@ -269,7 +269,8 @@ def plot(
         return figures.curves(summary, y or "objective", x=x, ax=ax, **look)
     if not (y or ax or look.keys() & {"hue", "log"}):
         cases = figures.split_traces(trials, but="snr_db")
-        if all(rows["delta_u"].notna().any() for _, rows in cases):
+        cases = [(case, rows) for case, rows in cases if len(rows)]  # less those that all failed
+        if cases and all(rows["delta_u"].notna().any() for _, rows in cases):
             return _plot_as_in_paper(cases, **look)
     return figures.traces(trials, y or "objective", ax=ax, **look)
 

@@ -337,6 +337,11 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "ms": column("runtime", ".3g", 1e3),
     }
     notes = []
+    ours = [name for name, info in rl.solvers().items() if info.gives_bound]
+    is_users = ~summary["solver"].str.partition("[")[0].isin(ours)
+    if (is_users & summary["lower_bound"].notna()).any():
+        columns["own bound"] = column("lower_bound", ".4g")
+        notes.append("own bound: the mean of the solver's own certificate.")
     if summary["claimed_bound"].notna().any():
         columns["claim"] = [claim(row) for row in rows]
         notes.append(

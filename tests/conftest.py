@@ -27,9 +27,10 @@ def pytest_runtest_call():
 
 @pytest.fixture(autouse=True)
 def forget_users_solvers():
+    ours = {name: solver for name, solver in registry._loaded().items() if solver.builtin}
     yield
-    for name in [name for name, solver in registry._SOLVERS.items() if not solver.builtin]:
-        del registry._SOLVERS[name]
+    registry._SOLVERS.clear()
+    registry._SOLVERS.update(ours)
 
 
 @pytest.fixture

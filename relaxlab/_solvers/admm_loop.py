@@ -108,6 +108,10 @@ def run_admm(
             (chosen,) = next_penalty
         record.add(lam, state)
         converged = _has_settled(settings, k, previous.v, v) and may_stop
+        if converged and chosen is not None:
+            # As λ falls towards 0, v rests whatever u does.
+            change = u - previous.u
+            converged = inner(change, change) <= settings.tolerance * inner(u, u)
         if polygon.flipped(corners, u).any():
             corners, last_flip = u, k
             if stop_on_cycle and not period and (k >= steady or chosen is not None):
@@ -116,6 +120,8 @@ def run_admm(
                     limit = k + (limit - k) % period
 
     details: dict[str, Any] = {"last_flip": last_flip}
+    if chosen is not None:
+        details["next_penalty"] = chosen
     if stop_on_cycle:
         period = 0 if converged else period
         details |= cycle_details(problem, step, state, chosen or lam, period)

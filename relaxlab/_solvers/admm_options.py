@@ -14,7 +14,7 @@ from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
 from .._problems.flat import to_complex
 from .._problems.operator import Operator, inner_each, per_signal
-from .._problems.solution import State
+from .._problems.solution import Solution, State
 from .._problems.spec import ProblemSpec
 from .._theory.condition import final_penalty
 from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, tabulate
@@ -39,6 +39,10 @@ def _check_start_value(name: str, value: Any) -> Any:
         return one_of(name, value, ("zero", "random"))
     if value is None:
         return "zero"
+    if isinstance(value, Solution):
+        raise InputError(
+            f"{name} is a whole Solution: pass its .state, or for another solver's its rho * z."
+        )
     start = finite(name, numbers(name, value))
     return State(*start) if isinstance(value, State) else start
 

@@ -34,8 +34,11 @@ def admm_variant(name: str) -> Callable[[Function], Function]:
     rule, trace and search for cycles. Only `order` is left to the iteration, as in `admm` itself.
 
     The iteration may return the next penalty as a fourth value. From then on that replaces the
-    schedule, and the run may stop in any iteration. It must not remember earlier calls, or draw
-    random numbers, since a return to the same (v, u, w) and penalty is reported as a cycle.
+    schedule, and the run may stop in any iteration in which u is at rest too. The last such value
+    is details["next_penalty"].
+
+    The iteration must not remember earlier calls, or draw random numbers, since a return to the
+    same (v, u, w) and penalty is reported as a cycle.
 
     Parameters
     ----------

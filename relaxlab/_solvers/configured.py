@@ -105,7 +105,7 @@ def configure(label: str, /, **options: Any) -> ConfiguredSolver:
     if not isinstance(label, str):
         raise InputError(
             f"A solver is given by its name, not as {label!r}: a function gets one from "
-            "@relaxlab.register('name')."
+            "@relaxlab.register('name') or @relaxlab.admm_variant('name'), and you pass that."
         )
     solver = find_solver(label)
     if solver is None:

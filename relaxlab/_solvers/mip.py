@@ -3,7 +3,7 @@
 import math
 import warnings
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._base.errors import InputError, SolverError, warn
 from .._problems.flat import Problem, to_complex
 from .._problems.solution import Outcome, Status
 from .._problems.spec import KINDS, ProblemSpec
-from .common.backends import SCIP_CURE, Backend, Limits, able_backends
+from .common.backends import SCIP_CURE, Limits, able_backends
 from .common.conic import scaled, silence_dead, steady, value_or
 from .options import Options
 from .registry import builtin
@@ -46,10 +46,14 @@ def _chosen(backend: str | None) -> str:
         return "scip" if "scip" in able else able[0]
     if backend not in able:
         raise InputError(
-            f"The backend {backend} cannot solve a mixed-integer quadratic program: "
-            f"{suggest('', able)}"
+            f"The backend {backend} cannot solve a mixed-integer quadratic program, or is not "
+            f"installed: {suggest('', able)}"
         )
     return backend
+
+
+def _check_backend(name: str, value: Any) -> str:
+    return _chosen(str(value).lower())
 
 
 def _precondition(_: ProblemSpec, options: Options) -> None:
@@ -74,7 +78,7 @@ def _precondition(_: ProblemSpec, options: Options) -> None:
 def mip(
     problem: Problem,
     *,
-    backend: Backend | None = None,
+    backend: Annotated[str, _check_backend] | None = None,
     tolerance: Positive | None = None,
     max_iterations: Count | None = None,
     time_limit: Positive | None = None,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from .._base.checks import one_of, suggest
 from .._base.display import Displayed
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._link.dac import BITS, check_phase_bits
 from .._problems.base import BaseProblem
 from .._problems.spec import KINDS, ProblemSpec
@@ -168,6 +168,8 @@ class Solver:
 
 
 _SOLVERS: dict[str, Solver] = {}
+# Release 0.2 let users give these names to their own solvers, so they still may.
+_UNRESERVED = {"mip"}
 
 
 @cache
@@ -191,7 +193,9 @@ def check_users_name(name: Any, decorator: str) -> None:
             f"{name!r} cannot name a solver: write @{decorator}('name'), with no bracket or comma."
         )
     if name in _loaded() and _SOLVERS[name].builtin:
-        raise InputError(f"{name!r} is one of relaxlab's own solvers: choose another name.")
+        if name not in _UNRESERVED:
+            raise InputError(f"{name!r} is one of relaxlab's own solvers: choose another name.")
+        warn(f"Your {name} hides relaxlab's solver of that name: rename yours to use both.")
 
 
 def _describe(name: str, function: Callable[..., Any], **supports: Any) -> SolverInfo:

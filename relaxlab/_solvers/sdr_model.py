@@ -135,10 +135,14 @@ class SDRModel:
         check_time = clock.now() - started
         outcome = self._relax(configured.all_options, checked)
 
-        details = {"cuts": len(checked.valid.level), "unchecked": len(checked.reasons)}
+        # A user's numeric details become a study's columns, where the settings would be clutter.
+        kept = ("backend", "backend_status", "dual_bound")
+        details = {name: outcome.details[name] for name in kept}
+        details["settings"] = {k: value for k, value in outcome.details.items() if k not in kept}
+        details["cuts"] = len(checked.valid.level)
         outcome = replace(
             unstacked(self._problem, outcome),
-            details=outcome.details | details,
+            details=details,
             _build_time=outcome._build_time + check_time,
         )
         if checked.reasons:

@@ -108,8 +108,8 @@ def with_cycles(summary: pd.DataFrame) -> pd.DataFrame:
 def thresholds(summary: pd.DataFrame) -> pd.DataFrame:
     """Find the least λ from which on every run converged, and what a safe λ costs.
 
-    A run that raised an error did not converge, and `failed` counts those. A cost is empty if any
-    of its runs raised an error.
+    A run that raised an error did not converge, and `failed` counts those. The other counts, such
+    as `failures_above_paper`, leave them out. A cost is empty if any of its runs raised an error.
 
     Parameters
     ----------
@@ -201,7 +201,10 @@ def printed_table(summary: pd.DataFrame) -> pd.DataFrame:
         ]
     if table["failed"].any():
         columns["errors"] = list(table["failed"])
-        notes.append("errors: runs that raised an error, which count as not converged.")
+        notes.append(
+            "errors: runs that raised an error. They count against the threshold, but are in none "
+            "of the other counts."
+        )
     others = table["solver"][~table["bounds_proved"]].unique()
     if len(others):
         notes.append(

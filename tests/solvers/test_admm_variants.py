@@ -105,9 +105,27 @@ def test_a_returned_penalty_replaces_the_schedule_and_stays():
 
     run = rl.solve(PROBLEM, "doubling", penalty=5, trace=True)
     assert list(run.trace["penalty"][:6]) == [5, 10, 20, 40, 40, 40]
+    assert run.details.pop("next_penalty") == 40
     assert_same_run(run, rl.solve(PROBLEM, "admm", penalty=[5, 10, 20, 40]))
     with pytest.warns(StudyWarning, match="schedule has no effect after iteration 1"):
         rl.solve(PROBLEM, "doubling", penalty="column")
+
+
+def test_a_run_goes_on_with_the_penalty_that_was_returned():
+    first = rl.solve(PROBLEM, "balanced", penalty=100, max_iterations=1)
+    assert (first.penalty, first.details["next_penalty"]) == (100, 50)
+    second = rl.solve(PROBLEM, "balanced", penalty=50, start=first.state, max_iterations=9)
+    whole = rl.solve(PROBLEM, "balanced", penalty=100, max_iterations=10)
+    np.testing.assert_array_equal(second.state, whole.state)
+
+
+def test_a_v_that_rests_only_because_the_penalty_vanishes_has_not_converged():
+    @rl.admm_variant("halving")
+    def halving(problem, v, u, w, penalty):
+        return *over_relaxed(problem, v, u, w, penalty, alpha=1), penalty / 2
+
+    run = rl.solve(rl.Problem.random(16, 4, snr_db=10, seed=1), "halving", max_iterations=300)
+    assert run.status == "limit"
 
 
 def test_an_iteration_may_work_in_place():
@@ -188,6 +206,7 @@ def test_bad_declarations_and_options_say_why():
         ({"order": "uvw"}, "its iteration sets the order"),
         ({"growth": 0.5}, "more than 1"),
         ({"start": np.ones(3)}, "start has shape"),
+        ({"start": rl.solve(PROBLEM)}, r"pass its \.state"),
     ]:
         with pytest.raises(rl.InputError, match=message):
             rl.solve(PROBLEM, "over-relaxed", **options)

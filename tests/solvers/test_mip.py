@@ -84,3 +84,10 @@ def test_with_no_back_end_the_error_names_the_extra(monkeypatch):
     with pytest.raises(rl.InputError, match="use one of") as refusal:
         rl.solve(rl.Block.random(2, 1, length=2), "ide2")
     assert "mip" not in str(refusal.value)
+
+
+def test_a_program_that_has_its_own_mip_still_runs():
+    with pytest.warns(UserWarning, match="hides relaxlab's solver"):
+        rl.register("mip")(lambda problem: rl.solve(problem, "zf").z)
+    problem = rl.Problem.random(4, 2)
+    assert rl.solve(problem, "mip").objective == problem.objective(rl.solve(problem, "zf").z)

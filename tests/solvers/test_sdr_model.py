@@ -141,7 +141,8 @@ def test_every_way_to_write_a_valid_constraint_is_accepted():
         cp.trace(X) == 6 * X[0, 0] + 1,
     ]
     solution = model.solve(valid + implied)
-    assert (solution.details["cuts"], solution.details["unchecked"]) == (30 + 5, 0)
+    assert solution.details["cuts"] == 30 + 5
+    assert "unchecked_reason" not in solution.details
     assert solution.lower_bound <= optimum(PROBLEM)
 
 
@@ -208,7 +209,7 @@ def test_it_says_why_and_claims_nothing_when_cut_short(unchecked, reason):
     with pytest.warns(studies.StudyWarning, match=reason):
         solution = model.solve([widest, unchecked(model.X)], max_iterations=5)
     assert reason in solution.details["unchecked_reason"]
-    assert (solution.details["cuts"], solution.details["unchecked"]) == (1, 1)
+    assert solution.details["cuts"] == 1
     assert (solution.status, solution.claimed_bound) == ("limit", None)
 
 

@@ -82,8 +82,9 @@ def test_the_pair_rule_is_a_unit_of_the_penalty():
 
 def test_the_convergence_study_gives_a_variant_its_limits_and_finds_cycles():
     solvers = ["admm[penalty=3]", "over-relaxed[alpha=1,penalty=3]", "over-relaxed"]
-    rows = convergence.run(**CASE, solvers=solvers, max_iterations=40)
-    assert rows.groupby("solver")["iteration"].max().tolist() == [40] * 3
+    rl.admm_variant("broken")(lambda problem, v, u, w, penalty: None)
+    rows = convergence.run(**CASE, solvers=[*solvers, "broken"], max_iterations=40)
+    assert rows.groupby("solver")["iteration"].max()[solvers].tolist() == [40] * 3
     summary = convergence.summarize(rows)
     assert summary["cycles"][0] == summary["cycles"][1] > 0
     assert (summary["cycles"][2], summary["undecided"][2]) == (0, 1)
