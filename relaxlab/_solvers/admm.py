@@ -82,11 +82,11 @@ def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
             lams, iterates = recorded(signs, i, settings, starts, length)
             traces.append(frame(trace_columns(A, signs._alphabet.polygon, lams, iterates)))
     details, state, cycle = {"last_flip": last_flip}, None, None
-    if settings.stop_on_cycle:
+    if options["stop_on_cycle"]:
         details["cycle_period"] = periods
     if len(problems) == 1:
         state = padded.view(complex)[:, : signs.antennas]
-        if settings.stop_on_cycle:
+        if options["stop_on_cycle"]:
             cycle = _cycle(problem_at(problems, 0), options, state, penalty.item(), periods.item())
     return Outcomes(
         z if signs is problems else problems._alphabet.from_signs(z),
@@ -147,7 +147,7 @@ def _compiled_block(problem: BaseProblem, options: Options) -> Outcome:
     )
     state = padded.view(complex).reshape(3, signs.length, -1)[:, :, : signs.antennas]
     details: dict[str, Any] = {"last_flip": last_flip}
-    if settings.stop_on_cycle:
+    if options["stop_on_cycle"]:
         details |= _cycle(problem, options, state, penalty, period)
     return Outcome(
         problem._alphabet.from_signs(theta),

@@ -79,6 +79,7 @@ def run_admm(
             "growth": growth,
             "tolerance": tolerance,
             "max_iterations": max_iterations,
+            "stop_on_cycle": stop_on_cycle,
         }
     )
     signs = problem._over_signs()
@@ -114,7 +115,8 @@ def run_admm(
             converged = inner(change, change) <= settings.tolerance * inner(u, u)
         if polygon.flipped(corners, u).any():
             corners, last_flip = u, k
-            if stop_on_cycle and not period and (k >= steady or chosen is not None):
+            is_steady = settings.stop_on_cycle and k >= steady
+            if stop_on_cycle and not period and (is_steady or chosen is not None):
                 period = search.period(k, previous, state, chosen or lam)
                 if period:  # end at the same point of the orbit as a run to the limit would
                     limit = k + (limit - k) % period

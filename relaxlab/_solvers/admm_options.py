@@ -17,7 +17,7 @@ from .._problems.operator import Operator, inner_each, per_signal
 from .._problems.solution import Solution, State
 from .._problems.spec import ProblemSpec
 from .._theory.condition import final_penalty
-from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, tabulate
+from .._theory.schedules import AUTHORS_ITERATIONS, GROWTH, ITERATIONS, changes_after, tabulate
 from .options import Options
 
 _RULE_CODES = {"paper": PAPER, "tight": TIGHT, "column": COLUMN, "authors": AUTHORS}
@@ -59,12 +59,14 @@ def settings_of(options: Options) -> AdmmSettings:
     max_iterations = options["max_iterations"] or (AUTHORS_ITERATIONS if authors else ITERATIONS)
     if tolerance is None:
         tolerance = 1e-6 if authors else 1e-7
-    schedules, settles_at = _NO_SCHEDULE, 0
+    schedules, settles_at, stop_on_cycle = _NO_SCHEDULE, 0, options["stop_on_cycle"]
     if rule == GIVEN:
         if options["initial_penalty"] is not None or options["growth"] != GROWTH:
             warn("initial_penalty and growth have no effect where you give the penalty's values.")
         schedules = tabulate(penalty, max_iterations)
         settles_at = 0 if callable(penalty) else schedules.shape[1]
+        if stop_on_cycle and callable(penalty) and changes_after(penalty, schedules.shape[1]):
+            stop_on_cycle = False  # a later λ could end any orbit
     return AdmmSettings(
         rule,
         schedules,
@@ -74,7 +76,7 @@ def settings_of(options: Options) -> AdmmSettings:
         u_first=options.get("order") == "uvw",
         tolerance=tolerance,
         max_iterations=max_iterations,
-        stop_on_cycle=options.get("stop_on_cycle", False),
+        stop_on_cycle=stop_on_cycle,
     )
 
 

@@ -12,6 +12,7 @@ NAMED = ("paper", "tight", "column", "authors")
 GROWTH = 1.15
 ITERATIONS, AUTHORS_ITERATIONS = 5000, 500
 _LARGEST_PENALTY = 1e100
+_PROBES = np.geomspace(1, 1e7, 170).astype(int).tolist()  # iterations ahead, 10% apart
 
 
 def check_penalty(name: str, value: Any) -> Any:
@@ -53,3 +54,14 @@ def tabulate(penalty: Any, iterations: int) -> Array:
                 raise
             break
     return np.array([values])
+
+
+def changes_after(penalty: Callable[[int], float], iteration: int) -> bool:
+    """Whether a function of k is seen to change later on, or cannot say."""
+    last = penalty(iteration)
+    try:
+        return any(penalty(iteration + ahead) != last for ahead in _PROBES)
+    except OverflowError:  # as in `tabulate`
+        return False
+    except Exception:  # it may look λ up in a list, which the run itself never passes the end of
+        return True

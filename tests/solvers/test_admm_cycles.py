@@ -115,6 +115,8 @@ def test_an_orbit_is_no_cycle_while_the_penalty_will_still_change(problem, backe
     assert run([LAMBDA] * 200 + [1000]).status == "converged"
     assert run([LAMBDA] * 200 + [1000], max_iterations=199).details["cycle_period"] == 0
     assert run(lambda k: LAMBDA if k < 200 else 1000).status == "converged"
+    for late in (lambda k: LAMBDA if k < 150_000 else 1000, ([LAMBDA] * 301).__getitem__):
+        assert run(late, max_iterations=300).details["cycle_period"] == 0
     assert run(lambda k: min(1.5**k, LAMBDA)).details["cycle_period"] > 0
 
 

@@ -263,3 +263,15 @@ def test_in_the_gap_study_it_is_the_best_convex_bound():
     mine, sdr = (rows[rows["solver"] == name] for name in ("triangles", "sdr"))
     assert list(mine["lower_bound"]) == list(sdr["relaxation_bound"])
     assert mine["lower_bound"].mean() > 1.01 * sdr["lower_bound"].mean()
+
+
+@pytest.mark.parametrize(("scale", "weight"), [(1, 1e-6), (1, 1e6), (1e-5, 1e-10), (1e-5, 1)])
+def test_a_claim_does_not_depend_on_the_size_of_a_constraints_coefficients(scale, weight):
+    drawn = rl.Problem.random(3, 2, snr_db=15)
+    model = rl.SDRModel(rl.Problem(scale * drawn.H, drawn.s, 15 - 20 * np.log10(scale)))
+    X, (i, j, k) = model.X, np.transpose(list(itertools.combinations(range(6), 3)))
+    sides = [(X[i, j] + t * X[i, k], X[0, 0] + t * X[j, k]) for t in (1, -1)]
+    certified = model.solve([s * left <= right for left, right in sides for s in (1, -1)])
+    with pytest.warns(studies.StudyWarning, match="cannot be checked"):
+        claimed = model.solve([weight * cp.abs(left) <= weight * right for left, right in sides])
+    assert claimed.claimed_bound == pytest.approx(certified.lower_bound, rel=1e-3)

@@ -76,8 +76,8 @@ def rescaled(constraint: Any, X: Any, scaled_X: Any, units: Array) -> list[Any]:
     """A constraint on X as constraints on `scaled_X` = X/units, whose numbers are near 1.
 
     CVXPY gives an atom such as `abs` a variable of its own, which would be as large as X's entries.
-    So the constraint is first written as cones. A cone is unchanged by a positive factor, so the
-    cones and their new variables can all be divided by one size.
+    So the constraint is first written as cones. A cone is unchanged by a positive factor, so each
+    cone, like each new variable, can be divided by its own size.
     """
     import cvxpy as cp
     from cvxpy.reductions import Complex2Real, Dcp2Cone, EvalParams
@@ -90,18 +90,36 @@ def rescaled(constraint: Any, X: Any, scaled_X: Any, units: Array) -> list[Any]:
         if reduction.accepts(model):
             model = reduction.apply(model)[0]
 
-    # The size is that of the cones' entries at a typical X, in which no terms cancel.
-    typical = {id(each): cp.Constant(np.zeros(each.shape)) for each in model.variables()}
-    typical[id(X)] = cp.Constant(units * np.random.default_rng(0).uniform(0, 1, units.shape))
-    parts = [part for cone in model.constraints for part in cone.args]
-    size = max(float(np.max(abs(part.tree_copy(typical).value))) for part in parts) or 1.0
-
     own = {id(each) for each in constraint.variables()}
-    new = {id(each): size * each for each in model.variables() if id(each) not in own}
-    new[id(X)] = cp.multiply(units, scaled_X)
-    return [
-        cone.copy([part.tree_copy(new) / size for part in cone.args]) for cone in model.constraints
-    ]
+    added = [each for each in model.variables() if id(each) not in own]
+    zero = {id(each): cp.Constant(np.zeros(each.shape)) for each in model.variables()}
+    rng = np.random.default_rng(0)  # at a random point, no terms cancel
+
+    def typical(variable: Any, size: Any) -> dict[int, Any]:
+        return {id(variable): cp.Constant(size * rng.uniform(0.5, 1, variable.shape))}
+
+    def entries(cone: Any, point: dict[int, Any]) -> Array:
+        return np.hstack([np.ravel(part.tree_copy(zero | point).value) for part in cone.args])
+
+    # A new variable is as large as it must be to balance the other terms of its cones.
+    point = {id(X): cp.Constant(units * rng.uniform(0, 1, units.shape))}
+    sizes = {id(each): 0.0 for each in added}
+    for cone in model.constraints:
+        others, offset = abs(entries(cone, point)).max(), entries(cone, {})
+        for each in (each for each in cone.variables() if id(each) in sizes):
+            weight = abs(entries(cone, typical(each, 1.0)) - offset).max()
+            sizes[id(each)] = max(sizes[id(each)], others / weight if weight else 0.0)
+
+    new = {id(X): cp.multiply(units, scaled_X)}
+    for each in added:
+        size = float(sizes[id(each)] or max(sizes.values()) or 1.0)
+        new[id(each)] = size * each
+        point |= typical(each, size)
+    cones = []
+    for cone in model.constraints:
+        size = float(abs(entries(cone, point)).max()) or 1.0
+        cones.append(cone.copy([part.tree_copy(new) / size for part in cone.args]))
+    return cones
 
 
 def _listed(given: Any) -> list[Any]:
