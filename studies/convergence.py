@@ -269,8 +269,8 @@ def plot(
         return figures.curves(summary, y or "objective", x=x, ax=ax, **look)
     if not (y or ax or look.keys() & {"hue", "log"}):
         cases = figures.split_traces(trials, but="snr_db")
-        cases = [(case, rows) for case, rows in cases if len(rows)]  # less those that all failed
-        if cases and all(rows["delta_u"].notna().any() for _, rows in cases):
+        has_steps = [rows["delta_u"].notna().any() for _, rows in cases if len(rows)]
+        if has_steps and all(has_steps):
             return _plot_as_in_paper(cases, **look)
     return figures.traces(trials, y or "objective", ax=ax, **look)
 
@@ -280,6 +280,8 @@ def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: An
     from . import figures
 
     summary = pd.concat([case for case, _ in cases], ignore_index=True)
+    failed = summary.groupby("solver", sort=False, observed=True)["failed"].sum()
+    cases = [(case, rows) for case, rows in cases if len(rows)]  # less those that all failed
     shared = figures.title(summary, "snr_db")
     count = summary["trials"].max()
     trials = "1 trial" if count == 1 else f"{count} trials"
@@ -305,6 +307,7 @@ def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: An
         keys = [page.band_key(), page.key(words, **_CLAIM_LINE)]
         if any(_percent_cycling(rows).any() for _, rows in cases):
             keys.append(page.key("the runs above this line cycle", **_CYCLE_LINE))
+        keys += [page.key(f"{solver} ({runs} failed)") for solver, runs in failed.items() if runs]
         page.legend(keys)
     return page.figure
 
