@@ -10,8 +10,8 @@ from .._base.checks import Array, count, finite, numbers, one_of, suggesting_key
 from .._base.errors import InputError, warn
 from .._link.channels import complex_normal
 from .._problems.base import BaseProblem, check_problem
-from .._problems.criteria import mse
 from .._problems.inputs import check_power
+from .._problems.mse import mse
 from .._problems.solution import Solution
 
 RECEIVERS = ("known", "pilots", "blind")

@@ -15,8 +15,10 @@ from .._base.errors import InputError
 from .._link import dac
 from .alphabets import Alphabet
 from .batch import inverse_snr
-from .criteria import MSE, Score
+from .criteria import Criterion, name_of, needs_constellation, score
 from .inputs import Link, check_one_snr, check_power, mean_power, read_only
+from .margins import Thresholds, thresholds
+from .mse import Score, aligned_mse
 from .operator import Operator
 from .spec import ProblemSpec
 
@@ -29,9 +31,9 @@ _SINGLE_PRECISION = 1e-6
 class BaseProblem(Displayed):
     """The methods that `Problem`, `Block` and `OFDM` share. Those are frozen dataclasses.
 
-    Each asks for the v = ρz that minimises f(v) = ‖b − Av‖² + c‖v‖², where z is a DAC output and
-    ρ ≥ 0. The three parts `_operator`, `_alphabet` and `_criterion` are private to relaxlab, whose
-    solvers use them freely.
+    By default each asks for the v = ρz that minimises f(v) = ‖b − Av‖² + c‖v‖², where z is a DAC
+    output and ρ ≥ 0. Another `criterion` changes the objective, but f and its building blocks stay.
+    The parts `_operator` and `_alphabet` are private to relaxlab, whose solvers use them freely.
     """
 
     kind: ClassVar[str]
@@ -43,10 +45,10 @@ class BaseProblem(Displayed):
     bits: int
     modulation: str | None
     phase_bits: float | None
+    criterion: Criterion
 
     _link: Link
     _operator: Operator
-    _criterion = MSE
 
     def _initialize(
         self,
@@ -73,6 +75,8 @@ class BaseProblem(Displayed):
             prices=None if emission_weights is None else gain * emission_weights,
         )
         vars(self).update(link._asdict(), H=H, S=S, snr_db=snr_db, _link=link, _operator=operator)
+        if needs_constellation(link.criterion):
+            _ = self._thresholds  # which raises unless the symbols lie on the constellation
 
     def _fields(self) -> dict[str, Any]:
         """The arguments from which the constructor makes the same problem."""
@@ -117,19 +121,21 @@ class BaseProblem(Displayed):
         return self._operator.phi
 
     def objective(self, z: ArrayLike, rho: float | None = None) -> float:
-        """Score any transmitted signal by the users' total mean squared error.
+        """Score any transmitted signal by the problem's criterion.
 
         Parameters
         ----------
         z : array_like
             The signal: (R,) for a flat problem, (K, R) for a block and (N, R) for OFDM.
         rho : float, optional
-            The receivers' scale. By default it is the best one for z.
+            The receivers' scale. By default it is the criterion's best one for z. If that is
+            negative, z scores as −z does. A criterion of your own does not depend on ρ.
 
         Returns
         -------
         float
-            ‖b − ρAz‖² + ρ²KUε², which for a flat problem is ‖s − ρHz‖² + ρ²Uε².
+            For "mse" it is ‖b − ρAz‖² + ρ²KUε², which for a flat problem is ‖s − ρHz‖² + ρ²Uε².
+            `Problem` explains the other criteria.
 
         Examples
         --------
@@ -311,9 +317,44 @@ class BaseProblem(Displayed):
         """KUε²"""
         return self.S.size * self.noise_variance
 
+    @property
+    def _sigma(self) -> float:
+        """σ = ε/√2, the noise's deviation in one real dimension."""
+        return math.sqrt(self.noise_variance / 2)
+
+    @cached_property
+    def _thresholds(self) -> Thresholds:
+        return thresholds(self.S, str(self.modulation))
+
+    def _margin_rows(self, vector: int = 0) -> tuple[Array, Array]:
+        """G and k of one symbol vector, on 1-bit DACs. Its margins are Gx − αk for the signs x."""
+        return self._thresholds.of_vector(vector).rows(self.H * (self.kappa / self._sigma))
+
+    @cached_property
+    def _with_mse(self) -> Self:
+        """The same problem with the default criterion."""
+        make, _, *state = self.__reduce__()
+        problem: Self = make(criterion="mse")
+        vars(problem).update(*state)
+        return problem
+
+    def _mse(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
+        """Score a checked signal by `aligned_mse`, whatever the criterion. z is not changed."""
+        return aligned_mse(self._operator, z, self._total_noise, rho)
+
+    def _least_mse(self, z: Array) -> float:
+        """The MSE of a DAC output at its best ρ, for the solvers that design for it."""
+        return float(self._mse(z.reshape(self._operator.shape)).objective)
+
     def _score(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
-        """Score a checked signal, as `Criterion.score` does. z itself is left as it is."""
-        return self._criterion.score(self._operator, z, self._total_noise, rho)
+        """Score a checked signal by the criterion. z is not changed."""
+        return score(self, z, rho, compiled)
+
+    def _score_up_to_sign(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
+        """As `_score`, for a built-in solver's z. Without a ρ, it may stand for −z."""
+        if rho is None and callable(self.criterion):  # the other criteria choose the sign
+            z = self._mse(z, None, compiled).z
+        return score(self, z, rho, compiled)
 
     def _factorize(self, compiled: bool = True) -> "LeastSquares":
         """Factorise the channel for `prox`, which uses the kernels if `compiled`."""
@@ -349,10 +390,12 @@ class BaseProblem(Displayed):
         return signs
 
     def _is_same_as(self, other: "BaseProblem") -> bool:
-        """Whether they have the same DAC outputs and objective. The modulation changes neither."""
+        """Whether they have the same DAC outputs and objective. The MSE has no modulation."""
         if self.kind != other.kind or self._alphabet != other._alphabet:
             return False
-        names = self._fields().keys() - {"modulation", "phase_bits"}
+        names = self._fields().keys() - {"phase_bits"}
+        if self.criterion == "mse":
+            names.remove("modulation")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def _check_signal(self, z: ArrayLike, name: str) -> Array:
@@ -400,6 +443,7 @@ class BaseProblem(Displayed):
             "DAC bits": None if self.phase_bits else self.bits,
             "phase bits": self.phase_bits,
             "power": self.power,
+            "criterion": None if self.criterion == "mse" else name_of(self.criterion),
             "φ": self.phi,
             "c": self.c,
         }

@@ -11,8 +11,8 @@ from .._base.compiler import compiler_enabled
 from .._kernels.arguments import FlatProblems
 from .._link import dac
 from .alphabets import Alphabet
-from .criteria import MSE, Score
 from .inputs import Link, mean_power, read_only
+from .mse import Score, aligned_mse, compiled_mse
 from .operator import Operator, largest_eigenvalues
 from .spec import ProblemSpec
 
@@ -45,8 +45,6 @@ class ProblemBatch:
     channel_power: Array  # the mean of |H|² for each channel
     noise: Array  # ε²
     c: Array
-
-    _criterion = MSE
 
     @classmethod
     def of(
@@ -158,9 +156,9 @@ class ProblemBatch:
             is_first[1:] |= (rows[1:] != rows[:-1]).any(axis=1)
         return np.flatnonzero(is_first), is_first.cumsum() - 1
 
-    def score(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Score:
-        """Score each row of Z as `Criterion.score` does. The fast path may negate rows in place."""
+    def mse(self, Z: Array, rho: Array | None = None, compiled: bool = True) -> Score:
+        """Score each row of Z as `aligned_mse` does. The fast path may negate rows in place."""
         if compiled and compiler_enabled():
-            return self._criterion.fast_path(self.arrays, Z, rho)
-        score = self._criterion.score(self._operator, Z[:, None], self.users * self.noise, rho)
+            return compiled_mse(self.arrays, Z, rho)
+        score = aligned_mse(self._operator, Z[:, None], self.users * self.noise, rho)
         return Score(score.z[:, 0], score.rho, score.objective, score.received[:, 0])

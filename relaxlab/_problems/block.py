@@ -11,6 +11,7 @@ from .._base.errors import InputError
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
 from .base import BaseProblem
+from .criteria import Criterion
 from .inputs import Link, check_size, check_symbols
 
 
@@ -30,7 +31,7 @@ class Block(BaseProblem):
         The SNR P/ε² in dB.
     power : float, default 1
         P, the budget for each ‖zₖ‖².
-    bits, modulation, phase_bits
+    bits, modulation, phase_bits, criterion
         As for `Problem`.
 
     Examples
@@ -50,6 +51,7 @@ class Block(BaseProblem):
     bits: int
     modulation: str | None
     phase_bits: float | None
+    criterion: Criterion
 
     @suggesting_keywords
     def __init__(
@@ -62,6 +64,7 @@ class Block(BaseProblem):
         modulation: str | None = None,
         *,
         phase_bits: float | None = None,
+        criterion: Criterion = "mse",
     ) -> None:
         H = numbers("H", H)
         if H.ndim != 2 or H.size == 0:
@@ -71,7 +74,7 @@ class Block(BaseProblem):
             )
         S = check_symbols(S, H.shape, "H.T")
         check_size(len(S), H.shape[1], H.size)
-        self._initialize(H, S, snr_db, Link(power, bits, modulation, phase_bits))
+        self._initialize(H, S, snr_db, Link(power, bits, modulation, phase_bits, criterion))
 
     @classmethod
     @suggesting_keywords
@@ -87,6 +90,7 @@ class Block(BaseProblem):
         power: float = 1.0,
         bits: int = 1,
         phase_bits: float | None = None,
+        criterion: Criterion = "mse",
     ) -> "Block":
         """Draw a Rayleigh channel and `length` vectors of uniform symbols.
 
@@ -94,7 +98,7 @@ class Block(BaseProblem):
 
         Parameters
         ----------
-        antennas, users, modulation, snr_db, seed, power, bits, phase_bits
+        antennas, users, modulation, snr_db, seed, power, bits, phase_bits, criterion
             As for `Problem.random`.
         length : int, default 100
             K, the number of symbol vectors.
@@ -115,7 +119,9 @@ class Block(BaseProblem):
         rng = np.random.default_rng(whole("seed", seed))
         H = complex_normal(rng, users, antennas)
         S: Array = rng.choice(constellation(modulation), (length, users))
-        return cls(H, S, snr_db, power, bits, modulation, phase_bits=phase_bits)
+        return cls(
+            H, S, snr_db, power, bits, modulation, phase_bits=phase_bits, criterion=criterion
+        )
 
     def _own_spec(self) -> dict[str, Any]:
         return {"length": self.length}

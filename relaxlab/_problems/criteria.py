@@ -1,67 +1,123 @@
-"""The criterion that turns a DAC output into its objective. The MSE is the only one."""
+"""The criteria that turn a signal into its objective, and choose its best ρ.
 
+The MSE, in mse.py, is the default. "ber" and "margin" are functions of the margins t of margins.py,
+and a user may bring a function of their own.
+"""
+
+import math
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array
-from .._kernels.arguments import FlatProblems
-from .operator import Operator, inner_each, per_signal
+from .._base.checks import Array, number, suggest
+from .._base.errors import InputError
+from .._link.modulation import ORDERS
+from .margins import alpha_of_fewest_errors, alpha_of_widest_margin, log_errors
+from .mse import Score
+
+if TYPE_CHECKING:
+    from .base import BaseProblem
+
+Criterion = str | Callable[[Any, Array], float]
+CRITERIA = ("mse", "ber", "margin")
+OWN = "own"  # stands for any user's function
 
 
-class Score(NamedTuple):
-    """A signal with its scale and objective, or many of them along the leading axes."""
+class _OnMargins(NamedTuple):
+    """A criterion that depends on the margins t = u − αk alone."""
 
-    z: Array
-    rho: Any
-    objective: Any
-    received: Array  # without noise
+    cost: Callable[[Array], Any]  # of t. It never rises with a margin, or as one is left out.
+    best_alpha: Callable[[Array, Array], float]
+    objective: Callable[[float, int], float]  # from the cost and the number of bits
 
 
-def mse(A: Operator, z: Array, noise: Any, rho: Any = None) -> Score:
-    """‖b − ρAz‖² + ρ²·noise, where `noise` is the total over all users and vectors, KUε².
+_ON_MARGINS = {
+    "ber": _OnMargins(log_errors, alpha_of_fewest_errors, lambda cost, bits: math.exp(cost) / bits),
+    "margin": _OnMargins(lambda t: -t.min(), alpha_of_widest_margin, lambda cost, bits: cost),
+}
 
-    By default ρ is the best one, which may be negative.
+
+def check_criterion(criterion: Any) -> Criterion:
+    """A criterion in its normal form."""
+    if callable(criterion):
+        return criterion
+    if isinstance(criterion, str) and criterion.lower() in CRITERIA:
+        return criterion.lower()
+    raise InputError(
+        f"Unknown criterion {criterion!r}: {suggest(str(criterion), CRITERIA)} It may also be a "
+        "function f(problem, z), which is minimised."
+    )
+
+
+def criterion_name(criterion: Criterion) -> str:
+    """One of `CRITERIA`, or `OWN`."""
+    return criterion if isinstance(criterion, str) else OWN
+
+
+def name_of(criterion: Criterion) -> str:
+    """What to call it in a message."""
+    return criterion if isinstance(criterion, str) else getattr(criterion, "__name__", OWN)
+
+
+def needs_constellation(criterion: Criterion) -> bool:
+    return criterion_name(criterion) in _ON_MARGINS
+
+
+def bits_sent(problem: "BaseProblem") -> int:
+    """The number of bits in all of a problem's symbols."""
+    return problem.S.size * (ORDERS[str(problem.modulation)].bit_length() - 1)
+
+
+def score(problem: "BaseProblem", z: Array, rho: float | None, compiled: bool = True) -> Score:
+    """Score a checked signal by the problem's criterion, at `rho` or at that criterion's best ρ.
+
+    Where the best ρ is negative, ρ and z are both negated. A user's function sees no ρ, so its z
+    stays as it is, and its ρ is that of the MSE.
     """
-    Z = A.to_bins(z)
-    received = A.received(Z)
-    unwanted = noise + A.emission(Z)
-    if rho is None:
-        rho = inner_each(A.S, received) / (inner_each(received, received) + unwanted)
-    error = A.S - per_signal(rho) * received
-    return Score(z, rho, inner_each(error, error) + rho**2 * unwanted, received)
+    by_mse = problem._mse(z, rho, compiled)
+    if problem.criterion == "mse":
+        return by_mse
+    sign = 1 if np.array_equal(by_mse.z, z) else -1
+    as_sent = Score(z, sign * by_mse.rho, by_mse.objective, sign * by_mse.received)
+    if isinstance(problem.criterion, str):
+        criterion = _ON_MARGINS[problem.criterion]
+        if rho is None:
+            return _at_best_rho(criterion, problem, as_sent)
+        return as_sent._replace(objective=_at_rho(criterion, problem, as_sent.received, rho))
+    value = problem.criterion(problem._with_mse, problem._as_output(z).copy())
+    name = name_of(problem.criterion)
+    return as_sent._replace(objective=number(f"The value of the criterion {name}", value))
 
 
-def _compiled_mse(problems: FlatProblems, Z: Array, rho: Array | None) -> Score:
-    fit = rho is None
-    rho = np.empty(len(Z)) if fit else np.array(rho, dtype=float)
-    objective, received = _mse_kernel()(problems, Z, rho, fit)
-    return Score(Z, rho, objective, received)
+def _distances(problem: "BaseProblem", received: Array) -> tuple[Array, Array]:
+    """u and k for all of the problem's thresholds."""
+    thresholds = problem._thresholds
+    u = thresholds.along_normals(received)[thresholds.present] / problem._sigma
+    return u, thresholds.k[thresholds.present]
 
 
-@cache
-def _mse_kernel() -> Any:
-    """Imported on first use, so that `import relaxlab` does not wait for Numba."""
-    from .._kernels.score import score
-
-    return score
-
-
-class Criterion(NamedTuple):
-    """A definition, and a fast path that gives the result of `score` for flat problems."""
-
-    definition: Callable[[Operator, Array, Any, Any], Score]
-    fast_path: Callable[[FlatProblems, Array, Array | None], Score]
-
-    def score(self, A: Operator, z: Array, noise: Any, rho: Any = None) -> Score:
-        """Score z at `rho`, or at the best ρ. Where that is negative, ρ and z are both negated."""
-        score = self.definition(A, z, noise, rho)
-        if rho is not None or np.all(score.rho >= 0):
-            return score
-        sign = per_signal(np.where(score.rho < 0, -1, 1))
-        return Score(sign * z, abs(score.rho), score.objective, sign * score.received)
+def _at_rho(criterion: _OnMargins, problem: "BaseProblem", received: Array, rho: float) -> float:
+    u, k = _distances(problem, received)
+    if rho == 0:  # users decide on 0, which lies on a threshold or infinitely far from it
+        t = np.select([k > 0, k < 0], [-math.inf, math.inf], 0.0)
+    else:
+        t = np.sign(rho) * u - k * (problem._thresholds.unit / (problem._sigma * abs(rho)))
+    return criterion.objective(float(criterion.cost(t)), bits_sent(problem))
 
 
-MSE = Criterion(mse, _compiled_mse)
+def _at_best_rho(criterion: _OnMargins, problem: "BaseProblem", as_sent: Score) -> Score:
+    u, k = _distances(problem, as_sent.received)
+    unit = problem._thresholds.unit
+    best_cost, best_sign, best_alpha = math.inf, 1, 0.0
+    for sign in (-1, 1) if as_sent.rho < 0 else (1, -1):
+        # No α widens the margins with k ≥ 0, so they often rule out the second sign at once.
+        if criterion.cost(sign * u[k >= 0]) < best_cost:
+            alpha = criterion.best_alpha(sign * u, k) if unit else 0.0
+            cost = float(criterion.cost(sign * u - alpha * k))
+            if cost < best_cost:
+                best_cost, best_sign, best_alpha = cost, sign, alpha
+    psk_rho = abs(as_sent.rho) or 1.0  # any positive ρ gives the same decisions
+    rho = unit / (problem._sigma * best_alpha) if unit else psk_rho
+    objective = criterion.objective(best_cost, bits_sent(problem))
+    return Score(best_sign * as_sent.z, rho, objective, best_sign * as_sent.received)

@@ -13,8 +13,9 @@ from .._link.channels import complex_normal
 from .._link.modulation import constellation
 from .base import BaseProblem
 from .batch import ProblemBatch
-from .criteria import Score
+from .criteria import Criterion
 from .inputs import MOST_CHANNEL_ENTRIES, Link, check_users, mean_power, read_only
+from .mse import Score
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -37,6 +38,12 @@ class Problem(BaseProblem):
         The constellation of s, such as "16qam". Error rates and the solver `msm` need it.
     phase_bits : int or math.inf, optional
         Use phase DACs, which send one of 2ᵖ phases at a constant modulus. 2 is the 1-bit DAC.
+    criterion : {"mse", "ber", "margin"} or callable, default "mse"
+        What `objective` measures, and so which bounds and proofs a solution has. Let t be the
+        distances of the noiseless received points from their decision thresholds, over the noise's
+        deviation ε/√2. "ber" is ΣQ(t) over the number of bits, which is at most the BER and nearly
+        equal to it once errors are rare. "margin" is −min t. Both need `modulation`. A function
+        ``f(problem, z)`` is minimised. It gets this problem with the criterion "mse".
 
     Attributes
     ----------
@@ -60,6 +67,7 @@ class Problem(BaseProblem):
     bits: int
     modulation: str | None
     phase_bits: float | None = None
+    criterion: Criterion = "mse"
 
     @suggesting_keywords
     def __init__(
@@ -72,6 +80,7 @@ class Problem(BaseProblem):
         modulation: str | None = None,
         *,
         phase_bits: float | None = None,
+        criterion: Criterion = "mse",
     ) -> None:
         H, s = numbers("H", H), numbers("s", s)
         if H.ndim != 2 or H.size == 0:
@@ -83,7 +92,7 @@ class Problem(BaseProblem):
         check_users(H.shape, len(s), "H.T")
         mean_power("s", s[None], s)
         vars(self)["s"] = s
-        self._initialize(H, s[None], snr_db, Link(power, bits, modulation, phase_bits))
+        self._initialize(H, s[None], snr_db, Link(power, bits, modulation, phase_bits, criterion))
         # Nearly every use needs these. Made here, they add nothing to the time of a first solve.
         _ = self._spec, self._batch.arrays
 
@@ -100,6 +109,7 @@ class Problem(BaseProblem):
         power: float = 1.0,
         bits: int = 1,
         phase_bits: float | None = None,
+        criterion: Criterion = "mse",
     ) -> "Problem":
         """Draw a Rayleigh channel, with CN(0, 1) entries, and uniform symbols.
 
@@ -113,7 +123,7 @@ class Problem(BaseProblem):
             The SNR in dB.
         seed : int, default 0
             The same seed gives the same channel and symbols.
-        power, bits, phase_bits
+        power, bits, phase_bits, criterion
             As for `Problem`.
 
         Returns
@@ -135,7 +145,9 @@ class Problem(BaseProblem):
         rng = np.random.default_rng(whole("seed", seed))
         H = complex_normal(rng, users, antennas)
         s = rng.choice(constellation(modulation), users)
-        return cls(H, s, snr_db, power, bits, modulation, phase_bits=phase_bits)
+        return cls(
+            H, s, snr_db, power, bits, modulation, phase_bits=phase_bits, criterion=criterion
+        )
 
     def real_form(self) -> tuple[Array, Array]:
         """Write the channel and the symbols with real numbers, for a modelling tool such as CVXPY.
@@ -170,9 +182,9 @@ class Problem(BaseProblem):
             c=np.array([self.c]),
         )
 
-    def _score(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
+    def _mse(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
         """By the batch, so that a problem gets the same digits alone as it does in one."""
-        score = self._batch.score(z.copy(), None if rho is None else np.array([rho]), compiled)
+        score = self._batch.mse(z.copy(), None if rho is None else np.array([rho]), compiled)
         return Score(score.z, score.rho[0], score.objective[0], score.received)
 
 
@@ -180,6 +192,20 @@ def problem_at(problems: ProblemBatch, i: int) -> Problem:
     """Problem i of a batch."""
     H = problems.H[problems.channel[i]]
     return Problem(H, problems.S[i], problems.snr_db[i], **problems.link._asdict())
+
+
+def score_batch(problems: ProblemBatch, Z: Array, rho: Array | None, compiled: bool) -> Score:
+    """Score a built-in solver's outputs by the batch's criterion. It may negate rows in place."""
+    if problems.link.criterion == "mse":
+        return problems.mse(Z, rho, compiled)
+    scores = [
+        problem_at(problems, i)._score_up_to_sign(
+            z[None], None if rho is None else rho[i], compiled
+        )
+        for i, z in enumerate(Z)
+    ]
+    z, rho, objective, received = map(np.array, zip(*scores, strict=True))
+    return Score(z[:, 0], rho, objective, received[:, 0])
 
 
 def real_matrix(H: Array) -> Array:

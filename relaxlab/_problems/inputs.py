@@ -9,6 +9,7 @@ from .._base.checks import Array, finite, number, numbers, one_of, positive
 from .._base.errors import InputError, warn
 from .._link import dac
 from .._link.modulation import modulation_name
+from .criteria import Criterion, check_criterion, needs_constellation
 
 MOST_SAMPLES_PER_ANTENNA = 2**20
 MOST_SAMPLES = 2**23  # of all antennas together: a solver holds some ten arrays of 128 MB
@@ -27,13 +28,21 @@ class Link(NamedTuple):
     bits: int = 1
     modulation: str | None = None
     phase_bits: float | None = None
+    criterion: Criterion = "mse"
 
     def checked(self) -> "Link":
         """The same settings in their normal form."""
         modulation = None if self.modulation is None else modulation_name(self.modulation)
         power = positive("power", self.power)
         bits = one_of("number of bits", self.bits, dac.BITS)
-        return Link(power, bits, modulation, dac.check_phase_bits(self.phase_bits, bits))
+        phase_bits = dac.check_phase_bits(self.phase_bits, bits)
+        criterion = check_criterion(self.criterion)
+        if modulation is None and needs_constellation(criterion):
+            raise InputError(
+                f"The criterion {criterion!r} needs the constellation: pass modulation= "
+                "(--modulation), such as 'qpsk'."
+            )
+        return Link(power, bits, modulation, phase_bits, criterion)
 
 
 def read_only(array: Array) -> Array:

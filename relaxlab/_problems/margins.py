@@ -38,6 +38,10 @@ class Thresholds(NamedTuple):
         """The part of each received value along each of its normals."""
         return (self.normal.conj() * received[..., None, :]).real
 
+    def of_vector(self, i: int) -> "Thresholds":
+        """Those round row i of the symbols."""
+        return Thresholds(self.normal[i], self.k[i], self.present[i], self.unit)
+
     def rows(self, H: Array) -> tuple[Array, Array]:
         """G and k for one symbol vector that receives H(x₁ + jx₂)σ, where x = [x₁; x₂]."""
         turned = (self.normal.conj()[..., None] * H)[self.present]

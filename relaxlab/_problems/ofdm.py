@@ -12,6 +12,7 @@ from .._link.bands import emission_weights, occupied_bins
 from .._link.channels import complex_normal
 from .._link.modulation import constellation
 from .base import BaseProblem
+from .criteria import Criterion
 from .inputs import Link, check_size, check_symbols, check_taps, mean_power, read_only
 from .spec import format_bins
 
@@ -41,8 +42,8 @@ class OFDM(BaseProblem):
         The weights wₖ: one for both adjacent channels, or one for each bin.
     power : float, default 1
         P. The budget for ‖z‖² is KP.
-    bits, modulation, phase_bits
-        As for `Problem`.
+    bits, modulation, phase_bits, criterion
+        As for `Problem`. Only the MSE includes the price of emission.
 
     Examples
     --------
@@ -64,6 +65,7 @@ class OFDM(BaseProblem):
     dft_size: int
     subcarriers: Array
     emission: float | Array
+    criterion: Criterion
 
     @suggesting_keywords
     def __init__(
@@ -79,6 +81,7 @@ class OFDM(BaseProblem):
         bits: int = 1,
         modulation: str | None = None,
         phase_bits: float | None = None,
+        criterion: Criterion = "mse",
     ) -> None:
         H = _matrices("H", H, "subcarrier")
         size, bins = _band(dft_size, subcarriers, *H.shape[1:])
@@ -90,7 +93,7 @@ class OFDM(BaseProblem):
                 f"{len(S)} rows. Each occupied bin needs one of each: {cure}."
             )
         weights = emission_weights(emission, bins, size)
-        link = Link(power, bits, modulation, phase_bits)
+        link = Link(power, bits, modulation, phase_bits, criterion)
         self._initialize(H, S, snr_db, link, dft_size=size, bins=bins, emission_weights=weights)
         if weights is not None and self.bits > 1:
             raise InputError("Emission weights need 1-bit or phase DACs: leave out bits.")

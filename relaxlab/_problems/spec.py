@@ -13,6 +13,7 @@ from .._base.checks import Array
 from .._base.errors import InputError
 from .._link.bands import emission_weights, occupied_bins
 from .._link.dac import check_phase_bits
+from .criteria import criterion_name
 from .inputs import Link, check_size, check_taps
 
 KINDS = ("flat", "block", "ofdm")
@@ -32,18 +33,20 @@ class ProblemSpec(NamedTuple):
     taps: int | None = None  # 0 where the channel is given on the subcarriers
     emission: float | tuple[float, ...] = 0.0  # on the adjacent channels, or on each bin
     bins: str | None = None  # in place of the usual band, as `format_bins` writes them
+    criterion_name: str = "mse"
 
     @classmethod
     def of(cls, antennas: int, users: int, link: Link, **others: Any) -> "ProblemSpec":
         """With the fields that it shares with `link`."""
         shared = {name: getattr(link, name) for name in _LINK_FIELDS}
+        shared["criterion_name"] = criterion_name(link.criterion)
         return cls(antennas, users, **shared, **others)
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "ProblemSpec":
         """From a sweep's settings or a row. In a table of several runs, NaN stands for absent."""
         fields: dict[str, Any] = {}
-        for name in cls._fields:
+        for name in cls._fields[:-1]:  # the criterion may be a function, which no column holds
             value = settings.get(name)
             if value is None or (isinstance(value, float) and math.isnan(value)):
                 continue

@@ -16,7 +16,7 @@ from .._problems.solution import Outcome, Outcomes, State, status_of
 from .._problems.spec import ProblemSpec
 from .admm_cycles import cycle_details
 from .admm_options import is_zero, penalties, settings_of, starting_point
-from .admm_trace import trace_columns
+from .admm_trace import objectives_along, trace_columns
 from .admm_variants import builtin_admm
 from .common.traces import check_history, frame
 from .options import Options
@@ -80,7 +80,10 @@ def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
         for i, length in enumerate(iterations.tolist()):
             A = signs.operator_at(i)
             lams, iterates = recorded(signs, i, settings, starts, length)
-            traces.append(frame(trace_columns(A, signs._alphabet.polygon, lams, iterates)))
+            columns = trace_columns(A, signs._alphabet.polygon, lams, iterates)
+            if problems.link.criterion != "mse":
+                columns["objective"] = objectives_along(problem_at(problems, i), iterates)
+            traces.append(frame(columns))
     details, state, cycle = {"last_flip": last_flip}, None, None
     if options["stop_on_cycle"]:
         details["cycle_period"] = periods

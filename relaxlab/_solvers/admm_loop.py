@@ -90,7 +90,7 @@ def run_admm(
     step = partial(iteration, signs, **own_options)
 
     state = State(*(signs._as_output(each) for each in starting_point(signs, start, seed)))
-    record, search = AdmmTrace(signs, state, wanted=trace), CycleSearch()
+    record, search = AdmmTrace(problem, state, wanted=trace), CycleSearch()
     corners, last_flip = polygon.nearest(state.u), 0
     k, limit, converged, period = 0, settings.max_iterations, False, 0
     chosen = None  # the λ that the iteration last returned, which replaces the schedule

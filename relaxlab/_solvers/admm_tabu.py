@@ -1,5 +1,7 @@
 """ADMM followed by tabu search over sign flips. This method is relaxlab's, not the paper's."""
 
+import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +13,13 @@ from .._kernels.tabu import tabu
 from .._link.dac import BITS
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
-from .._problems.criteria import mse
 from .._problems.least_squares import aligned_zeros, padded
+from .._problems.mse import mse
 from .._problems.operator import Operator
 from .._problems.solution import Outcome, Outcomes
 from .._problems.spec import ProblemSpec
 from .common.stacking import stacked, stacked_spec
-from .common.traces import frame, objectives_of
+from .common.traces import Trace, frame, objectives_of
 from .configured import ConfiguredSolver, configure
 from .options import Options
 from .registry import builtin
@@ -91,14 +93,13 @@ def admm_tabu(
         return Outcome(found.z, iterations=effort, trace=found.traces[0] if found.traces else None)
 
     signs = problem._alphabet.to_signs(start)
-    best, searches = _search_block(problem._over_signs()._operator, signs, effort, seed)
-    steps = np.cumsum([each.steps for each in searches])
-    objective = np.minimum.accumulate([each.objective for each in searches])
-    return Outcome(
-        problem._alphabet.from_signs(best),
-        iterations=int(steps[-1]),
-        trace=frame({"iteration": steps, "objective": objective}) if trace else None,
-    )
+    record, steps, least = Trace(problem, trace), 0, math.inf
+    for found, each in _search_block(problem._over_signs()._operator, signs, effort, seed):
+        steps += each.steps
+        if each.objective < least:
+            z, least = problem._alphabet.from_signs(found), each.objective
+        record.add(steps, z)
+    return Outcome(z, iterations=steps, trace=record.table())
 
 
 @admm_tabu.fast_path()
@@ -134,24 +135,25 @@ class _Search(NamedTuple):
     objective: float
 
 
-def _search_block(A: Operator, signs: Array, effort: int, seed: int) -> tuple[Array, list[_Search]]:
+def _search_block(
+    A: Operator, signs: Array, effort: int, seed: int
+) -> Iterator[tuple[Array, _Search]]:
     """Search briefly on a coarse and a fine ladder of scales, and then at length near the best."""
     H, cn, rng = A.H[0], 2 * A.c * A.size, np.random.default_rng(seed)
     columns = np.stack([H.T, 1j * H.T], axis=1).reshape(-1, len(H))  # real, imaginary, real, …
     gram, short = _padded_rows(columns @ H.conj()), 1 + effort // 16
-    searches: list[_Search] = []
 
     def search(start: Array, scale: float, steps: int) -> tuple[Array, _Search]:
         found, pulls = _padded_rows(start), _padded_rows(A.adjoint(A.S / scale - A.forward(start)))
         held_search(gram, found, pulls, steps, int(rng.integers(2**32)))
         found = np.ascontiguousarray(found.view(complex)[:, : H.shape[1]])
-        searches.append(_Search(scale, steps, mse(A, found, cn).objective))
-        return found, searches[-1]
+        return found, _Search(scale, steps, mse(A, found, cn).objective)
 
     first_scale = mse(A, signs, cn).rho
     if first_scale == 0:  # nothing arrives, so any small scale is a start
         first_scale = np.linalg.norm(A.S) / (np.sqrt(A.gain) * A.size)
     best_signs, best = search(signs, first_scale, short)
+    yield best_signs, best
     for rung in (_LONG_RUNG, _RUNG):
         signs = best_signs
         centre = mse(A, signs, cn).rho or first_scale
@@ -160,14 +162,14 @@ def _search_block(A: Operator, signs: Array, effort: int, seed: int) -> tuple[Ar
             while misses < _PATIENCE:
                 scale *= ratio
                 found, trial = search(signs, scale, short)
+                yield found, trial
                 if trial.objective < best.objective:
                     best_signs, best, misses = found, trial, 0
                 else:
                     misses += 1
     # The objective is flat in the scale here, but the errors are not: they come from the few
     # vectors that the DACs can barely reach, and one rung more brings those in.
-    found, last = search(best_signs, best.scale * _RUNG, effort)
-    return (found if last.objective < best.objective else best_signs), searches
+    yield search(best_signs, best.scale * _RUNG, effort)
 
 
 def _padded_rows(x: Array) -> Array:

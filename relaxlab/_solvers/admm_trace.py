@@ -7,9 +7,9 @@ import numpy as np
 from .._base.checks import Array
 from .._problems.alphabets import Polygon
 from .._problems.base import BaseProblem
-from .._problems.criteria import mse
+from .._problems.mse import mse
 from .._problems.operator import Operator, inner_each, per_signal
-from .common.traces import frame
+from .common.traces import frame, objective_of
 
 _HELD_ENTRIES = 2**16  # of v over the iterations that wait to be turned into rows
 
@@ -41,9 +41,13 @@ class AdmmTrace:
         return frame(columns | {"iteration": np.arange(1, len(columns["penalty"]) + 1)})
 
     def _make_rows(self) -> None:
-        A, polygon = self._problem._operator, self._problem._alphabet.polygon
+        problem, signs = self._problem, self._problem._over_signs()
+        A, polygon = signs._operator, signs._alphabet.polygon
         iterates = np.reshape(self._iterates, (-1, 3, *A.shape))
-        self._parts.append(trace_columns(A, polygon, np.array(self._penalties), iterates))
+        columns = trace_columns(A, polygon, np.array(self._penalties), iterates)
+        if problem.criterion != "mse":
+            columns["objective"] = objectives_along(problem, iterates)
+        self._parts.append(columns)
         self._iterates, self._penalties = self._iterates[-1:], []
 
 
@@ -80,6 +84,12 @@ def trace_columns(
         "step_w": step_w,
         "subgradient": np.sqrt(_norms(gradient - multiplier) ** 2 + along**2 + primal**2),
     }
+
+
+def objectives_along(problem: BaseProblem, iterates: Array) -> Array:
+    """The problem's own criterion at each iteration's DAC output, in place of the MSE."""
+    outputs = problem._alphabet.from_signs(iterates[1:, 1])
+    return np.array([objective_of(problem, z) for z in outputs])
 
 
 def _norms(x: Array) -> Array:

@@ -1,7 +1,8 @@
 """From what a solver returned to a `Solution`: what is checked, what is kept and what is proved."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from .._base.errors import InputError, SolverError
 from .._metrics.receivers import receiver_rho
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
-from .._problems.flat import Problem, to_complex, to_real
+from .._problems.flat import Problem, score_batch, to_complex, to_real
+from .._problems.mse import Score
 from .._problems.solution import (
     Batch,
     Certificate,
@@ -31,6 +33,7 @@ from .registry import SolverInfo
 _UNPROVED = (Status.CONVERGED, Status.LIMIT, Status.FINISHED)
 _BY_CONVERGENCE = np.array([Status.LIMIT, Status.CONVERGED], dtype=object)
 _SCORE_ROUNDING = 1e-13  # of √objective, as a share of ‖s‖
+_MARGIN_ROUNDING = 1e-9  # of an objective that comes from the margins, as a share
 
 
 def batch_solution(
@@ -41,7 +44,7 @@ def batch_solution(
     def filled(value: Any, dtype: type = float) -> Array:
         return np.array([value], dtype).repeat(len(problems))
 
-    score = problems.score(outcomes.z, outcomes.rho, configured.compiled)
+    score = score_batch(problems, outcomes.z, outcomes.rho, configured.compiled)
     if outcomes.converged is None:
         status = filled(Status.FINISHED, object)
     else:
@@ -67,7 +70,7 @@ def lone_solution(
     configured: ConfiguredSolver, problems: ProblemBatch, outcomes: Outcomes, runtime: float
 ) -> Solution:
     """Score a fast path's answer to a batch of one. A `Batch` would take as long as the solve."""
-    score = problems.score(outcomes.z, outcomes.rho, configured.compiled)
+    score = score_batch(problems, outcomes.z, outcomes.rho, configured.compiled)
     converged = outcomes.converged
     return Solution(
         configured.label,
@@ -82,6 +85,7 @@ def lone_solution(
         relaxed=outcomes.relaxed[0] if outcomes.relaxed else None,
         details=details_at(outcomes.details or {}, 0) | (outcomes.lone_details or {}),
         _state=outcomes.lone_state,
+        _designed_rho=_designs_rho(configured.solver.info, outcomes.rho),
     )
 
 
@@ -89,7 +93,10 @@ def builtin_solution(
     configured: ConfiguredSolver, problem: BaseProblem, outcome: Outcome, runtime: float
 ) -> Solution:
     """Score the answer of one of relaxlab's solvers, whose bound is a certificate."""
-    solution = _scored(configured, problem, outcome, runtime)
+    info = configured.solver.info
+    outcome = _for_criterion(info, problem._spec.criterion_name, outcome)
+    solution = _scored(configured, problem, outcome, runtime, problem._score_up_to_sign)
+    solution._designed_rho = _designs_rho(info, outcome.rho)
     solution.penalty, solution.model = outcome._penalty, outcome._model
     solution.build_time, solution._state = outcome._build_time, outcome._state
     if outcome._lower_bound is not None:
@@ -97,6 +104,21 @@ def builtin_solution(
         convex = outcome.relaxed is not None
         _certify(solution, problem, outcome._lower_bound, convex, optimum)
     return solution
+
+
+def _for_criterion(info: SolverInfo, criterion: str, outcome: Outcome) -> Outcome:
+    """The outcome without the bounds and the proof of another criterion."""
+    if criterion in info.designs_for:
+        return outcome
+    trace = outcome.trace
+    if trace is not None:
+        trace = trace.drop(columns=["lower_bound", "relaxed_value"], errors="ignore")
+    status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
+    return replace(outcome, status=status, trace=trace, claimed_bound=None, _lower_bound=None)
+
+
+def _designs_rho(info: SolverInfo, rho: Any) -> bool:
+    return rho is not None and "mse" not in info.designs_for
 
 
 def users_solution(
@@ -110,7 +132,7 @@ def users_solution(
         raise InputError(f"{info.name} returned no vector: return z, or Outcome(z, rho=…).")
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
     solution = _scored(configured, problem, _checked(info, problem, outcome), runtime)
-    if solution.relaxed is not None:
+    if solution.relaxed is not None and problem.criterion == "mse":
         _certify(solution, problem, _bound_at(problem, solution.relaxed), convex=True)
     return solution
 
@@ -120,9 +142,10 @@ def _passed_on(
 ) -> Solution:
     """A user's solver returned another solver's `Solution`, perhaps to another problem."""
     info = configured.solver.info
-    rho = None if info.quantized else given.rho
+    rho = given.rho if given._designed_rho or not info.quantized else None
     outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
     solution = _scored(configured, problem, _checked(info, problem, outcome), runtime)
+    solution._designed_rho = given._designed_rho
     if rho is not None and given.receiver_rho != rho:  # perhaps priced for another problem
         solution._refit = (rho, given.receiver_rho)
     record = certificate_of(given)
@@ -147,10 +170,14 @@ def _objective_of(solution: Solution, problem: BaseProblem) -> float:
 
 
 def _scored(
-    configured: ConfiguredSolver, problem: BaseProblem, outcome: Outcome, runtime: float
+    configured: ConfiguredSolver,
+    problem: BaseProblem,
+    outcome: Outcome,
+    runtime: float,
+    scoring: Callable[[Array, float | None, bool], Score] | None = None,
 ) -> Solution:
     signal = np.array(outcome.z, dtype=complex, order="C").reshape(problem._operator.shape)
-    score = problem._score(signal, outcome.rho, configured.compiled)
+    score = (scoring or problem._score)(signal, outcome.rho, configured.compiled)
     rho = float(score.rho)
     return Solution(
         configured.label,
@@ -177,8 +204,11 @@ def _certify(
 ) -> None:
     """Give the solution its bound, unless its own DAC output refutes it."""
     reached = problem.objective(problem.quantize(solution.z))
-    rounding = _SCORE_ROUNDING * float(np.linalg.norm(problem.S))
-    if not bound <= (math.sqrt(reached) + rounding) ** 2:
+    if problem.criterion == "mse":
+        most = (math.sqrt(reached) + _SCORE_ROUNDING * float(np.linalg.norm(problem.S))) ** 2
+    else:
+        most = reached + _MARGIN_ROUNDING * abs(reached)
+    if not bound <= most:
         raise SolverError(
             f"{solution.solver} gave the lower bound {bound:.12g}, but its own DAC output reaches "
             f"{reached:.12g}. The bound is false: use another solver, and report this problem."

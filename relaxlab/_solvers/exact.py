@@ -43,7 +43,7 @@ class _Progress(NamedTuple):
     kinds=KINDS,
     stacks=True,
     bits=dac.BITS,
-    gives_bound=True,
+    certifies="mse",
     max_antennas=2048,
     max_users=128,
     instead="use admm-tabu for a vector and sdr-lowrank for a bound",
@@ -80,7 +80,7 @@ def exact(
             break
 
     bound, status = now.bound, Status.OPTIMAL
-    if not now.finished or bound < problem.objective(z) * (1 - _PROVED):
+    if not now.finished or bound < problem._least_mse(z) * (1 - _PROVED):
         bound = max(bound, descent_bounds(problem._batch).item())
         status = status_of(now.finished)
     record.add(now.nodes, z, lower_bound=bound)

@@ -8,8 +8,8 @@ from .._base.checks import Array, Count, Flag, Positive, non_negative
 from .._base.errors import InputError
 from .._kernels import ide2 as kernel
 from .._problems.batch import ProblemBatch
-from .._problems.criteria import mse
 from .._problems.flat import Problem
+from .._problems.mse import mse
 from .._problems.solution import Outcome, Outcomes
 from .common.traces import Trace, run_kernel
 from .options import Options

@@ -11,8 +11,8 @@ from .._base.errors import InputError
 from .._link.dac import BITS
 from .._problems.alphabets import Polygon
 from .._problems.base import BaseProblem
-from .._problems.criteria import mse
 from .._problems.flat import Problem, to_complex
+from .._problems.mse import mse
 from .._problems.solution import Outcome, status_of
 from .._problems.spec import KINDS, ProblemSpec
 from .._theory.certificates import linf_certificate
@@ -63,7 +63,7 @@ def _precondition(spec: ProblemSpec, options: Options) -> None:
 
 
 @builtin(
-    "linf", kinds=KINDS, bits=BITS, phase_bits="any", gives_bound=True, precondition=_precondition
+    "linf", kinds=KINDS, bits=BITS, phase_bits="any", certifies="mse", precondition=_precondition
 )
 @on_stacked_problem
 def linf(

@@ -128,7 +128,7 @@ def mip(
     status, details = Status.LIMIT, {"backend": backend, **run.details}
     claim = None if run.bound is None else run.bound * symbol_scale**2
     if run.converged:
-        value, score = float(model.value) * symbol_scale**2, problem.objective(z)
+        value, score = float(model.value) * symbol_scale**2, problem._least_mse(z)
         status, details["backend_value"] = Status.CONVERGED, value
         # A value above the score is no fault: a loose tolerance may leave a poor amplitude.
         if value < (1 - _AGREEMENT) * score or (claim or 0) > (1 + _AGREEMENT) * score:

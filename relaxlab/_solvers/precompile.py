@@ -42,7 +42,7 @@ def rehearse() -> None:
     from .._theory.descent import balanced, descent_bounds
 
     one, start = Problem.random(3, 2)._batch, np.full((1, 3), 1 + 1j)
-    one.score(start)
+    one.mse(start)
     signs = tabu(one.arrays, start, 1, np.full(1, 0), True, 0)[0][0]
     box, tree = branch.plant(*balanced(one.H, one.S, one.c), 1.0, signs)
     branch.explore(box, tree, 1.0, np.inf, 1)

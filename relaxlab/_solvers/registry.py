@@ -37,7 +37,7 @@ class SolverInfo(Displayed):
     bits : tuple of int
         The DAC resolutions that it takes.
     gives_bound : bool
-        Whether its solutions have a `lower_bound`.
+        Whether its solutions have a `lower_bound` under the default criterion, the MSE.
     max_antennas, max_users, max_entries : int
         Its limits on R, on U and on RU. An antenna counts once for each bit.
     kinds : tuple of str
@@ -53,6 +53,10 @@ class SolverInfo(Displayed):
         The method, and the meaning of each option.
     is_admm : bool
         Whether it is `admm`, or a variant from `admm_variant`.
+    designs_for : tuple of str
+        The criteria that a built-in solver can minimise. Under any other, it minimises the first.
+    certifies : str or None
+        The criterion under which its solutions have a `lower_bound`.
 
     Examples
     --------
@@ -77,6 +81,8 @@ class SolverInfo(Displayed):
     max_block_antennas: int | None = None
     doc: str = ""
     is_admm: bool = False
+    designs_for: tuple[str, ...] = ("mse",)
+    certifies: str | None = None
 
     def takes(self, case: BaseProblem | ProblemSpec) -> bool:
         """Say whether it takes a problem's kind and DACs, at some size.
@@ -160,6 +166,8 @@ class Solver:
                 cure = suggest(name, known) if known else "it takes none."
                 if name.lower().startswith("snr"):
                     cure = "the SNR is snr_db, a setting of Problem and of solve_batch."
+                if name == "criterion":
+                    cure = "the criterion is a setting of Problem, of Block and of studies.sweep."
                 if name == "order" and self.iteration:
                     cure = "its iteration sets the order of the steps, so give that the keyword."
                 raise InputError(f"{self.info.name} has no option {name!r}: {cure}")
@@ -169,7 +177,7 @@ class Solver:
 
 _SOLVERS: dict[str, Solver] = {}
 # Release 0.2 let users give these names to their own solvers, so they still may.
-_UNRESERVED = {"mip"}
+_UNRESERVED = {"mip", "ber-tabu", "ber-exact"}
 
 
 @cache
@@ -237,7 +245,7 @@ def builtin(
     """
 
     def add(function: Callable[..., Any]) -> Solver:
-        info = _describe(name, function, **supports)
+        info = _describe(name, function, gives_bound=supports.get("certifies") == "mse", **supports)
         solver = Solver(
             info,
             on_stacked_problem(function) if info.stacks else function,
@@ -344,7 +352,7 @@ class SolverTable(Displayed, Mapping[str, SolverInfo]):
             if info.max_block_antennas:
                 antennas += f" (block {info.max_block_antennas})"
             kinds = ",".join(info.kinds)
-            return info.name, kinds, bits, phases, info.gives_bound, antennas, info.summary
+            return info.name, kinds, bits, phases, info.certifies or "-", antennas, info.summary
 
         header = ("solver", "kinds", "bits", "phase bits", "bound", "antennas", "method")
         return header, [row(info) for info in self.values()]

@@ -28,7 +28,7 @@ def _precondition(spec: ProblemSpec, options: Options) -> None:
     "sdr",
     kinds=KINDS,
     stacks=True,
-    gives_bound=True,
+    certifies="mse",
     max_antennas=512,
     instead="use sdr-lowrank, which solves the same relaxation",
     precondition=_precondition,

@@ -31,7 +31,7 @@ def _precondition(_: ProblemSpec, options: Options) -> None:
     "sdr-cuts",
     kinds=KINDS,
     stacks=True,
-    gives_bound=True,
+    certifies="mse",
     max_antennas=64,
     instead="use sdr-lowrank for the bound without cuts",
     precondition=_precondition,
@@ -83,7 +83,7 @@ def sdr_cuts(
         dual_bound = max(dual_bound, run.bound)
         build_time += run.build_time
         outputs.append(model._rounded(run, rounding=rounding, draws=draws, seed=seed))
-        best, bound = min(outputs, key=problem.objective), max(linf, dual_bound)
+        best, bound = min(outputs, key=problem._least_mse), max(linf, dual_bound)
         record.add(done, best, lower_bound=bound)
         X, used = run.lifted[:-1, :-1], len(active)
         violated = _most_violated(X, cuts)

@@ -24,7 +24,7 @@ _STIFFNESS, _OUTWEIGH = 4, 200  # a column's weighted energy, over c and over th
 _SETTLED = 3  # tolerances: once the value moves by less, more sweeps no longer round better
 
 
-@builtin("sdr-lowrank", kinds=KINDS, stacks=True, gives_bound=True, max_users=256)
+@builtin("sdr-lowrank", kinds=KINDS, stacks=True, certifies="mse", max_users=256)
 def sdr_lowrank(
     problem: Problem,
     *,

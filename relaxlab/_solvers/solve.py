@@ -14,7 +14,6 @@ from .._base.checks import Array, count, numbers
 from .._base.errors import InputError, raise_if_interrupted
 from .._problems.base import BaseProblem, check_problem
 from .._problems.batch import ProblemBatch
-from .._problems.criteria import mse
 from .._problems.flat import problem_at
 from .._problems.inputs import Link, check_snr, check_users, mean_power
 from .._problems.solution import Batch, Solution, Status, batch_of, concatenate, numeric_details
@@ -254,13 +253,17 @@ def run_by_vector(configured: ConfiguredSolver, block: BaseProblem, seed: int) -
         raise InputError("Only a block can be solved vector by vector: pass length= to the sweep.")
     prepare(configured, block._spec._replace(length=None))
     channel, snr_db = np.zeros(block.length, np.int64), np.full(block.length, block.snr_db)
-    vectors = ProblemBatch.of(block.H[None], channel, block.S, snr_db, block._link)
+    link = block._link
+    if callable(link.criterion):  # a user's function is written for the whole block
+        link = link._replace(criterion="mse")
+    vectors = ProblemBatch.of(block.H[None], channel, block.S, snr_db, link)
     batch = run_batch(configured, vectors, seeds=(seed + np.arange(block.length)) % 2**31)
-    score = mse(block._operator, batch.z, block._total_noise)
+    score = block._score(batch.z)
+    sign = 1 if np.array_equal(score.z, batch.z) else -1  # z stays with its vectors' own ρ
     return Solution(
         batch.solver,
         batch.z,
-        float(score.rho),
+        sign * float(score.rho),
         float(score.objective),
         status=Status.LIMIT if (batch.status == Status.LIMIT).any() else Status.FINISHED,
         iterations=int(batch.iterations.max()),

@@ -13,7 +13,7 @@ from .._kernels import squid as kernel
 from .._problems.alphabets import Polygon
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
-from .._problems.criteria import mse
+from .._problems.mse import mse
 from .._problems.solution import Outcome, Outcomes, status_of
 from .._problems.spec import KINDS
 from .common.splitting import Splitting, check_threads

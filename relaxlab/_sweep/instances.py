@@ -235,7 +235,7 @@ class Instances:
         """
         if isinstance(self._problems, ProblemBatch):
             scale = np.ones(len(self))
-            return self._problems.score(np.array(z, complex), scale, self._compiled).received
+            return self._problems.mse(np.array(z, complex), scale, self._compiled).received
         pairs = zip(self, z, strict=True)
         return np.array([problem._operator.forward(samples) for problem, samples in pairs])
 
@@ -278,7 +278,7 @@ class Instances:
         self, problems: ProblemBatch, z: Array, rho: Array, noise: Array
     ) -> dict[str, Array]:
         modulation, sent = self.settings["modulation"], self._labels[problems.channel]
-        score = problems.score(z, rho, self._compiled)
+        score = problems.mse(z, rho, self._compiled)
         clean, variance = rho[:, None] * score.received, rho**2 * problems.noise
         y = clean + np.sqrt(variance)[:, None] * noise
         ber, ser = detection.computed(modulation, sent, clean, variance)

@@ -12,6 +12,7 @@ from ..._base.checks import Array
 from ..._base.errors import InputError
 from ..._problems.base import BaseProblem
 from ..._problems.batch import ProblemBatch
+from ..._problems.flat import score_batch
 from ..._problems.solution import Outcome, Outcomes
 
 _NO_HISTORY = np.empty((0, 0), complex)
@@ -29,7 +30,7 @@ class Trace:
     def add(self, iteration: int, x: ArrayLike, **columns: Any) -> None:
         """Score the DAC output nearest to x. A later row for the same iteration replaces this."""
         if self._wanted:
-            objective = self._problem.objective(self._problem.quantize(x))
+            objective = objective_of(self._problem, self._problem.quantize(x))
             self._rows[iteration] = {"iteration": iteration, "objective": objective, **columns}
 
     def table(self) -> Any:
@@ -73,9 +74,14 @@ def run_kernel(
     return outcomes._replace(traces=traces)
 
 
+def objective_of(problem: BaseProblem, z: Array) -> float:
+    """The objective that a DAC output would have as a built-in solver's answer."""
+    return float(problem._score_up_to_sign(z.reshape(problem._operator.shape)).objective)
+
+
 def objectives_of(one: ProblemBatch, outputs: Array) -> Array:
     """The objective of each of many DAC outputs, for a batch of one problem."""
-    return one[np.zeros(len(outputs), int)].score(outputs).objective
+    return score_batch(one[np.zeros(len(outputs), int)], outputs, None, compiled=True).objective
 
 
 def check_history(iterations: int, antennas: int) -> None:
