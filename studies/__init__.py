@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._tables.latex import to_latex
     from .statistics import summarize
     from .statistics._comparison import compare, snr_for
+    from .statistics._distance import distance_to_bound
 
 __all__ = [
     "Common",
@@ -36,6 +37,7 @@ __all__ = [
     "Words",
     "batched",
     "compare",
+    "distance_to_bound",
     "instance",
     "listed",
     "load",
@@ -62,6 +64,7 @@ _HOMES = {
     "._api.plot": ["plot"],
     "._api.sweep": ["sweep"],
     ".statistics._comparison": ["compare", "snr_for"],
+    ".statistics._distance": ["distance_to_bound"],
     "._tables.export": ["to_mat", "to_pgfplots"],
     "._tables.latex": ["to_latex"],
     ".statistics": ["summarize"],

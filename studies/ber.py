@@ -10,12 +10,13 @@ import relaxlab as rl
 
 from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed, statistics, sweep
 
-__all__ = ["STUDY", "plot", "run", "stopping", "summarize"]
+__all__ = ["STUDY", "plot", "run", "stopping", "summarize", "with_bound"]
 
 _RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
 # Cochran's rule for a fixed sample has 25, with which early stops cover as little as 90%.
 _TRIALS_PER_SQUARED_SKEWNESS = 100
 _PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-ideal")
+_OFDM_SETTINGS = ("dft_size", "subcarriers", "bins", "taps", "emission", "subcarrier_spacing")
 
 
 def _solve(instances: Instances) -> rl.Batch:
@@ -25,7 +26,10 @@ def _solve(instances: Instances) -> rl.Batch:
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
-    return instances.true.error_rates(batch.z, batch.receiver_rho)
+    columns = instances.true.error_rates(batch.z, batch.receiver_rho)
+    if instances.settings.get("with_bound"):
+        columns["ber_bound"] = instances.true.ber_bound()
+    return columns
 
 
 def run(
@@ -40,6 +44,7 @@ def run(
     phase_bits: Numbers | None = None,
     precision: float | None = None,
     ber_floor: float | None = None,
+    bound: bool = False,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure error rates for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
@@ -57,6 +62,9 @@ def run(
         Stop a point once its 95% interval is within this share of its BER.
     ber_floor : float, optional
         With `precision`, also stop a point whose interval lies wholly below this BER.
+    bound : bool, default False
+        Add the column `ber_bound`, below which no 1-bit precoder's BER can lie. The summary and
+        the figure then have its mean, and each solver's distance from it in dB.
     **common
         Such as `seed`, `jobs` and `out`.
 
@@ -75,11 +83,48 @@ def run(
     4
     """
     study = STUDY if phase_bits is None else replace(STUDY, solvers=_PHASE_SOLVERS)
+    more: dict[str, Any] = {"study": study, **common}
+    if bound:
+        more = with_bound(study, bits=bits, phase_bits=phase_bits, **common)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, phase_bits=phase_bits, study=study,
-        stopping=stopping(precision, ber_floor), **common,
+        solvers=solvers, bits=bits, phase_bits=phase_bits,
+        stopping=stopping(precision, ber_floor), **more,
     )  # fmt: skip
+
+
+def with_bound(study: Study, *, bits: Counts, phase_bits: Any, **common: Any) -> dict[str, Any]:
+    """Add the bound on the BER to a sweep. It raises for problems that the bound does not cover.
+
+    Parameters
+    ----------
+    study : Study
+        Its measure must give the column `ber_bound` if the constant `with_bound` is true.
+    bits, phase_bits, **common
+        The sweep's keywords.
+
+    Returns
+    -------
+    dict
+        `common`, with `study` and `constants` for `sweep`. The default solvers gain `ber-tabu`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ber
+    >>> ber.with_bound(ber.STUDY, bits=1, phase_bits=None)["constants"]
+    {'with_bound': True}
+    """
+    phases = [2] if phase_bits is None else listed("phase_bits", phase_bits, lambda _, each: each)
+    if listed("bits", bits) != [1] or phases != [2]:
+        raise rl.InputError("The bound is for 1-bit DACs: leave out bound, or bits and phase_bits.")
+    if any(common.get(name) is not None for name in _OFDM_SETTINGS):
+        raise rl.InputError("The bound is for flat problems and blocks, not OFDM: leave out bound.")
+    solvers = study.solvers if callable(study.solvers) else ["ber-tabu", *study.solvers]
+    columns, names = {**study.columns, "ber_bound": np.nan}, (*study.constants, "with_bound")
+    return common | {
+        "study": replace(study, solvers=solvers, columns=columns, constants=names),
+        "constants": {**common.get("constants", {}), "with_bound": True},
+    }
 
 
 def stopping(precision: float | None, ber_floor: float | None = None) -> Stopping | None:
@@ -138,7 +183,7 @@ def _too_skewed(summary: pd.DataFrame) -> pd.Series:
     return summary["trials"] - summary["failed"] < _TRIALS_PER_SQUARED_SKEWNESS * skewness**2
 
 
-def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
+def summarize(trials: Any, method: str = "computed", *, target: float = 1e-3) -> pd.DataFrame:
     """Summarise the BER, SER and EVM, with 95% intervals.
 
     Parameters
@@ -147,12 +192,15 @@ def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
         The rows that `run` returned.
     method : {"computed", "counted"}
         Whether errors are computed from the distribution of the noise, or counted on drawn noise.
+    target : float, default 1e-3
+        For a run with `bound`, the BER at which the distance from the bound is measured.
 
     Returns
     -------
     DataFrame
         A row for each point and solver. `resolved` is false where fewer than 30 trials carry the
-        errors, and `upper_limit` is true where there are no errors.
+        errors, and `upper_limit` is true where there are no errors. A run with `bound` also has
+        the columns of `statistics.with_distances`.
 
     Examples
     --------
@@ -181,7 +229,8 @@ def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
         "ber_resolved": "resolved",
         "ber_counted_upper_limit": "counted_upper_limit",
     }
-    return summary.rename(columns=flags).drop(columns="ber_counted_resolved")
+    summary = summary.rename(columns=flags).drop(columns="ber_counted_resolved")
+    return statistics.with_distances(summary, trials, target)
 
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -201,7 +250,8 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "counted": [counted(row) for row in summary.itertuples()],
         "EVM": summary["evm"].map("{:.1%}".format),
     }
-    return statistics.settings(summary).assign(**columns)
+    table = statistics.settings(summary).assign(**columns)
+    return statistics.with_printed_distances(table, summary)
 
 
 def plot(

@@ -17,6 +17,7 @@ from . import (
     Study,
     StudyWarning,
     Words,
+    ber,
     listed,
     statistics,
     sweep,
@@ -27,11 +28,20 @@ __all__ = ["RECEIVERS", "STUDY", "measure", "plot", "receivers", "run", "summari
 RECEIVERS = ("known", "pilots", "blind")
 _PILOTS = 10
 _BASELINES = ("genie", "shared")  # the receivers of vectors that were designed one by one
+_BOUNDED = ("known", "shared")  # the receivers with one ρ for all users and vectors
+
+
+def _designs_pilots(solver: rl.SolverInfo) -> bool:
+    return "ber" in solver.designs_for and "pilots" in solver.options
 
 
 def _solve(instances: Instances) -> rl.Batch:
-    joint = instances.settings["design"] == "joint"
-    return instances.solve() if joint else instances.solve_by_vector()
+    settings = instances.settings
+    if settings["design"] != "joint":
+        return instances.solve_by_vector()
+    if _designs_pilots(instances.solver) and settings["receiver"] == "pilots":
+        return instances.solve(pilots=settings["pilots"])
+    return instances.solve()
 
 
 def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
@@ -47,7 +57,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     Returns
     -------
     dict
-        `ber`, `ser`, `mse` and `noiseless_mse`, each with N values.
+        `ber`, `ser`, `mse` and `noiseless_mse`, each with N values. After `ber.with_bound`,
+        the receivers that it covers also have `ber_bound`.
 
     Examples
     --------
@@ -74,6 +85,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
         )
     ]
     columns = {name: [getattr(each, name) for each in rates] for name in ("ber", "ser", "mse")}
+    if instances.settings.get("with_bound") and receiver in _BOUNDED:
+        columns["ber_bound"] = list(instances.true.ber_bound())
     return columns | {"noiseless_mse": [each.noiseless_evm**2 for each in rates]}
 
 
@@ -131,6 +144,7 @@ def run(
     solvers: Words | None = None,
     bits: Counts = 1,
     phase_bits: Numbers | None = None,
+    bound: bool = False,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure error rates for each block, solver and receiver, by default at 128 × 10.
@@ -138,7 +152,8 @@ def run(
     The design "joint" solves the block as one problem, once for all its receivers: ρ is "known",
     fitted to `pilots` symbols, or estimated "blind". The design "per-vector" solves each vector
     alone, with each solver that can. Its receivers are "genie", who is told a new ρ for every
-    vector, and "shared", who is told the one ρ that is best for the block.
+    vector, and "shared", who is told the one ρ that is best for the block. `ber-tabu` is
+    run for each receiver, and designs the pilot vectors for the one that has them.
 
     Every study's `run` also takes the keywords that `studies.sweep` explains.
 
@@ -152,6 +167,9 @@ def run(
         The number of each user's symbols that serve as pilots.
     design : str or list of str
         "joint", "per-vector" or both.
+    bound : bool, default False
+        Add the column `ber_bound`, as the ber study does. It covers the receivers "known" and
+        "shared", who have one ρ for all users and vectors, and is empty for the others.
     **common
         Such as `seed`, `jobs` and `out`.
 
@@ -185,20 +203,30 @@ def run(
         kinds = rl.solvers()[cell["solver"].partition("[")[0].strip()].kinds
         return cell["design"] == "joint" or "flat" in kinds
 
+    more: dict[str, Any] = {"study": STUDY, "constants": constants, **common}
+    if bound:
+        if not any(each["receiver"] in _BOUNDED for each in vary):
+            raise rl.InputError(
+                "The bound does not cover users who each estimate their own ρ: add 'known' to "
+                "receiver, or leave out bound."
+            )
+        more = ber.with_bound(bits=bits, phase_bits=phase_bits, **more)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, length=length,
-        trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits, study=STUDY, vary=vary,
-        constants=constants, only=is_supported, **common,
+        trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits, vary=vary,
+        only=is_supported, **more,
     )  # fmt: skip
 
 
-def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
+def summarize(trials: Any, *, target: float = 1e-3, **more: statistics.Statistic) -> pd.DataFrame:
     """Summarise the BER, the SER and the EVM with and without noise, with 95% intervals.
 
     Parameters
     ----------
     trials : DataFrame or StoredRun
         The rows that `run` returned.
+    target : float, default 1e-3
+        For a run with `bound`, the BER at which the distance from the bound is measured.
     **more : Statistic
         Further columns, from `studies.statistics`.
 
@@ -206,7 +234,8 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
     -------
     DataFrame
         A row for each point and solver. The column `method` says whether errors were computed from
-        the distribution of the noise, or counted on drawn noise.
+        the distribution of the noise, or counted on drawn noise. A run with `bound` also has the
+        columns of `statistics.with_distances`.
 
     Examples
     --------
@@ -231,7 +260,7 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
         summary[[name, f"{name}_low", f"{name}_high"]] **= 0.5
     methods = {"pilots": "computed given the pilots", "blind": "counted"}
     summary["method"] = [methods.get(name, "computed") for name in summary["receiver"]]
-    return summary
+    return statistics.with_distances(summary, trials, target)
 
 
 def table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -267,7 +296,8 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
         "EVM": summary["evm"].map("{:.1%}".format),
         "no noise": summary["noiseless_evm"].map("{:.1%}".format),
     }
-    return statistics.settings(summary).assign(**columns)
+    printed = statistics.settings(summary).assign(**columns)
+    return statistics.with_printed_distances(printed, summary)
 
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
@@ -308,6 +338,7 @@ STUDY = Study(
     solvers=["admm-tabu", "homotopy", "admm", "squid", "zf-ideal"],
     varies=("design", "receiver"),
     after_solving=("receiver",),
+    solves_apart=_designs_pilots,
     constants=("pilots",),
     solve=_solve,
     measure=measure,

@@ -15,9 +15,14 @@ from .statistics import commonest, largest, mean, median, share, timing, total
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
+CRITERION_COLUMNS = dict.fromkeys(["criterion_bound", "is_dac_output"], np.nan)  # with `criterion`
 _STATIONARITY = ("textbook_residual", "fixed_point_residual", "critical_penalty", "improving_flips")
-_EQUAL = 1e-9  # relative: a bound this close to an objective proves it
 _ENSEMBLE_TRIALS = 1000  # each takes some milliseconds
+_CRITERION_NOTES = {
+    "ber": "A BER's gap is a ratio of small numbers, so a few trials can carry its mean, and those "
+    "below 1e-300 have none. For distances in dB, run the ber study with --bound.",
+    "margin": "The margin's objective is −min t. A gap above 100% means that a margin is negative.",
+}
 
 
 def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
@@ -39,7 +44,32 @@ def _wide_solvers(sizes: Sequence[tuple[int, int]], bits: int, length: Counts) -
     return solvers
 
 
+def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int, criterion: Any) -> list[str]:
+    """Return the default solvers for other criteria. Only the smallest problems are proved."""
+    named = set(listed("criterion", criterion, lambda _, each: str(each).lower()))
+    small = all(antennas <= 16 and users <= 5 for antennas, users in sizes)
+    solvers = ["admm", "admm-tabu", "ber-tabu", "msm", "squid"]
+    if "mse" in named:
+        solvers.append("exact[max_iterations=20000]")
+    if "ber" in named and small:
+        solvers.append("ber-exact[max_iterations=20000]")
+    if named == {"margin"} and small:
+        solvers.append("mip")
+    return solvers
+
+
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
+    """Measure a batch. The columns that only the MSE has stay empty under other criteria."""
+    if instances.criterion == "mse":
+        return _measure_mse(instances, batch)
+    return {
+        "convex_bound": batch.relaxation_bound,
+        "criterion_bound": _criterion_bound(instances),
+        "is_dac_output": float(instances.solver.quantized),
+    }
+
+
+def _measure_mse(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     condition = instances.condition()
     columns = {name: condition[name] for name in ("phi", "c", "column_bound")}
     columns["descent_bound"] = instances.linf_bound()
@@ -54,129 +84,29 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     return columns
 
 
+def _criterion_bound(instances: Instances) -> Any:
+    """Certify each instance by its criterion's relaxation, or return NaN if there is none."""
+    first = instances[0]
+    if first.kind == "ofdm" or first.bits > 1 or first.phase_bits not in (None, 2):
+        return np.nan
+    if instances.criterion == "ber":
+        return instances.ber_bound()
+    if instances.criterion == "margin":
+        return [_margin_bound(problem) for problem in instances]
+    return np.nan
+
+
+def _margin_bound(problem: Any) -> Any:
+    """Return msm's certificate. A block's least margin is no wider than any one vector allows."""
+    link: dict[str, Any] = {"modulation": problem.modulation, "criterion": "margin"}
+    vectors = (rl.Problem(problem.H, s, problem.snr_db, problem.power, **link) for s in problem.S)
+    return max(rl.solve(vector, "msm").lower_bound or 0.0 for vector in vectors)
+
+
 def _derive(rows: pd.DataFrame) -> pd.DataFrame:
-    """Compare each row with the best answer and the best bound of all solvers on its instance.
-
-    Rows that were derived before keep what they learnt then, from solvers that may be absent.
-    """
-    instance = _instance_numbers(rows)
-    # Only DAC outputs have stationarity measures. An ideal precoder may lie below the optimum.
-    objective = np.where(rows["improving_flips"].notna(), _column(rows, "objective"), np.nan)
-    best = _pool(np.fmin, instance, objective, _column(rows, "best_objective"))
-    bound, bound_source = _best_bound(rows, instance, best)
-    proved = best - bound <= _EQUAL * best
-    penalty, claim = _column(rows, "penalty"), _column(rows, "claimed_bound")
-    return _fail_false_bounds(rows, best).assign(
-        bound=bound,
-        bound_source=bound_source,
-        relaxation_bound=_best_convex_bound(rows, instance, best),
-        best_objective=best,
-        proved=proved,
-        gap=_gap(objective, np.where(proved, best, bound)),
-        gap_at_least=_gap(objective, best),
-        condition_holds=_flags(penalty > _paper_bound(rows), missing=np.isnan(penalty)),
-        refuted=_flags(_exceeds(claim, best), missing=np.isnan(claim)),
-    )
-
-
-def _instance_numbers(rows: pd.DataFrame) -> np.ndarray:
-    """Number the instances from 0, and return the number of each row's."""
-    keys = statistics.instance_columns(rows)
-    return rows.groupby(keys, sort=False, observed=True, dropna=False).ngroup().to_numpy()
-
-
-def _column(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """Return a column as floats, or NaN if these rows lack it."""
-    return rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
-
-
-def _pool(extreme: np.ufunc, instance: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """Give each row the `np.fmin` or `np.fmax` of these columns over all rows of its instance."""
-    pooled = np.full(instance.max() + 1, np.nan)
-    extreme.at(pooled, instance, extreme.reduce(columns))
-    return pooled[instance]
-
-
-def _exceeds(bound: np.ndarray, best: np.ndarray) -> np.ndarray:
-    """Return where a bound lies above a feasible objective, which shows it to be false."""
-    return bound > best * (1 + _EQUAL)
-
-
-def _valid_bound(rows: pd.DataFrame, name: str, best: np.ndarray) -> np.ndarray:
-    """Return a column of bounds, with NaN in place of the false ones."""
-    bound = _column(rows, name)
-    return np.where(_exceeds(bound, best), np.nan, bound)
-
-
-def _best_bound(
-    rows: pd.DataFrame, instance: np.ndarray, best: np.ndarray
-) -> tuple[np.ndarray, pd.Categorical]:
-    """Return the highest certified bound on each row's instance, and the name of its source."""
-    own = _valid_bound(rows, "lower_bound", best)
-    linf = _valid_bound(rows, "descent_bound", best)
-    earlier = _valid_bound(rows, "bound", best)
-    bound = _pool(np.fmax, instance, own, linf, earlier)
-    source = np.select(
-        [own == bound, linf == bound, earlier == bound],
-        [rows["solver"].to_numpy(object), _linf_method(rows), rows.get("bound_source", "none")],
-        "none",
-    )
-    # A solver's own bound is named before the study's, and any source before none.
-    priority = np.select([own == bound, source != "none"], [0, 1], 2)
-    return bound, pd.Categorical(source[_first_row(instance, priority)])
-
-
-def _linf_method(rows: pd.DataFrame) -> np.ndarray:
-    """Name the method that gave each row's `descent_bound`."""
-    is_block_or_ofdm = ~np.isnan(_column(rows, "length")) | ~np.isnan(_column(rows, "dft_size"))
-    phase_bits = _column(rows, "phase_bits")
-    has_phase_dacs = ~np.isnan(phase_bits) & (phase_bits != 2)  # 2 phase bits are 1-bit DACs
-    methods = np.array(["linf by descent", "linf by splitting"], object)
-    return methods[(is_block_or_ofdm | has_phase_dacs).astype(int)]
-
-
-def _first_row(instance: np.ndarray, priority: np.ndarray) -> np.ndarray:
-    """Give each row the position of its instance's first row with the lowest `priority`."""
-    count = len(instance)
-    rank = priority * count + np.arange(count)
-    return _pool(np.fmin, instance, rank).astype(int) % count
-
-
-def _best_convex_bound(rows: pd.DataFrame, instance: np.ndarray, best: np.ndarray) -> np.ndarray:
-    """Return the highest bound that a convex relaxation certifies on each row's instance."""
-    convex = _valid_bound(rows, "convex_bound", best)
-    # Rows of format 1 have no convex_bound, so the solver's name must tell.
-    is_format_1 = np.isnan(convex) & np.isnan(_column(rows, "column_bound"))
-    is_relaxation = (
-        rows["solver"].map(lambda label: label.startswith(("sdr", "linf"))).to_numpy(bool)
-    )
-    convex = np.where(is_format_1 & is_relaxation, _valid_bound(rows, "lower_bound", best), convex)
-    linf = _valid_bound(rows, "descent_bound", best)
-    earlier = _valid_bound(rows, "relaxation_bound", best)
-    return _pool(np.fmax, instance, convex, linf, earlier)
-
-
-def _fail_false_bounds(rows: pd.DataFrame, best: np.ndarray) -> pd.DataFrame:
-    """Mark as failed each row whose certified bound lies above a feasible objective."""
-    is_false = _exceeds(np.fmax(_column(rows, "lower_bound"), _column(rows, "descent_bound")), best)
-    if not is_false.any():
-        return rows
-    message = "Its bound lies above a feasible value, so it is no bound: please report this."
-    return rows.assign(
-        status=pd.Categorical(np.where(is_false, "failed", rows["status"])),
-        message=pd.Categorical(np.where(is_false, message, rows["message"])),
-    )
-
-
-def _gap(objective: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Return objective/reference − 1, and 0 where they differ only by rounding."""
-    with np.errstate(divide="ignore"):
-        gap = objective / reference - 1
-    return np.where(abs(gap) <= _EQUAL, 0.0, gap)
-
-
-def _flags(values: Any, missing: np.ndarray) -> pd.arrays.BooleanArray:
-    return pd.arrays.BooleanArray(np.asarray(values), missing)
+    unknown = (rows["penalty"].isna() | rows["phi"].isna()).to_numpy()
+    holds = pd.arrays.BooleanArray((rows["penalty"] > _paper_bound(rows)).to_numpy(), unknown)
+    return statistics.with_gaps(rows).assign(condition_holds=holds)
 
 
 def _paper_bound(rows: pd.DataFrame) -> Any:
@@ -193,20 +123,22 @@ def run(
     solvers: Words | None = None,
     bits: Counts = 1,
     phase_bits: Numbers | None = None,
+    criterion: Any = None,
     length: Counts = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure each solver's gap to the optimum on the same instances, by default at 16 × 4.
 
-    `gap` is objective/bound − 1 against the best certificate of the instance. Where `proved`, that
-    is the optimum. Elsewhere the true gap lies between `gap_at_least` and `gap`. With `length`,
-    each instance is a block of that many vectors with one ρ.
+    `gap` is (objective − bound)/|bound| against the best certificate of the instance. Where
+    `proved`, that is the optimum. Elsewhere the true gap lies between `gap_at_least` and `gap`.
+    With `length`, each instance is a block of that many vectors with one ρ. With `criterion`, the
+    objective is the BER, the margin or your own function in place of the MSE.
 
     Every study's `run` also takes the keywords that `studies.sweep` explains.
 
     Parameters
     ----------
-    antennas, users, modulation, snr_db, trials, solvers, bits, phase_bits, length
+    antennas, users, modulation, snr_db, trials, solvers, bits, phase_bits, criterion, length
         As in `studies.sweep`.
     **common
         Such as `seed`, `jobs` and `out`.
@@ -225,11 +157,18 @@ def run(
     [0.0, 0.0]
     """
     study = STUDY
-    if length is not None or phase_bits is not None:
+    if criterion not in (None, "mse"):
+        study = replace(
+            STUDY,
+            solvers=partial(_criterion_solvers, criterion=criterion),
+            columns={**STUDY.columns, **CRITERION_COLUMNS},
+        )
+    elif length is not None or phase_bits is not None:
         study = replace(STUDY, solvers=partial(_wide_solvers, length=length))
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, phase_bits=phase_bits, length=length, study=study, **common,
+        solvers=solvers, bits=bits, phase_bits=phase_bits, criterion=criterion, length=length,
+        study=study, **common,
     )  # fmt: skip
 
 
@@ -244,8 +183,8 @@ def summarize(trials: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each point and solver. `reference` says whether its gaps are to optima or to
-        certificates.
+        A row for each point and solver. `reference` says whether its gaps are to optima, to
+        certificates, or for want of those to the best answer found.
 
     Examples
     --------
@@ -267,10 +206,14 @@ def summarize(trials: Any) -> pd.DataFrame:
         return (rows["gap"] == 0).astype(float).where(rows["gap"].notna())
 
     def relaxation_part(rows: pd.DataFrame) -> pd.Series:
-        return (rows["bound"] - rows["relaxation_bound"]) / rows["best_objective"]
+        return (rows["bound"] - rows["relaxation_bound"]) / abs(rows["best_objective"])
 
     def unproved_part(rows: pd.DataFrame) -> pd.Series:
-        return (1 - rows["bound"] / rows["best_objective"]).mask(rows["proved"], 0)
+        return (-excess(rows, "bound")).mask(rows["proved"], 0)
+
+    def excess(rows: pd.DataFrame, name: str) -> pd.Series:
+        best = rows["best_objective"]
+        return optional(name)(rows) / abs(best) - np.sign(best)
 
     summary = statistics.summarize(
         trials,
@@ -289,7 +232,7 @@ def summarize(trials: Any) -> pd.DataFrame:
         ensemble_bound=mean(optional("ensemble_bound")),
         claimed_bound=average(optional("claimed_bound")),
         refuted=total(optional("refuted")),
-        claim_excess=largest(lambda r: optional("claimed_bound")(r) / r["best_objective"] - 1),
+        claim_excess=largest(lambda rows: excess(rows, "claimed_bound")),
         fixed_point_residual=average("fixed_point_residual"),
         improving_flips=average("improving_flips"),
         critical_over_bound=average(lambda rows: rows["critical_penalty"] / _paper_bound(rows)),
@@ -303,7 +246,9 @@ def summarize(trials: Any) -> pd.DataFrame:
         runtime_median=median("runtime"),
     )
     proved = summary["proved"]
-    reference = np.select([proved == 1, proved > 0], ["optimum", "mixed"], "certificate")
+    is_unbounded = summary["bound"].isna() & summary["objective"].notna()
+    cases = [proved == 1, proved > 0, is_unbounded]
+    reference = np.select(cases, ["optimum", "mixed", "best found"], "certificate")
     summary.insert(summary.columns.get_loc("proved"), "reference", reference)
     # Unproved trials are the hard ones, so a rate over the proved alone would flatter.
     summary.loc[proved != 1, ["hit_rate", "hit_rate_low", "hit_rate_high"]] = np.nan
@@ -313,9 +258,14 @@ def summarize(trials: Any) -> pd.DataFrame:
 
 def _table(summary: pd.DataFrame) -> pd.DataFrame:
     def gap(row: Any) -> str:
+        if row.reference == "best found" and not np.isnan(row.gap_at_least):
+            return f"≥ {percent(row.gap_at_least)}%"
         if row.reference != "optimum":
-            return f"{row.gap_at_least:.2%} to {row.gap:.2%}"
-        return f"{row.gap:.2%} [{100 * row.gap_low:.2f}, {100 * row.gap_high:.2f}]"
+            return f"{percent(row.gap_at_least)}% to {percent(row.gap)}%"
+        return f"{percent(row.gap)}% [{percent(row.gap_low)}, {percent(row.gap_high)}]"
+
+    def percent(share: float) -> str:
+        return format(100 * share, ".2f" if abs(share) < 1e4 else ".1e")
 
     def claim(row: Any) -> str:
         text = f"{row.claimed_bound:.4g}, refuted in {row.refuted}"
@@ -337,7 +287,16 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "ms": column("runtime", ".3g", 1e3),
     }
     notes = []
-    ours = [name for name, info in rl.solvers().items() if info.gives_bound]
+    criteria = set(summary["criterion"] if "criteria" in summary.attrs else ["mse"])
+    if "mse" in criteria:
+        notes.append(
+            "residual: the fixed-point residual. flips: single sign changes that would improve the "
+            "answer. λ ok: runs whose λ is above 8·max(φ, c)."
+        )
+    else:
+        del columns["residual"], columns["flips"], columns["λ ok"]
+    notes += [note for name, note in _CRITERION_NOTES.items() if name in criteria]
+    ours = [name for name, info in rl.solvers().items() if info.certifies]
     is_users = ~summary["solver"].str.partition("[")[0].isin(ours)
     if (is_users & summary["lower_bound"].notna()).any():
         columns["own bound"] = column("lower_bound", ".4g")
@@ -424,9 +383,8 @@ STUDY = Study(
     table=_table,
     notes=(
         "convex: the best certified bound of a convex relaxation. "
-        "gap: the mean of objective/optimum − 1, with its 95% interval. Where some optima are not "
-        "proved, 'a to b' brackets it by the best vector found and by the best certificate. "
-        "hits: answers that are the optimum. residual: the fixed-point residual. flips: single "
-        "sign changes that would improve the answer. λ ok: runs whose λ is above 8·max(φ, c)."
+        "gap: the mean of (objective − optimum)/|optimum|, with its 95% interval. Where some "
+        "optima are not proved, 'a to b' brackets it by the best vector found and by the best "
+        "certificate. hits: answers that are the optimum."
     ),
 )

@@ -251,6 +251,7 @@ STUDY = replace(
     solve=None,
     measure=_measure,
     columns={**block.STUDY.columns, "bound": np.nan, "certified_gap": np.nan},
+    mse_only=True,
     summarize=summarize,
     plot=plot,
     table=_table,

@@ -130,7 +130,7 @@ def run(
         benchmark = _BENCHMARKS[name]
         own_sizes = benchmark.sizes if antennas is None and users is None else sizes
         given["snr_db"] = benchmark.snr_db if snr_db is None else snr_db
-        points = list_points(given, own_sizes, sources, {"benchmark": name})
+        points = list_points(given, own_sizes, sources, {}, {"benchmark": name})
         cases += [{**point, "solver": solver} for point in points for solver in benchmark.solvers]
     return run_cases(STUDY, cases, sources, common, trials=trials)
 

@@ -36,6 +36,13 @@ def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
     return [*labels, "msm", "mrt", "zf", "wf"]
 
 
+def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
+    """Return the default solvers for other criteria, under which the MSE's bounds are idle."""
+    relaxations = ("sdr", "linf")
+    labels = [label for label in _default_solvers(sizes, bits) if not label.startswith(relaxations)]
+    return [*labels, *(f"ber-tabu[effort={effort}]" for effort in (10, 100, 1000, 4000))]
+
+
 def run(
     *,
     antennas: Counts = None,
@@ -45,6 +52,7 @@ def run(
     trials: int = 200,
     solvers: Words | None = None,
     bits: Counts = 1,
+    criterion: Any = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Run the gap study on every quantised solver at several efforts, by default at 16 × 4.
@@ -53,7 +61,7 @@ def run(
 
     Parameters
     ----------
-    antennas, users, modulation, snr_db, trials, solvers, bits
+    antennas, users, modulation, snr_db, trials, solvers, bits, criterion
         As in `studies.sweep`.
     **common
         Such as `seed`, `jobs` and `out`.
@@ -71,9 +79,13 @@ def run(
     >>> len(rows)
     4
     """
+    study = STUDY
+    if criterion not in (None, "mse"):
+        columns = {**STUDY.columns, **gap.CRITERION_COLUMNS}
+        study = replace(STUDY, solvers=_criterion_solvers, columns=columns)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, study=STUDY, **common,
+        solvers=solvers, bits=bits, criterion=criterion, study=study, **common,
     )  # fmt: skip
 
 

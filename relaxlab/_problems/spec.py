@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.errors import InputError
 from .._link.bands import emission_weights, occupied_bins
 from .._link.dac import check_phase_bits
-from .criteria import criterion_name
+from .criteria import Criterion, criterion_name
 from .inputs import Link, check_size, check_taps
 
 KINDS = ("flat", "block", "ofdm")
@@ -43,16 +43,19 @@ class ProblemSpec(NamedTuple):
         return cls(antennas, users, **shared, **others)
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "ProblemSpec":
+    def from_settings(
+        cls, settings: Mapping[str, Any], criterion: Criterion = "mse"
+    ) -> "ProblemSpec":
         """From a sweep's settings or a row. In a table of several runs, NaN stands for absent."""
         fields: dict[str, Any] = {}
-        for name in cls._fields[:-1]:  # the criterion may be a function, which no column holds
+        for name in cls._fields:
             value = settings.get(name)
             if value is None or (isinstance(value, float) and math.isnan(value)):
                 continue
             # A column that holds a NaN holds its counts as floats.
             is_count = isinstance(value, float) and value.is_integer() and name != "emission"
             fields[name] = int(value) if is_count else value
+        fields["criterion_name"] = criterion_name(criterion)
         return cls(**fields)
 
     @property
@@ -63,7 +66,7 @@ class ProblemSpec(NamedTuple):
 
     @property
     def link(self) -> Link:
-        """Its fields that the constructors of all three kinds take."""
+        """Its fields that the constructors of all three kinds take, with the default criterion."""
         return Link(**{name: getattr(self, name) for name in _LINK_FIELDS})
 
     @property

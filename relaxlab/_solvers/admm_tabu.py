@@ -94,10 +94,10 @@ def admm_tabu(
 
     signs = problem._alphabet.to_signs(start)
     record, steps, least = Trace(problem, trace), 0, math.inf
-    for found, each in _search_block(problem._over_signs()._operator, signs, effort, seed):
+    for searched, each in _search_block(problem._over_signs()._operator, signs, effort, seed):
         steps += each.steps
         if each.objective < least:
-            z, least = problem._alphabet.from_signs(found), each.objective
+            z, least = problem._alphabet.from_signs(searched), each.objective
         record.add(steps, z)
     return Outcome(z, iterations=steps, trace=record.table())
 

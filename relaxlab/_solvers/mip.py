@@ -1,75 +1,79 @@
 """The exact problem as a CVXPY mixed-integer model. It shares no step with `exact`."""
 
 import math
-import warnings
 from time import perf_counter
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import Array, Count, Positive, suggest
-from .._base.errors import InputError, SolverError, warn
+from .._base.errors import InputError, warn
 from .._problems.flat import Problem, to_complex
 from .._problems.solution import Outcome, Status
 from .._problems.spec import KINDS, ProblemSpec
 from .common.backends import SCIP_CURE, Limits, able_backends
 from .common.conic import scaled, silence_dead, steady, value_or
+from .common.mixed_integer import run_model
 from .options import Options
 from .registry import builtin
 
 _WEIGHT = 10.0  # of the residual, so that a back end's absolute tolerance is small beside it
 _AGREEMENT = 1e-4  # between the back end's value and our score of its signs, as a share
-# With its nonlinear subsolver and these two kinds of cutting plane, SCIP is ten times slower here.
-_SCIP_SETTINGS = {
-    "nlp/disable": True,
-    "separating/aggregation/freq": -1,
-    "separating/gomory/freq": -1,
-}
+_ENTRY_SIZE = 10.0  # of G in the margin's model, for the same reason
 
 
-class _Run(NamedTuple):
-    converged: bool
-    nodes: int
-    bound: float | None  # the back end's own
-    details: dict[str, Any]
+class _Model(NamedTuple):
+    """A CVXPY model of one criterion."""
+
+    problem: Any
+    y: Any  # the binary variable
+    unit: float  # of its value, in the criterion's units
+    least: float  # a lower bound that says nothing
+    negligible: float  # a difference of values that is below the back end's tolerance
 
 
-def _chosen(backend: str | None) -> str:
+def _chosen(backend: str | None, criterion: str) -> str:
     """The back end to use. It raises if that cannot do the model."""
-    able = able_backends("mixed-integer quadratic")
+    if criterion == "margin":
+        kind, able = "linear", ["highs", *able_backends("mixed-integer linear")]
+        able = [name for name in dict.fromkeys(able) if name != "scipy"]  # which is HiGHS too
+    else:
+        kind, able = "quadratic", able_backends("mixed-integer quadratic")
+        able.sort(key=lambda name: name != "scip")
     if not able:
         raise InputError(
             "mip needs a CVXPY back end for mixed-integer quadratic programs, and none is "
             f"installed: {SCIP_CURE}, which adds SCIP."
         )
-    if backend is None:
-        return "scip" if "scip" in able else able[0]
-    if backend not in able:
+    if backend is not None and backend not in able:
         raise InputError(
-            f"The backend {backend} cannot solve a mixed-integer quadratic program, or is not "
+            f"The backend {backend} cannot solve a mixed-integer {kind} program, or is not "
             f"installed: {suggest('', able)}"
         )
-    return backend
+    return backend or able[0]
 
 
 def _check_backend(name: str, value: Any) -> str:
-    return _chosen(str(value).lower())
+    return str(value).lower()
 
 
-def _precondition(_: ProblemSpec, options: Options) -> None:
-    backend = _chosen(options.get("backend"))
+def _precondition(spec: ProblemSpec, options: Options) -> None:
+    backend = _chosen(options.get("backend"), spec.criterion_name)
     for option in Limits._fields:
-        if backend != "scip" and options.get(option):
+        if backend not in ("scip", "highs") and options.get(option):
             raise InputError(
                 f"relaxlab cannot set {option} for the backend {backend}: leave out the option, "
                 "or use scip."
             )
+    if spec.criterion_name == "margin" and spec.weighted_bins:
+        raise InputError("mip's margin does not price emission: leave out emission.")
 
 
 @builtin(
     "mip",
     kinds=KINDS,
     stacks=True,
+    designs_for=("mse", "margin"),
     max_antennas=64,
     instead="use exact",
     precondition=_precondition,
@@ -87,15 +91,20 @@ def mip(
 
         minimise ‖b − Av‖² + cna² over binary y, −a ≤ v ≤ a ≤ M, v ≥ a − 2M(1 − y), v ≤ −a + 2My
 
-    So vᵢ = a where yᵢ = 1, and vᵢ = −a elsewhere. M is above the best a of every sign pattern. The
-    back end's bound is the solution's `claimed_bound`, and its "optimal" is "converged", since
+    So vᵢ = a where yᵢ = 1, and vᵢ = −a elsewhere. M is above the best a of every sign pattern.
+    Under the criterion "margin" the model is linear:
+
+        maximise δ over binary y and α ≥ 0, with G(2y − 1) − αk ≥ δ
+
+    The back end's bound is the solution's `claimed_bound`, and its "optimal" is "converged", since
     relaxlab cannot verify either. An iteration is a node of the back end's search.
 
     Parameters
     ----------
     backend : str, optional
-        Any installed CVXPY back end that can do the model. The default is "scip" if that is
-        installed. The other options are for SCIP alone: any other runs on its own defaults.
+        Any installed CVXPY back end that can do the model. The default is "highs" for the
+        margin, and otherwise "scip" if that is installed. The other options are for these two
+        alone: any other runs on its own defaults.
     tolerance : float, optional
         It stops once its value and its bound are this close, as a share. The default is 1e-9.
     max_iterations : int, optional
@@ -103,35 +112,27 @@ def mip(
     time_limit : float, optional
         In seconds.
     """
-    import cvxpy as cp
-
-    backend, started = _chosen(backend), perf_counter()
-    A, b, c, symbol_scale = _well_scaled(problem)
-    n, M = A.shape[1], largest_amplitude(A, b, c)
-    y = cp.Variable(n, boolean=True, name="y")
-    v, a = cp.Variable(n, name="v"), cp.Variable(name="a")
-    residual = cp.hstack([b - A @ v, math.sqrt(c * n) * a])
-    cost = cp.sum_squares(_WEIGHT * residual) / _WEIGHT**2
-    constraints = [-a <= v, v <= a, a <= M, v >= a - 2 * M * (1 - y), v <= -a + 2 * M * y]
-    model = cp.Problem(cp.Minimize(cost), constraints)
+    backend = _chosen(backend, problem._spec.criterion_name)
+    started, is_margin = perf_counter(), problem.criterion == "margin"
+    model = _margin_model(problem) if is_margin else _mse_model(problem)
     modelling = perf_counter() - started
 
-    if backend == "scip":
-        nodes = max_iterations or (None if time_limit else 100_000)
-        run = _run_scip(model, Limits(tolerance or 1e-9, nodes, time_limit))
-    else:
-        run = _run_other(model, backend)
+    nodes = max_iterations or (None if time_limit else 100_000)
+    run = run_model(model.problem, backend, Limits(tolerance or 1e-9, nodes, time_limit))
     # A back end that is stopped very early has no signs yet. The matched filter's stand in.
-    signs = value_or(y.value, (b @ A >= 0).astype(float)) - 0.5
+    A, b = problem.real_form()
+    signs = value_or(model.y.value, (b @ A >= 0).astype(float)) - 0.5
     z = problem.quantize(to_complex(silence_dead(A, signs)))
 
     status, details = Status.LIMIT, {"backend": backend, **run.details}
-    claim = None if run.bound is None else run.bound * symbol_scale**2
+    claim = None if run.bound is None or run.bound <= model.least else run.bound * model.unit
     if run.converged:
-        value, score = float(model.value) * symbol_scale**2, problem._least_mse(z)
+        value = float(model.problem.value) * model.unit
+        score = problem.objective(z) if is_margin else problem._least_mse(z)
+        slack = _AGREEMENT * abs(score) + model.negligible * model.unit
         status, details["backend_value"] = Status.CONVERGED, value
         # A value above the score is no fault: a loose tolerance may leave a poor amplitude.
-        if value < (1 - _AGREEMENT) * score or (claim or 0) > (1 + _AGREEMENT) * score:
+        if value < score - slack or (claim is not None and claim > score + slack):
             status = Status.FINISHED
             warn(
                 f"The value that {backend} found is not what its own signs score, so they may not "
@@ -144,9 +145,34 @@ def mip(
         iterations=run.nodes,
         details=details,
         claimed_bound=claim,
-        _model=model,
-        _build_time=modelling + float(model.compilation_time or 0),
+        _model=model.problem,
+        _build_time=modelling + float(model.problem.compilation_time or 0),
     )
+
+
+def _mse_model(problem: Problem) -> _Model:
+    import cvxpy as cp
+
+    A, b, c, symbol_scale = _well_scaled(problem)
+    n, M = A.shape[1], largest_amplitude(A, b, c)
+    y = cp.Variable(n, boolean=True, name="y")
+    v, a = cp.Variable(n, name="v"), cp.Variable(name="a")
+    residual = cp.hstack([b - A @ v, math.sqrt(c * n) * a])
+    cost = cp.sum_squares(_WEIGHT * residual) / _WEIGHT**2
+    constraints = [-a <= v, v <= a, a <= M, v >= a - 2 * M * (1 - y), v <= -a + 2 * M * y]
+    model = cp.Problem(cp.Minimize(cost), constraints)
+    return _Model(model, y, unit=symbol_scale**2, least=0.0, negligible=0.0)
+
+
+def _margin_model(problem: Problem) -> _Model:
+    import cvxpy as cp
+
+    G, k = problem._margin_rows()
+    unit = math.sqrt(np.mean(G**2)) / _ENTRY_SIZE
+    y = cp.Variable(G.shape[1], boolean=True, name="y")
+    alpha, margin = cp.Variable(nonneg=True, name="alpha"), cp.Variable(name="margin")
+    model = cp.Problem(cp.Minimize(-margin), [(G / unit) @ (2 * y - 1) - alpha * k >= margin])
+    return _Model(model, y, unit, least=-math.inf, negligible=_AGREEMENT)
 
 
 def largest_amplitude(A: Array, b: Array, c: float) -> float:
@@ -169,60 +195,3 @@ def _well_scaled(problem: Problem) -> tuple[Array, Array, float, float]:
     # At low SNR every amplitude is tiny, so v is measured in units of the largest.
     unit = min(largest_amplitude(A, b, steady(c)), 1.0) or 1.0
     return A * unit, b, steady(c) * unit**2, symbol_scale
-
-
-def _run_scip(model: Any, limits: Limits) -> _Run:
-    import cvxpy as cp
-    from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
-
-    class Interface(SCIP):
-        """It returns SCIP's own model, which has the bound. CVXPY 1.6 does not."""
-
-        def _solve(self, model: Any, *others: Any, **named: Any) -> dict[str, Any]:
-            return super()._solve(model, *others, **named) | {"model": model}
-
-    settings: dict[str, Any] = {"limits/gap": limits.tolerance}
-    if limits.max_iterations:
-        settings["limits/totalnodes"] = min(limits.max_iterations, 2**62)
-    if limits.time_limit:
-        settings["limits/time"] = min(limits.time_limit, 1e20)  # SCIP's infinity
-    # The stages of Problem.solve, apart, since that raises if SCIP stops before it has a point.
-    data, chain, inverse = model.get_problem_data("SCIP")
-    options = {"scip_params": _SCIP_SETTINGS | settings}
-    raw: Any = Interface().solve_via_data(
-        data, warm_start=False, verbose=False, solver_opts=options
-    )
-    scip = raw.pop("model")  # CVXPY would keep it, and the solution could not be pickled
-    said = scip.getStatus()
-    if said == "userinterrupt":
-        raise KeyboardInterrupt
-    if said not in ("optimal", "gaplimit", "totalnodelimit", "timelimit"):
-        raise SolverError(f"scip failed here, with the status {said!r}: use exact.")
-    converged = said in ("optimal", "gaplimit")
-    if "primal" in raw:
-        raw["status"] = cp.OPTIMAL if converged else cp.USER_LIMIT
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-            model.unpack_results(raw, chain, inverse)
-    bound = scip.getDualbound()
-    return _Run(
-        converged=converged,
-        nodes=scip.getNTotalNodes(),
-        bound=bound if bound > 0 else None,
-        details={"backend_status": said, **settings},
-    )
-
-
-def _run_other(model: Any, backend: str) -> _Run:
-    """CVXPY does not pass on a back end's bound, so the claim is the value of its optimum."""
-    import cvxpy as cp
-
-    try:
-        model.solve(solver=backend.upper())
-    except cp.SolverError as error:
-        raise SolverError(f"{backend} failed here ({error}): use scip or exact.") from error
-    if model.status not in cp.settings.SOLUTION_PRESENT:
-        raise SolverError(f"{backend} failed here, with the status {model.status!r}: use exact.")
-    converged = model.status == cp.OPTIMAL
-    details = {"backend_status": model.status, "tolerance": "the back end's default"}
-    return _Run(converged, 0, float(model.value) if converged else None, details)

@@ -10,11 +10,12 @@ from .._base import clock
 from .._base.checks import Array, Positive
 from .._base.errors import InputError, SolverError
 from .._kernels.simplex import maximin
-from .._link.modulation import ORDERS, axis_levels, labels_of
 from .._problems.batch import ProblemBatch
 from .._problems.flat import Problem, real_matrix, to_complex, to_real
+from .._problems.margins import thresholds
 from .._problems.solution import Outcome, Outcomes, Status
 from .._problems.spec import ProblemSpec
+from .._theory.certificates import margin_certificate
 from .common.conic import silence_dead
 from .options import Options
 from .registry import builtin
@@ -28,6 +29,7 @@ class _Vertex(NamedTuple):
     x: Array
     margin: float  # NaN at the time limit
     pivots: int
+    dual: Array  # a multiplier for each threshold
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
@@ -37,36 +39,51 @@ def _precondition(spec: ProblemSpec, options: Options) -> None:
         )
 
 
-@builtin("msm", max_entries=2**20, instead="use squid or admm", precondition=_precondition)
+@builtin(
+    "msm",
+    designs_for=("margin",),
+    certifies="margin",
+    max_entries=2**20,
+    instead="use squid or admm",
+    precondition=_precondition,
+)
 def msm(problem: Problem, *, time_limit: Positive | None = None) -> Outcome:
     """A linear program for the widest margin to the decision thresholds.
 
     It maximises the margin δ over x ∈ [−1, 1]ⁿ, and sends sign(x). details["margin"] is δ, in the
-    units of Hx. The problem needs its `modulation`.
+    units of Hx. The problem needs its `modulation`. Under the criterion "margin", the program's
+    dual solution certifies a lower bound.
 
     Parameters
     ----------
     time_limit : float, optional
         In seconds. At the limit there is no point, and the matched filter's signs stand in.
     """
-    x, margin, pivots = _widest(problem._batch, 0, time_limit)
+    x, margin, pivots, dual = _widest(problem._batch, 0, time_limit)
+    z, bound = problem.quantize(x), -margin_certificate(*problem._margin_rows(), dual)
     if math.isnan(margin):
-        return Outcome(problem.quantize(x), status=Status.LIMIT, iterations=pivots)
+        return Outcome(z, status=Status.LIMIT, iterations=pivots, _lower_bound=bound)
     return Outcome(
-        problem.quantize(x),
+        z,
         status=Status.CONVERGED,
         iterations=pivots,
         details={"margin": margin},
         relaxed=x,
+        _lower_bound=bound,
     )
 
 
-@msm.fast_path()
+def _needs_no_bound(spec: ProblemSpec, options: Options) -> bool:
+    return spec.is_plain and spec.criterion_name != "margin"
+
+
+@msm.fast_path(when=_needs_no_bound)
 def _sharing_programs(problems: ProblemBatch, options: Options) -> Outcomes:
     """Neighbours that differ only in their SNR have the same program, and share it."""
     firsts, index = problems.distinct(problems.S)
     vertices = [_widest(problems, i, options["time_limit"]) for i in firsts]
-    x, margin, pivots = (np.array(part)[index] for part in zip(*vertices, strict=True))
+    *parts, _ = zip(*vertices, strict=True)
+    x, margin, pivots = (np.array(part)[index] for part in parts)
     solved = ~np.isnan(margin)
     relaxed = [each if done else None for each, done in zip(x, solved, strict=True)]
     z = problems._alphabet.quantize(x)
@@ -79,18 +96,15 @@ def _widest(problems: ProblemBatch, i: int, time_limit: float | None) -> _Vertex
     channel, s, modulation = problems.channel[i], problems.S[i], str(problems.link.modulation)
     rms = math.sqrt(problems.channel_power[channel])
     H = problems.H[channel] / rms
-    labels_of(s, modulation)  # which raises unless s lies on the constellation
     A, b = real_matrix(H), to_real(s)
-    if modulation.endswith("qam"):
-        margins = _qam_margins(A, b, axis_levels(modulation))
-    else:
-        margins = _psk_margins(H, s, ORDERS[modulation])
+    G, k = thresholds(s, modulation).rows(H)
+    margins = np.column_stack([G, -k])  # rows over (x, α)
     quick = margins.size <= _LARGEST_TABLEAU and perf_counter() < deadline
     vertex = _by_kernel(margins) if quick else None
-    x, margin, pivots = vertex or _by_highs(margins, deadline)
+    x, margin, pivots, dual = vertex or _by_highs(margins, deadline)
     if math.isnan(margin):
         x = A.T @ b
-    return _Vertex(to_complex(silence_dead(A, x)), margin * rms, pivots)
+    return _Vertex(to_complex(silence_dead(A, x)), margin * rms, pivots, dual)
 
 
 def _by_kernel(margins: Array) -> _Vertex | None:
@@ -102,7 +116,7 @@ def _by_kernel(margins: Array) -> _Vertex | None:
     pivots = maximin(np.ascontiguousarray(M), h, _PIVOTS * len(M), x, y)
     margin, most = float((M @ x + h).min()), abs(y @ M).sum() + y @ h
     proved = margin > 0 and 0 < most <= (1 + _GAP) * margin * y.sum()
-    return _Vertex(x[:-1], margin, pivots) if proved else None
+    return _Vertex(x[:-1], margin, pivots, y) if proved else None
 
 
 def _by_highs(margins: Array, deadline: float) -> _Vertex:
@@ -122,21 +136,5 @@ def _by_highs(margins: Array, deadline: float) -> _Vertex:
     if result.status > 1:
         raise SolverError(f"HiGHS failed on msm's linear program ({result.message}): use squid.")
     if result.status:
-        return _Vertex(np.zeros(n), math.nan, int(result.nit))
-    return _Vertex(result.x[:n], -result.fun, int(result.nit))
-
-
-def _psk_margins(H: Array, s: Array, order: int) -> Array:
-    """Rows over (x, α) for Re r·sin(π/M) ± Im r·cos(π/M), with r = conj(s)⊙Hx."""
-    real, imag = np.split(real_matrix(s.conj()[:, None] * H), 2)
-    along, across = real * np.sin(np.pi / order), imag * np.cos(np.pi / order)
-    rows = along if order == 2 else np.vstack([along + across, along - across])
-    return np.column_stack([rows, np.zeros(len(rows))])
-
-
-def _qam_margins(A: Array, b: Array, levels: Array) -> Array:
-    """Rows for (Ax)ᵢ − α(k − 1) and α(k + 1) − (Ax)ᵢ, with no outer limit at the edge levels."""
-    edge = len(levels) - 1
-    k = np.rint(b * edge / levels[-1])
-    above, below = np.column_stack([A, 1 - k]), np.column_stack([-A, k + 1])
-    return np.vstack([above[k > -edge], below[k < edge]])
+        return _Vertex(np.zeros(n), math.nan, int(result.nit), np.ones(len(margins)))
+    return _Vertex(result.x[:n], -result.fun, int(result.nit), -result.ineqlin.marginals)

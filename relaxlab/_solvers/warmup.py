@@ -68,11 +68,12 @@ def warm_up(configured: ConfiguredSolver, spec: ProblemSpec) -> None:
     if configured.starter:
         warm_up(configured.starter, spec)
     path, several = configured.fast_path(spec), spec.vectors > 1
-    key = (solver, path, spec.kind, spec.phase_bits or 2, several)
+    criterion = spec.criterion_name if spec.criterion_name in solver.info.designs_for else "mse"
+    key = (solver, path, spec.kind, spec.phase_bits or 2, several, criterion)
     if key in _warm or not configured.compiled:
         return
     with clock.paused(), _lock, announcing(solver.info.name):
-        problem = _tiny(spec.kind, spec.phase_bits, several)
+        problem = _tiny(spec.kind, spec.phase_bits, several, criterion)
         z = problem.quantize(problem.adjoint(problem.S))
         start = {"start": z} if solver.polishes else {}
         if path is None:
@@ -84,8 +85,8 @@ def warm_up(configured: ConfiguredSolver, spec: ProblemSpec) -> None:
         _warm.add(key)
 
 
-def _tiny(kind: str, phase_bits: float | None, several: bool) -> BaseProblem:
-    link: dict[str, Any] = {"snr_db": 10, "phase_bits": phase_bits}
+def _tiny(kind: str, phase_bits: float | None, several: bool, criterion: str) -> BaseProblem:
+    link: dict[str, Any] = {"snr_db": 10, "phase_bits": phase_bits, "criterion": criterion}
     if kind == "ofdm":
         return OFDM.random(4, 1, dft_size=2, subcarriers=1, taps=1, **link)
     if kind == "block":

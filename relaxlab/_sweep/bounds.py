@@ -1,6 +1,7 @@
 """The slower lower bounds on an instance, cached so that its solvers and receivers share them."""
 
 import hashlib
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -15,21 +16,39 @@ from .draws import Draw, Stream
 
 _TOLERANCE = 1e-3  # of a bound, relative to the relaxation's value
 _MOST_CACHED = 2**14
-_linf_bounds: dict[bytes, float] = {}
+_bounds: dict[bytes, float] = {}
 
 
+def _cached(bound: Callable[[BaseProblem], float]) -> Callable[[BaseProblem], float]:
+    """Cache a bound by the problem's content. It is given the problem with the MSE criterion."""
+
+    def cached_bound(problem: BaseProblem) -> float:
+        spec = problem._spec._replace(criterion_name="mse")
+        digest = hashlib.sha256(repr((bound.__name__, spec, problem.c)).encode())
+        for array in (problem.H, problem.S):
+            digest.update(array.data)
+        key = digest.digest()
+        if key not in _bounds:
+            if len(_bounds) >= _MOST_CACHED:
+                _bounds.clear()
+            _bounds[key] = bound(problem if problem.criterion == "mse" else problem._with_mse)
+        return _bounds[key]
+
+    return cached_bound
+
+
+@_cached
 def linf_bound(problem: BaseProblem) -> float:
-    """The ℓ∞ relaxation, solved roughly. It is cached by the problem's content."""
+    """The ℓ∞ relaxation, solved roughly."""
     require_compiler("The ℓ∞ lower bound", "use a study that needs no bound, such as ber")
-    digest = hashlib.sha256(repr((problem._spec, problem.c)).encode())
-    for array in (problem.H, problem.S):
-        digest.update(array.data)
-    key = digest.digest()
-    if key not in _linf_bounds:
-        if len(_linf_bounds) >= _MOST_CACHED:
-            _linf_bounds.clear()
-        _linf_bounds[key] = solve(problem, "linf", tolerance=_TOLERANCE).lower_bound or 0.0
-    return _linf_bounds[key]
+    return solve(problem, "linf", tolerance=_TOLERANCE).lower_bound or 0.0
+
+
+@_cached
+def ber_bound(problem: BaseProblem) -> float:
+    import relaxlab  # TODO
+
+    return relaxlab.ber_bound(problem)
 
 
 @lru_cache(maxsize=_MOST_CACHED)

@@ -19,8 +19,9 @@ from .._solvers.configured import configure
 from .._solvers.registry import solvers
 from .._store.columns import COMMON
 from .channel_sources import ChannelFile, ChannelModel, Source, channel_sources
+from .criteria import Criteria, criterion_of
 from .options import RunOptions
-from .settings import SETTINGS, Case, check_each, listed, setting_columns
+from .settings import SETTINGS, Case, check_each, listed, reserved_columns, setting_columns
 from .study import Study
 
 Size = tuple[int, int]  # antennas, users
@@ -51,7 +52,11 @@ def sources_and_sizes(
 
 
 def list_points(
-    given: Given, sizes: Sequence[Size], sources: Mapping[str, Source], vary: Vary
+    given: Given,
+    sizes: Sequence[Size],
+    sources: Mapping[str, Source],
+    criteria: Criteria,
+    vary: Vary,
 ) -> list[Case]:
     """Every combination of the settings and of the study's `vary`, without a solver."""
     kind = _kind(given)
@@ -60,6 +65,8 @@ def list_points(
         "antennas": [{"antennas": antennas, "users": users} for antennas, users in sizes],
         "channel_model": [{"channel_model": label} for label in sources],
     }
+    if criteria:
+        groups["criterion"] = [{"criterion": label} for label in criteria]
     if kind == "ofdm":
         groups["dft_size"] = bands = _bands(given)
         file = next(iter(sources.values()))
@@ -75,7 +82,7 @@ def list_points(
             axes.append(groups[name])
         elif name not in grouped and (is_always_set or given.get(name) is not None):
             axes.append([{name: value} for value in setting.values(given.get(name))])
-    axes.append(_varied(vary))
+    axes.append(_varied(vary, grouped))
     points: list[Case] = [
         {name: value for choice in choices for name, value in choice.items()}
         for choices in itertools.product(*axes)
@@ -197,7 +204,7 @@ def _with_taps_of_models(
     )
 
 
-def _varied(vary: Vary) -> Choices:
+def _varied(vary: Vary, taken: Iterable[str]) -> Choices:
     """The combinations of a study's own settings."""
     if isinstance(vary, Mapping):
         lists = [listed(name, values, number_or_text) for name, values in vary.items()]
@@ -209,7 +216,7 @@ def _varied(vary: Vary) -> Choices:
             "vary must give the same names in every case, and a setting's values must be all text "
             "or all numbers. To mix them in a solver's option, write a label for each."
         )
-    in_use = {*setting_columns(), *COMMON, "solver", "trial", "seed", "message"}
+    in_use = {*reserved_columns(), *taken, *COMMON, "solver", "trial", "seed", "message"}
     for name in choices[0]:
         if name in in_use:
             raise InputError(f"vary cannot set {name}, which is a name in use: choose another.")
@@ -225,7 +232,9 @@ def _distinct(choices: Iterable[dict[str, Any]]) -> list[Any]:
     return list({tuple(choice.values()): choice for choice in choices}.values())
 
 
-def default_solvers(study: Study, points: Sequence[Case], options: RunOptions) -> list[str]:
+def default_solvers(
+    study: Study, points: Sequence[Case], criteria: Criteria, options: RunOptions
+) -> list[str]:
     """Those of the study's solvers that can do every point."""
     sizes = list(dict.fromkeys((point["antennas"], point["users"]) for point in points))
     bits = max(point["bits"] for point in points)
@@ -234,7 +243,7 @@ def default_solvers(study: Study, points: Sequence[Case], options: RunOptions) -
     refusals = {}
     for label in labels:
         try:
-            check_solver(label, points)
+            check_solver(label, points, criteria)
             able.append(label)
         except CompilerDisabledError:
             raise  # the cause is the machine's set-up, not the case
@@ -247,11 +256,14 @@ def default_solvers(study: Study, points: Sequence[Case], options: RunOptions) -
     return able
 
 
-def check_solver(label: str, points: Iterable[Case], traced: bool = False) -> None:
+def check_solver(
+    label: str, points: Iterable[Case], criteria: Criteria, traced: bool = False
+) -> None:
     """Raise if the solver cannot do one of these points, or has no trace where one is needed."""
     solver = configure(label)
     if traced and solver.solver.builtin and "trace" not in solver.solver.info.options:
         able = ", ".join(name for name, info in solvers().items() if "trace" in info.options)
         raise InputError(f"{label} has no iterations to trace: use one of {able}, or your own.")
-    for spec in dict.fromkeys(map(ProblemSpec.from_settings, points)):
+    specs = (ProblemSpec.from_settings(point, criterion_of(point, criteria)) for point in points)
+    for spec in dict.fromkeys(specs):
         solver.require(spec.checked())

@@ -21,7 +21,7 @@ from .._store.files import as_path
 from .._store.manifest import file_label
 from .draws import Draw, Stream
 from .user_code.fingerprint import fingerprint
-from .user_code.imports import imported_function, name_of
+from .user_code.imports import imported_function, label_of, name_of
 
 _NORMALIZED = {
     "realization": "normalised so that mean |H|² = 1 in each realization",
@@ -161,10 +161,7 @@ def _callable(function: Any) -> Callable[..., Any]:
 
 def _model(given: Any) -> ChannelModel:
     if not isinstance(given, str):
-        keywords = given.keywords if isinstance(given, functools.partial) else {}
-        written = ",".join(f"{k}={v!s}" for k, v in keywords.items() if np.isscalar(v))
-        name = name_of(_callable(given))
-        return ChannelModel(f"{name}[{written}]" if written else name, given)
+        return ChannelModel(label_of(_callable(given)), given)
     name, options = label_options.parse(given)
     function = imported_function(name)
     if function is None:

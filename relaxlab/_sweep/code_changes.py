@@ -14,6 +14,7 @@ import pandas as pd
 from .._base.errors import InputError, warn
 from .._solvers.configured import configure
 from .._solvers.options import parse
+from .._solvers.registry import find_solver
 from .._store.columns import COMMON, CaseKey, case_keys
 from .._store.manifest import Manifest
 from .._store.ranges import Ranges
@@ -177,8 +178,9 @@ def name_in_label(label: str) -> str:
 def _users_solver(label: str) -> str:
     """The name of the user's solver in a label that has one, as in admm-tabu[start=mine]."""
     name, options = parse(label)
-    start = options.get("start")
-    return _users_solver(start) if name == "admm-tabu" and isinstance(start, str) else name
+    start, solver = options.get("start"), find_solver(name)
+    polishes = solver is not None and solver.polishes
+    return _users_solver(start) if polishes and isinstance(start, str) else name
 
 
 def _measured_columns(store: Store, manifest: Manifest) -> dict[str, set[str]]:
@@ -245,6 +247,8 @@ def _sample_to_check(rows: pd.DataFrame, plan: Plan, labels: Collection[str]) ->
     timed = [label for label in labels if "time_limit" in label or "time_budget" in plan.keys]
     cut_short = (rows["status"] == "limit") & rows["solver"].isin(timed)
     known = rows["channel_model"].map(lambda each: each in plan.sources or is_builtin_model(each))
+    if plan.criteria:
+        known = known.astype(bool) & rows["criterion"].isin(plan.criteria)
     rows = rows[rows["solver"].isin(labels) & rows["objective"].notna() & ~cut_short & known]
     rows = rows.sort_values(["trial", "snr_db"], ascending=[True, False], kind="stable")
     seconds_before = rows.groupby("solver")["runtime"].cumsum() - rows["runtime"]

@@ -16,6 +16,7 @@ from .._metrics.error_rates import error_rates
 from .._metrics.receivers import PILOTS, check_receiver, receiver_rho
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
+from .._problems.criteria import Criterion
 from .._problems.flat import problem_at
 from .._problems.solution import Batch, Solution, batch_of, solution_at
 from .._problems.spec import ProblemSpec
@@ -110,6 +111,11 @@ class Instances:
         return self._problems.snr_db
 
     @property
+    def criterion(self) -> Criterion:
+        """What their objective measures: "mse", "ber", "margin" or a user's function."""
+        return self._problems.link.criterion
+
+    @property
     def seeds(self) -> Array:
         """Each trial's own seed, which a solver with a `seed` option gets."""
         return self._draw.solver_seeds()[self._problems.channel]
@@ -154,10 +160,10 @@ class Instances:
         old, estimate = self._problems, finite("H", numbers("H", H))
         if estimate.shape != (len(self), *self[0].H.shape):
             raise InputError(f"H has shape {estimate.shape}: give one like instances.H.")
-        spec = ProblemSpec.from_settings(self.settings)._replace(taps=0)
+        spec, channel = old._spec._replace(taps=0), np.arange(len(self))
         return replace(
             self,
-            _problems=make_problems(spec, estimate, np.arange(len(self)), old.S, old.snr_db),
+            _problems=make_problems(spec, self.criterion, estimate, channel, old.S, old.snr_db),
             _draw=self._draw[old.channel],
             _labels=self._labels[old.channel],
             _truth=self.true,
@@ -333,7 +339,7 @@ class Instances:
         return columns
 
     def linf_bound(self) -> Array:
-        """Certify a lower bound on each optimum, from a rough solution of the ℓ∞ relaxation.
+        """Certify a lower bound on each least MSE, from a rough solution of the ℓ∞ relaxation.
 
         Returns
         -------
@@ -343,8 +349,17 @@ class Instances:
             return descent_bounds(self._problems)
         return np.array([bounds.linf_bound(problem) for problem in self])
 
+    def ber_bound(self) -> Array:
+        """Certify a lower bound on each one's BER, as `rl.ber_bound` does.
+
+        Returns
+        -------
+        ndarray, shape (N,)
+        """
+        return np.array([bounds.ber_bound(problem) for problem in self])
+
     def ensemble_bound(self) -> Array:
-        """Compute terms whose mean over trials bounds the mean optimum. One alone bounds nothing.
+        """Compute terms whose mean over trials bounds the mean least MSE. One alone bounds nothing.
 
         Returns
         -------
@@ -394,15 +409,16 @@ def drawn(
     settings: Mapping[str, Any],
     solver: ConfiguredSolver | None = None,
     options: Mapping[str, Any] | None = None,
+    criterion: Criterion = "mse",
 ) -> Instances:
     """An instance for each SNR of each trial, on the trials' channels H and with drawn symbols.
 
     H is (trials, U, R), or for OFDM (trials, taps or subcarriers, U, R). Other cases share it, so
     do not change it in place. To draw anything more, add a `Stream` and use `draw.generators`.
     """
-    spec, modulation = ProblemSpec.from_settings(settings), settings["modulation"]
+    spec, modulation = ProblemSpec.from_settings(settings, criterion), settings["modulation"]
     labels = draw.labels(modulation, *spec.symbols_shape)
     trial = np.arange(len(H)).repeat(len(snr_db))
     snr = np.tile(np.array(snr_db, float), len(H))
-    problems = make_problems(spec, H, trial, constellation(modulation)[labels], snr)
+    problems = make_problems(spec, criterion, H, trial, constellation(modulation)[labels], snr)
     return Instances(settings, problems, draw, labels, solver, _options=options or {})

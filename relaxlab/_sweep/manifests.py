@@ -18,6 +18,7 @@ from .._store.ranges import Ranges
 from .._store.reader import Layout, StoredRun, select
 from .._store.stores import Store
 from .._version import VERSION
+from .criteria import code_of
 from .draws import Draw
 from .plan import Plan
 from .settings import SETTINGS
@@ -88,6 +89,8 @@ def manifest_of(plan: Plan) -> Manifest:
         "machine": {"platform": platform.platform(), "cores": os.cpu_count()},
         "cells": plan.case_keys,
     }
+    if plan.criteria:
+        manifest["criteria"] = {label: code_of(each) for label, each in plan.criteria.items()}
     return dict(json.loads(json.dumps(manifest)))  # as it will read back, with lists for tuples
 
 
@@ -122,6 +125,7 @@ def run_id(manifest: Manifest, digest: str) -> str:
     records = manifest["solvers"].values()
     codes = sorted((code(each["solver_code"]), code(each["measure_code"])) for each in records)
     models = sorted(code(source.get("code", "")) for source in manifest["sources"].values())
+    models += sorted(map(code, manifest.get("criteria", {}).values()))
     identity = manifest["identity"] | {"constants": _constants_with_digests(manifest, digest)}
     facts = [identity, sorted(map(str, manifest["cells"])), codes, models]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:6]
@@ -181,8 +185,11 @@ def open_run(
         "keys": layout.keys,
         "sources": {label: s for each in manifests for label, s in each["sources"].items()},
     }
-    if any("code" in source for source in attrs["sources"].values()):
-        attrs["python"] = python_of(first)  # which compiled the models, for their fingerprints
+    criteria = {label: c for each in manifests for label, c in each.get("criteria", {}).items()}
+    if criteria:
+        attrs["criteria"] = criteria
+    if any("code" in source for source in attrs["sources"].values()) or any(criteria.values()):
+        attrs["python"] = python_of(first)  # which compiled the functions, for their fingerprints
     if first.get("own_study"):
         attrs["own_study"] = True
     cases = dict.fromkeys(tuple(case) for each in manifests for case in each["cells"])
@@ -245,6 +252,8 @@ def experiment_differences(stored: Manifest, wanted: Manifest) -> Iterator[str]:
         yield from (f"its rows also have {key}" for key in old if key not in new)
         if set(old) == set(new):
             yield f"its rows are named by {', '.join(stored['row_keys'])}"
+    elif ("criteria" in stored) != ("criteria" in wanted):
+        yield "criterion is the sweep's setting in one run, and a setting of your own in the other"
     old_values = _constants_with_digests(stored, "short")
     new_values = _constants_with_digests(wanted, "short")
     functions = _constant_functions(stored).keys() & _constant_functions(wanted).keys()
@@ -256,13 +265,17 @@ def experiment_differences(stored: Manifest, wanted: Manifest) -> Iterator[str]:
 
 
 def shared_code(stored: Manifest, wanted: Manifest) -> dict[str, bool | None]:
-    """`same_code` for each channel model and constant function that both runs have."""
+    """`same_code` for each channel model, criterion and constant function that both runs have."""
     found = {}
     for label, source in wanted["sources"].items():
         if label in stored["sources"]:
             old = stored["sources"][label].get("code", "")
             new = source.get("code", "")
             found[f"the channel model {label}"] = same_code(stored, old, wanted, new)
+    for label, new in wanted.get("criteria", {}).items():
+        if label in stored.get("criteria", {}):
+            old = stored["criteria"][label]
+            found[f"the criterion {label}"] = same_code(stored, old, wanted, new)
     before = _constant_functions(stored)
     for name, (function, code) in _constant_functions(wanted).items():
         if name in before:

@@ -8,8 +8,10 @@ stored files stay as they are, and the missing column is filled in as they are r
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from .._problems.criteria import CRITERIA
 from .._store.manifest import Manifest, key_names
 from .cases import number_or_text
+from .criteria import criteria_by_label
 from .manifests import kind_of, values_by_key
 from .plan import Plan
 from .settings import SETTINGS, Implied
@@ -26,6 +28,9 @@ def align_settings(manifests: Sequence[Manifest], study: Study | None) -> None:
         return
     when_absent = study.when_absent if study else {}
     implied = {name: each.when_absent for name, each in SETTINGS.items() if each.when_absent}
+    has_criteria = any("criteria" in manifest for manifest in manifests)
+    if not has_criteria:  # a column of that name is then the user's own
+        del implied["criterion"]
     for name, value in when_absent.items():
         if value is not None:
             implied[name] = Implied(number_or_text(name, value))
@@ -41,6 +46,8 @@ def align_settings(manifests: Sequence[Manifest], study: Study | None) -> None:
         new = {name: implied[name] for name in all_keys if name in implied and name not in own}
         if new:
             _add_keys(manifest, [name for name in all_keys if name in own or name in new], new)
+        if has_criteria and "criterion" in new:
+            manifest["criteria"] = {"mse": ""}
         for name, value in ignored_constants.items():
             manifest["identity"]["constants"].setdefault(name, value)
             manifest["settings"].setdefault(name, value)
@@ -76,10 +83,12 @@ def _add_keys(manifest: Manifest, keys: Sequence[str], new: Mapping[str, Implied
 
 def aligned_plan(plan: Plan, manifest: Manifest) -> Plan:
     """The plan, with the settings that `align_settings` has added to its manifest."""
+    if "criteria" in manifest:  # stored rows may have to be solved again under any of ours
+        plan = replace(plan, criteria={**criteria_by_label(CRITERIA), **plan.criteria})
     keys = key_names(manifest)
     constants = {**manifest["identity"]["constants"], **plan.constants}
     if keys == plan.keys:
         return replace(plan, constants=constants)
     cases = [dict(zip(keys, values, strict=True)) for values in manifest["cells"]]
-    for_solvers = solver_settings(plan.study, cases, plan.solvers, plan.measure)
+    for_solvers = solver_settings(plan.study, cases, plan.solvers, plan.measure, plan.criteria)
     return replace(plan, cases=cases, constants=constants, solver_settings=for_solvers)

@@ -20,6 +20,7 @@ from .channel_sources import (
     channel_models,
     is_builtin_model,
 )
+from .criteria import Criteria
 from .draws import Draw
 from .settings import SETTINGS, Case, defaults_for
 from .study import Study
@@ -66,6 +67,7 @@ class Plan:
     seed: int
     solvers: Mapping[str, ConfiguredSolver]
     sources: Mapping[str, Source]
+    criteria: Criteria  # empty unless the run has the setting `criterion`
     constants: Mapping[str, Any]  # the study's settings that are the same in all rows
     measure: Callable[..., Any] | None  # the user's, beside the study's
     stopping: Stopping | None
@@ -90,24 +92,26 @@ class Plan:
 
     def task(self, trials: Array, cases: Sequence[Case]) -> Task:
         """The task for consecutive trials of cases that share a solver, a size and a source."""
-        draw = Draw(self.seed, trials)
+        draw, solver = Draw(self.seed, trials), self.solvers[cases[0]["solver"]]
         return Task(
-            study=self._study_for_workers(),
+            study=self._study_for_workers(solver),
             constants={**defaults_for(self.keys), **self.constants},
             measure=self.measure,
             draw=draw,
             source=self._source_for_workers(draw, cases),
+            criteria=self.criteria,
             cases=cases,
-            solver=self.solvers[cases[0]["solver"]],
+            solver=solver,
             solver_settings=self.solver_settings,
         )
 
-    def _study_for_workers(self) -> Study:
+    def _study_for_workers(self, solver: ConfiguredSolver) -> Study:
         """A worker needs only the hooks that solve and measure, and the others might not pickle."""
         only_measured = [name for name, each in SETTINGS.items() if not each.changes_instance]
         unused: dict[str, Any] = dict.fromkeys(("run", "derive", "summarize", "plot", "table"))
-        after_solving = (*self.study.after_solving, *only_measured)
-        return replace(self.study, solvers=(), after_solving=after_solving, **unused)
+        is_apart = self.study.solves_apart and self.study.solves_apart(solver.solver.info)
+        late = (*(() if is_apart else self.study.after_solving), *only_measured)
+        return replace(self.study, solvers=(), after_solving=late, solves_apart=None, **unused)
 
     def _source_for_workers(
         self, draw: Draw, cases: Sequence[Case]
@@ -131,4 +135,10 @@ def plan_for_stored_cases(plan: Plan, keys: Iterable[CaseKey], folder: Path) -> 
                 "again too: add it to channel_model."
             )
         sources |= channel_models(label)
+    lacking = {case["criterion"] for case in cases} - plan.criteria.keys() if plan.criteria else ()
+    if lacking:
+        raise InputError(
+            f"{folder} also holds rows under the criterion {min(lacking)}, which must be solved "
+            "again too: add it to criterion."
+        )
     return replace(plan, cases=cases, sources=sources)

@@ -223,6 +223,8 @@ def _extend_manifest(manifest: Manifest, wanted: Manifest, stored: Collection[Ca
         own_study=wanted["own_study"],
         identity=wanted["identity"],
     )
+    if "criteria" in wanted:
+        manifest["criteria"] |= wanted["criteria"]
     with_rows = {key[-1] for key in stored}
     for label, new in wanted["solvers"].items():
         if label not in with_rows:  # its generation stays, so that no outdated row comes back

@@ -10,7 +10,7 @@ from .._base.checks import Array
 from .._base.errors import InputError
 from .._problems.solution import Status
 from .._store.columns import COMMON
-from .settings import SETTINGS, Case
+from .settings import Case, reserved_columns
 
 # Columns, each as long as "trial" or of one value. CASE_INDEX says which of the task's cases.
 Rows = dict[str, Array]
@@ -31,7 +31,7 @@ _RESERVED = {
 
 
 def _is_reserved(name: str) -> bool:
-    return name in _RESERVED or (name in SETTINGS and SETTINGS[name].column != "never")
+    return name in _RESERVED or name in reserved_columns()
 
 
 def failed_rows(trials: Array, cases: Collection[int], message: str) -> Rows:

@@ -78,6 +78,9 @@ class Setting:
     changes_instance : bool
         False if only measures read it. Rows that differ in nothing else are then of one
         instance, and share one solve.
+    reserved : bool
+        False if a user's own column, constant or varied setting may still have its name, in a
+        run that is not given it.
     """
 
     name: str
@@ -91,6 +94,7 @@ class Setting:
     column: Literal["when given", "always", "never"] = "when given"
     kind: Literal["block", "ofdm"] | None = None
     changes_instance: bool = True
+    reserved: bool = True
 
     def values(self, given: Any) -> list[Any]:
         """The checked values that a sweep was given, or the default if it was given None."""
@@ -195,6 +199,17 @@ _DECLARATIONS = [
         implied=Implied(2.0, where={"bits": 1}),  # the 1-bit DAC has four phases
     ),
     Setting(
+        name="criterion",
+        help="what the objective measures: mse (the default), ber, margin, a function "
+        "f(problem, z) of your own, or several",
+        label="Criterion",
+        phrase="criterion {}",
+        check=_check_text,
+        flag_type=str,
+        implied=Implied("mse"),
+        reserved=False,
+    ),
+    Setting(
         name="length",
         help="K, the symbol vectors of a block that shares one ρ",
         label="Block length (symbol vectors)",
@@ -271,6 +286,11 @@ SETTINGS = {setting.name: setting for setting in _DECLARATIONS}
 def setting_columns() -> list[str]:
     """The settings that can be columns, in their order."""
     return [name for name, setting in SETTINGS.items() if setting.column != "never"]
+
+
+def reserved_columns() -> list[str]:
+    """Those of them whose names a user's own columns cannot have."""
+    return [name for name in setting_columns() if SETTINGS[name].reserved]
 
 
 def instance_settings() -> list[str]:

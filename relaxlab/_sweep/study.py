@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .._problems.solution import Batch
-    from .instances import Instances
+    from .._solvers.registry import SolverInfo
+from .instances import Instances
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,9 @@ class Study:
     after_solving : sequence of str
         Those of `varies` that only the measure reads. Rows that differ in nothing else share one
         solve.
+    solves_apart : callable, optional
+        ``solves_apart(info)`` gets a `relaxlab.SolverInfo`. If it is true, that solver's rows share
+        no solve, and `solve` can read the settings of `after_solving` for it.
     constants : sequence of str
         The names of the settings that `run` passes in ``constants``.
     when_absent : mapping
@@ -57,6 +61,8 @@ class Study:
     shares_channels : bool
         Solve a trial's SNRs in one batch, which shares the work on its channel. That is faster,
         but a runtime is then no longer that of a lone instance.
+    mse_only : bool
+        Refuse any other `criterion`, since the study's columns take the objective to be the MSE.
     traced : bool
         Write a row for each iteration of the solver's trace.
     derive : callable
@@ -92,6 +98,7 @@ class Study:
     solvers: Sequence[str] | Callable[[Sequence[tuple[int, int]], int], Sequence[str]] = ("admm",)
     varies: Sequence[str] = ()
     after_solving: Sequence[str] = ()
+    solves_apart: Callable[[SolverInfo], bool] | None = None
     constants: Sequence[str] = ()
     when_absent: Mapping[str, Any] = field(default_factory=dict)
     prepare: Callable[[Instances], Instances] | None = None
@@ -99,6 +106,7 @@ class Study:
     measure: Callable[[Instances, Batch], Mapping[str, Any]] | None = None
     columns: Mapping[str, float] = field(default_factory=dict)
     shares_channels: bool = False
+    mse_only: bool = False
     traced: bool = False
     derive: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     derived: Sequence[str] = ()

@@ -16,11 +16,13 @@ from threadpoolctl import ThreadpoolController
 
 from .._base.checks import Array, plain_array
 from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
+from .._problems.criteria import Criterion
 from .._problems.solution import Batch
 from .._problems.spec import ProblemSpec
 from .._solvers.configured import ConfiguredSolver
 from .._solvers.warmup import warm_up
 from .channel_sources import ChannelModel, PreloadedChannels
+from .criteria import Criteria, criterion_of
 from .draws import Draw
 from .instances import Instances, drawn
 from .rows import CASE_INDEX, Rows, failed_rows, rows_by_iteration, to_table, users_column_name
@@ -46,13 +48,14 @@ class Task:
     measure: Callable[..., Any] | None  # the user's, beside the study's
     draw: Draw
     source: ChannelModel | PreloadedChannels
+    criteria: Criteria
     cases: Sequence[Case]
     solver: ConfiguredSolver
     solver_settings: Sequence[str]  # the settings that are passed to the solver as options
 
     def run(self) -> tuple[pa.Table, float]:
         """Return the rows, and the seconds that they took."""
-        specs = list(map(ProblemSpec.from_settings, self.cases))
+        specs = [ProblemSpec.from_settings(case, self._criterion(case)) for case in self.cases]
         for spec in dict.fromkeys(specs):
             warm_up(self.solver, spec.checked())
         started = perf_counter()
@@ -73,8 +76,12 @@ class Task:
         """The task's functions that may be a user's."""
         hooks = self.study.prepare, self.study.solve, self.study.measure, self.measure
         model = getattr(self.source, "function", None)
-        functions = *hooks, model, *self.constants.values(), *self.solver.users_functions()
+        settings = *self.criteria.values(), *self.constants.values()
+        functions = *hooks, model, *settings, *self.solver.users_functions()
         return [function for function in functions if callable(function)]
+
+    def _criterion(self, case: Case) -> Criterion:
+        return criterion_of(case, self.criteria)
 
     def _table(self, parts: list[Rows]) -> pa.Table:
         return to_table(parts, self.draw.seed, self.cases, self.study.columns)
@@ -97,7 +104,8 @@ class Task:
             settings = {**_without(self.cases[batch[0][0]], differing), **self.constants}
             snr_db = [self.cases[readers[0]]["snr_db"] for readers in batch]
             options = options_in(settings, self.solver_settings, self.solver)
-            instances = drawn(draw, H, snr_db, settings, self.solver, options)
+            criterion = self._criterion(self.cases[batch[0][0]])
+            instances = drawn(draw, H, snr_db, settings, self.solver, options, criterion)
             yield from self._solve_safely(instances, np.tile(batch, (len(draw), 1)))
 
     def _batches(self, cases: list[int]) -> list[list[list[int]]]:

@@ -11,7 +11,8 @@ from typing import Any
 from .._base.errors import InputError, warn
 from .._problems.spec import ProblemSpec
 from .._solvers.configured import ConfiguredSolver
-from .settings import Case, setting_columns
+from .criteria import Criteria
+from .settings import Case, reserved_columns
 from .study import Batched, Study, is_own_hook
 from .user_code.references import reachable
 
@@ -34,6 +35,7 @@ def solver_settings(
     cases: Sequence[Case],
     solvers: Mapping[str, ConfiguredSolver],
     measure: Callable[..., Any] | None,
+    criteria: Criteria,
 ) -> list[str]:
     """The varied settings that go to any solver with such an option. Their values are checked.
 
@@ -41,7 +43,9 @@ def solver_settings(
     """
     before_solving = _strings_in(filter(is_own_hook, (study.prepare, study.solve)))
     measures = _strings_in(_own_measures(study, measure))
-    studys_own = {*setting_columns(), "solver", *study.after_solving, *before_solving}
+    studys_own = {*reserved_columns(), "solver", *study.after_solving, *before_solving}
+    if criteria:
+        studys_own.add("criterion")
     if study.prepare or study.solve:
         studys_own |= set(study.varies)
     others = [name for name in cases[0] if name not in studys_own]
@@ -71,7 +75,7 @@ def check_constants(
     hooks = filter(is_own_hook, (study.prepare, study.solve))
     readers = [*hooks, *_own_measures(study, measure)]
     for name in names:
-        if name in setting_columns():
+        if name in reserved_columns():
             raise InputError(
                 f"constants cannot set {name}, which is a name in use: choose another."
             )

@@ -1,4 +1,4 @@
-"""Lower bounds on min ‖b − Av‖² + c‖v‖² over v = aθ that hold however poor their input is.
+"""Bounds on the least MSE and on the widest margin that hold however poor their input is.
 
 They hold in floating point too. With u = 2⁻⁵³, a computed sum of k products xᵢyᵢ is within
 ku·‖x‖‖y‖ of the true one, to first order and in any order of summation. Each quantity is moved by
@@ -123,3 +123,19 @@ def _proved_minimum(Q: Array, error: Array) -> float:
     except np.linalg.LinAlgError:
         return 0.0
     return float(last**2) if np.isfinite(last) else 0.0
+
+
+def margin_certificate(G: Array, k: Array, y: Array) -> float:
+    """An upper bound on min(Gx − αk) over all x in the unit box and all α ≥ 0, from any y.
+
+    The least margin is at most the mean that y ≥ 0 weights, which is at most ‖Gᵀy‖₁/Σy if kᵀy ≥ 0.
+    It is tight at the dual solution of that linear program.
+    """
+    eta = sum_error(*G.shape)
+    y = np.where(np.isfinite(y), np.maximum(y, 0), 0)
+    rising, falling = y @ np.maximum(k, 0), y @ np.maximum(-k, 0)
+    if falling > rising * (1 - eta):
+        y = np.where(k < 0, y * (rising * (1 - eta) / falling), y)
+    if not y.any():
+        y = (k >= 0).astype(float)  # every symbol has such a threshold
+    return float((abs(y @ G).sum() + 2 * eta * (y @ abs(G)).sum()) / y.sum()) * (1 + ROUNDING)

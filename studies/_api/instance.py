@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relaxlab._base.errors import InputError, warn
+from relaxlab._problems.criteria import CRITERIA, Criterion, check_criterion
 from relaxlab._problems.spec import ProblemSpec
 from relaxlab._solvers.options import parse
 from relaxlab._sweep.channel_sources import (
@@ -19,6 +20,7 @@ from relaxlab._sweep.channel_sources import (
     channel_models,
     read_channel_file,
 )
+from relaxlab._sweep.criteria import Criteria, code_of
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.instances import drawn
 from relaxlab._sweep.settings import defaults_for, instance_settings
@@ -30,6 +32,7 @@ from .._registry import find_study, study_of
 # The sources of this process's sweeps. Only the latest array is kept, since one may be large.
 _RECENT_MODELS: dict[tuple[str, str | None], ChannelModel] = {}  # by label and fingerprint
 _RECENT_ARRAY: list[ChannelFile] = []
+_RECENT_CRITERIA: dict[str, Criterion] = {}
 _MOST_MODELS = 100
 
 
@@ -41,6 +44,7 @@ def instance(
     channels: Any = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
+    criterion: Any = None,
 ) -> Any:
     """Draw again the problem that the solver was given for one row.
 
@@ -58,6 +62,8 @@ def instance(
     variable : str, optional
         How to read `channels`, as in `relaxlab.load_channels`. By default a file is read as the
         run read it.
+    criterion : callable, optional
+        The row's criterion, if it is your own and the run was made by another process.
 
     Returns
     -------
@@ -81,11 +87,12 @@ def instance(
     else:
         source = _find_model(label, record, channel_model, trials.attrs.get("python", ""))
 
+    criterion = _find_criterion(settings.get("criterion"), trials.attrs, criterion)
     draw = Draw(settings["seed"], np.array([settings["trial"]]))
     H, failures = source.channels(draw, spec)
     if failures:
         raise InputError(f"That row has no problem. {failures[0]}")
-    instances = drawn(draw, H, [settings["snr_db"]], settings)
+    instances = drawn(draw, H, [settings["snr_db"]], settings, None, None, criterion)
     name = trials.attrs.get("study")
     study = find_study(name, "own_study" in trials.attrs) if name else study_of(trials)
     if name and not study:
@@ -128,6 +135,28 @@ def remember_sources(sources: Mapping[str, Source]) -> None:
             _RECENT_ARRAY[:] = [source]
     while len(_RECENT_MODELS) > _MOST_MODELS:
         del _RECENT_MODELS[next(iter(_RECENT_MODELS))]
+
+
+def remember_criteria(criteria: Criteria) -> None:
+    """Keep a sweep's criteria, so that `instance` finds them."""
+    _RECENT_CRITERIA.update(criteria)
+
+
+def _find_criterion(label: Any, attrs: Mapping[Any, Any], given: Any) -> Criterion:
+    """The row's criterion. A user's function is refused if its code is not that of the run."""
+    if not isinstance(label, str) or ("keys" in attrs and "criteria" not in attrs):
+        return "mse"
+    if label in CRITERIA:
+        return label
+    function = given or _RECENT_CRITERIA.get(label) or imported_function(label)
+    state = "is not at hand"
+    if callable(function):
+        code = attrs.get("criteria", {}).get(label)  # a joined table has lost it
+        stored = Fingerprint.read(code or code_of(function), attrs.get("python", ""))
+        if stored.matches(Fingerprint.read(code_of(function))) is not False:
+            return check_criterion(function)
+        state = "differs from that run's"
+    raise InputError(f"The criterion {label} {state}: pass the run's function as criterion=.")
 
 
 def _find_file(

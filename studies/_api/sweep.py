@@ -20,6 +20,7 @@ from relaxlab._sweep.cases import (
     sources_and_sizes,
 )
 from relaxlab._sweep.channel_sources import Source
+from relaxlab._sweep.criteria import Criteria, criteria_by_label
 from relaxlab._sweep.options import Common, chosen_measure, run_options
 from relaxlab._sweep.plan import Plan, Stopping
 from relaxlab._sweep.runner import run_plan
@@ -30,7 +31,7 @@ from relaxlab._sweep.vary import check_constants, solver_settings
 from .. import _registry
 from ..statistics import summarize
 from ..statistics._trials import Trials
-from .instance import remember_sources
+from .instance import remember_criteria, remember_sources
 from .plot import plot
 
 
@@ -44,6 +45,7 @@ def sweep(
     solvers: Words | None = None,
     bits: Counts = 1,
     phase_bits: Numbers | None = None,
+    criterion: Any = None,
     length: Counts = None,
     dft_size: Counts = None,
     subcarriers: Counts = None,
@@ -108,18 +110,27 @@ def sweep(
     study = study or STUDY
     options = run_options(common)
     sources, sizes = sources_and_sizes(given, study.sizes)
-    points = list_points(given, sizes, sources, vary or {})
-    chosen = default_solvers(study, points, options) if solvers is None else labels(solvers)
+    criteria = criteria_by_label(criterion)
+    if study.mse_only and set(criteria) - {"mse"}:
+        raise InputError(
+            f"The {study.name} study measures the MSE alone: leave out criterion, or use the gap "
+            "study or sweep."
+        )
+    points = list_points(given, sizes, sources, criteria, vary or {})
+    if solvers is None:
+        solvers = default_solvers(study, points, criteria, options)
+    chosen = labels(solvers)
     for label in chosen:
-        check_solver(label, points, study.traced)
+        check_solver(label, points, criteria, study.traced)
     cases = [{**point, "solver": label} for point in points for label in chosen]
     if only:
         cases = [case for case in cases if only(case)]
     if not cases:
         raise InputError("None of these solvers is run at any of these points: name others.")
     return run_cases(
-        study, cases, sources, common, trials=trials, constants=constants, stopping=stopping
-    )
+        study, cases, sources, common,
+        trials=trials, criteria=criteria, constants=constants, stopping=stopping,
+    )  # fmt: skip
 
 
 def _describe_settings() -> str:
@@ -142,6 +153,7 @@ def run_cases(
     common: Common,
     *,
     trials: int,
+    criteria: Criteria | None = None,
     constants: Mapping[str, Any] | None = None,
     stopping: Stopping | None = None,
 ) -> Any:
@@ -157,14 +169,16 @@ def run_cases(
         seed=whole("seed", common.get("seed", 0)),
         solvers=solvers,
         sources=sources,
+        criteria=criteria or {},
         constants=constants or {},
         measure=measure,
         stopping=stopping,
-        solver_settings=solver_settings(study, cases, solvers, measure),
+        solver_settings=solver_settings(study, cases, solvers, measure, criteria or {}),
     )
     if is_own_study(study):
         _registry.remember_study(plan.study)
     remember_sources(sources)
+    remember_criteria(plan.criteria)
     options.warn_of_unused()
     run = run_plan(plan, options)
     _registry.remember_columns(run.attrs)

@@ -100,6 +100,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "design": (str, "joint, per-vector, or both as joint,per-vector"),
     "precision": (float, "stop a point once its 95%% interval is within this share of its BER"),
     "ber_floor": (float, "with --precision, also stop a point whose interval lies below this"),
+    "bound": (None, "also certify the least BER of any 1-bit precoder, and each distance from it"),
     "delta": (numbers, "weights of the estimation error"),
     "errors": (str, "gaussian, uniform, or both as gaussian,uniform"),
     "mixing": (str, "variance or linear"),
@@ -130,6 +131,8 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "y": (str, "a column of the rows, in place of the study's own figure or result"),
     "width": (float, "of the figure, in inches: 3.5 fits one column"),
 }
+# A user's study may have a keyword of its own with one of these names.
+_UNRESERVED = ("bound", "criterion")
 _NOT_FLAGS = ("on_disk", "study", "vary", "constants", "only", "stopping")
 
 
@@ -165,6 +168,7 @@ def _add_flag(parser: Any, name: str, read: Any, text: str, default: Any) -> Non
 def add_keywords_of(parser: argparse.ArgumentParser, run: Callable[..., Any]) -> None:
     """Add a flag for each keyword of a study's `run`. One that is left out keeps its default."""
     from relaxlab._sweep.options import Common
+    from relaxlab._sweep.study import is_own_hook
 
     parser.epilog = _END_OF_INTRODUCTION.split(inspect.getdoc(run) or "")[0] + _LISTS
     parameters = inspect.signature(run).parameters
@@ -177,14 +181,15 @@ def add_keywords_of(parser: argparse.ArgumentParser, run: Callable[..., Any]) ->
             add(parser.add_argument_group("other settings of a sweep"), *others)
         elif name not in _NOT_FLAGS:
             default = None if parameter.default is parameter.empty else parameter.default
-            _add_parameter(parser, name, default)
+            _add_parameter(parser, name, default, is_own_hook(run) and name in _UNRESERVED)
 
 
-def _add_parameter(parser: argparse.ArgumentParser, name: str, default: Any) -> None:
-    read, text = _known_flags().get(name, (_guess_reader(default), ""))
+def _add_parameter(parser: argparse.ArgumentParser, name: str, default: Any, is_own: bool) -> None:
+    known = {} if is_own else _known_flags()
+    read, text = known.get(name, (_guess_reader(default), ""))
     if default is not None and default is not False:
         shown = ",".join(map(str, default)) if isinstance(default, tuple | list) else default
-        if name in SETTINGS:  # the study's default takes the place of the declared one
+        if name in SETTINGS and not is_own:  # the study's default replaces the declared one
             text = SETTINGS[name].help.replace("%", "%%")
         text += f" (default: {shown})"
     _add_flag(parser, name, read, text, argparse.SUPPRESS)

@@ -194,6 +194,7 @@ STUDY = Study(
     columns=dict.fromkeys(["penalty", "phi", "c", *LEMMAS, "column_bound", "rule_value"], np.nan)
     | {"cycle_period": 0.0},
     derive=lambda rows: rows.fillna({"cycle_period": 0.0}),  # in rows that release 0.2 stored
+    mse_only=True,
     summarize=summarize,
     plot=plot,
     table=printed_table,

@@ -29,6 +29,7 @@ _ARROW: dict[str, Any] = {
 }
 _STEM: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5, "marker": "_", "markevery": [0]}
 _BRACKET: dict[str, Any] = {"alpha": 0.1, "linewidth": 0}
+_COMMON_BOUND = "_bound"
 
 
 def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
@@ -103,7 +104,7 @@ def curves(
     """
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: {suggest(y, summary.columns)}")
-    table, x = arrange(summary, x)
+    table, x = arrange(with_common_bound(summary), x)
     table, hue, pairs = _with_hue(table, x, hue or "solver")
     tables = split_panels(table, [x, hue])
     rate = f"{y}_resolved" in table
@@ -142,6 +143,17 @@ def curves(
             keys += error_rate_keys(sheet, table, y)
         sheet.legend(keys)
     return sheet.figure
+
+
+def with_common_bound(summary: pd.DataFrame) -> pd.DataFrame:
+    """Give all solvers at a point the BER's bound on the most trials, so that it is one curve."""
+    if "distance_at" not in summary or "ber_bound" not in summary:
+        return summary
+    point = [summary[key] for key in settings(summary) if key != "solver"]
+    solved = summary["trials"] - summary["failed"]
+    is_fullest = solved == solved.groupby(point, dropna=False).transform("max")
+    bound = summary["ber_bound"].where(is_fullest).groupby(point, dropna=False).transform("first")
+    return summary.assign(**{_COMMON_BOUND: bound})
 
 
 def _with_hue(
@@ -185,7 +197,21 @@ def draw_error_rates(
         if len(limits):
             aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
             _draw_upper_limits(ax, limits[[x, f"{y}_high"]], look["color"], aside)
+    if _has_bound(table, y):
+        bounds = (own[[x, _COMMON_BOUND]] for own, _ in curves)
+        for bound in {each[_COMMON_BOUND].to_numpy().tobytes(): each for each in bounds}.values():
+            is_line = not style and len(bound) > 1
+            sheet.curve(ax, bound, x, _COMMON_BOUND, **_bound_style(is_line) | style)
     ax.autoscale_view()
+
+
+def _has_bound(table: pd.DataFrame, y: str) -> bool:
+    return y == "ber" and _COMMON_BOUND in table and bool(table[_COMMON_BOUND].notna().any())
+
+
+def _bound_style(is_line: bool = True) -> dict[str, Any]:
+    marker = {} if is_line else {"marker": "_", "markersize": 12, "markeredgewidth": 2.5}
+    return {"color": ink(0.45), "linestyle": "-", "linewidth": 2.5, "zorder": 1.5, **marker}
 
 
 def _draw_upper_limits(ax: Axes, limits: pd.DataFrame, colour: Any, aside: float) -> None:
@@ -232,6 +258,8 @@ def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     values = table[y]
     rate = f"{y}_resolved" in table
     limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
+    if _has_bound(table, y):
+        values = pd.concat([values, table[_COMMON_BOUND]])
     if unproved_gaps(table, y).any():
         values = pd.concat([values, table["gap_at_least"]])
     values = pd.concat([values, limits, limits / 10])
@@ -249,6 +277,8 @@ def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
 
 def error_rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
+    if _has_bound(table, y):
+        keys.append(sheet.key("lower bound for 1-bit DACs", **_bound_style()))
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
         words = "fewer than 30 trials with errors"
         keys.append(sheet.key(words, marker="o", markeredgewidth=0.8))

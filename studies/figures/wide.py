@@ -12,7 +12,7 @@ from relaxlab._base.errors import InputError, SolverError, warn
 
 from .._tables.reshape import arrange, split_panels, varying
 from ._axes import plain_log_ticks
-from ._curves import draw_error_rates, error_rate_keys, set_log_scale
+from ._curves import draw_error_rates, error_rate_keys, set_log_scale, with_common_bound
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import phrase, title
@@ -125,7 +125,7 @@ def receivers(
     >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
     >>> figure = wide.receivers(block.summarize(rows))
     """
-    summary = _in_per_cent(summary).drop(columns="design", errors="ignore")
+    summary = _in_per_cent(with_common_bound(summary)).drop(columns="design", errors="ignore")
     summary["label"] = summary["solver"]  # as it was run, before `arrange` takes an option out
     # Receivers have panels, so they are no candidates for x.
     views = [arrange(summary, x or varying(summary.drop(columns="receiver")))]

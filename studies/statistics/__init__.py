@@ -6,6 +6,7 @@ A statistic takes a column's name, or a function from some rows to their values.
 and the rows that failed. Written so, a summary also works on more rows than memory holds.
 """
 
+from ._distance import with_distances, with_printed_distances
 from ._estimators import (
     ENOUGH_TRIALS,
     Statistic,
@@ -18,6 +19,7 @@ from ._estimators import (
     timing,
     total,
 )
+from ._gaps import with_gaps
 from ._summary import instance_columns, settings, summarize
 
 __all__ = [
@@ -34,4 +36,7 @@ __all__ = [
     "summarize",
     "timing",
     "total",
+    "with_distances",
+    "with_gaps",
+    "with_printed_distances",
 ]

@@ -163,13 +163,13 @@ def snr_for(
 def _snr_with_interval(curve: pd.DataFrame, column: str, log_target: float) -> dict[str, float]:
     snr = curve["snr_db"].to_numpy()
 
-    def crossing(name: str) -> tuple[float, list[float]]:
+    def reached(name: str) -> tuple[float, list[float]]:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return _crossing(snr, np.log(curve[name].to_numpy()) - log_target)
+            return crossing(snr, np.log(curve[name].to_numpy()) - log_target)
 
-    centre, shifts = crossing(column)
-    low, _ = crossing(f"{column}_low")
-    high, _ = crossing(f"{column}_high")
+    centre, shifts = reached(column)
+    low, _ = reached(f"{column}_low")
+    high, _ = reached(f"{column}_high")
     return {
         "snr_db": centre if np.isfinite(centre) else np.nan,
         "snr_db_low": min(low + min([0, *shifts]), snr.max()),
@@ -177,7 +177,7 @@ def _snr_with_interval(curve: pd.DataFrame, column: str, log_target: float) -> d
     }
 
 
-def _crossing(x: Array, excess: Array) -> tuple[float, list[float]]:
+def crossing(x: Array, excess: Array) -> tuple[float, list[float]]:
     """Return where `excess` first reaches 0, and the shifts of that point that a bend allows.
 
     It is −inf if it starts below, and inf if it never does. A curve that bends one way crosses

@@ -12,7 +12,7 @@ from relaxlab._sweep.settings import instance_settings
 
 from . import _tallies
 from ._estimators import Statistic, default_statistic, mean
-from ._trials import Trials, last_iterations, read_trials
+from ._trials import Trials, last_iterations, read_trials, settings_among
 
 
 def summarize(
@@ -167,4 +167,5 @@ def instance_columns(rows: pd.DataFrame) -> list[str]:
     >>> rows.groupby(studies.statistics.instance_columns(rows)).size().tolist()
     [2, 2]
     """
-    return [name for name in ("seed", "trial", *instance_settings()) if name in rows]
+    names = ["seed", "trial", *settings_among(rows, instance_settings())]
+    return [name for name in names if name in rows]

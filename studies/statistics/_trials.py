@@ -9,7 +9,7 @@ from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 from relaxlab._store.columns import drop_repeated_trials, group_codes
 from relaxlab._store.reader import StoredRun
-from relaxlab._sweep.settings import setting_columns
+from relaxlab._sweep.settings import SETTINGS, setting_columns
 from relaxlab._sweep.study import Study
 
 from .._registry import settings_seen, study_of
@@ -75,7 +75,13 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     seen = settings_seen() - measured
     others += [name for name in names if name in seen]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
-    return [*setting_columns(), *(study.varies if study else ()), *differing]
+    return [*settings_among(rows, setting_columns()), *(study.varies if study else ()), *differing]
+
+
+def settings_among(rows: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Leave out a setting that is text, if a measure's numbers have taken its name in `rows`."""
+    numeric = rows.select_dtypes("number").columns
+    return [name for name in names if SETTINGS[name].reserved or name not in numeric]
 
 
 def last_iterations(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def test_another_back_end_runs_on_its_defaults_or_is_refused(monkeypatch):
     with pytest.raises(rl.InputError, match=r"highs cannot solve a mixed-integer.*scip"):
         rl.solve(problem, "mip[backend=highs]")
     # SCIP stands in for a back end whose options relaxlab does not know.
-    monkeypatch.setattr(mip, "_chosen", lambda backend: "SCIP")
+    monkeypatch.setattr(mip, "_chosen", lambda backend, criterion: "SCIP")
     with pytest.raises(rl.InputError, match="cannot set time_limit"):
         rl.solve(problem, "mip[time_limit=5]")
     assert rl.solve(problem, "mip").claimed_bound == pytest.approx(optimum(problem))

@@ -10,7 +10,13 @@ from ..._base.errors import InputError, SolverError, warn
 from ..._problems.solution import Status
 from ..options import Options
 
-Kind = Literal["quadratic", "second-order cone", "semidefinite", "mixed-integer quadratic"]
+Kind = Literal[
+    "quadratic",
+    "second-order cone",
+    "semidefinite",
+    "mixed-integer linear",
+    "mixed-integer quadratic",
+]
 _OPTIONS = ("tolerance", "max_iterations", "time_limit")
 # Each back end's own names for those options. Any other back end runs on its defaults.
 _NAMES = {
@@ -60,7 +66,8 @@ def _can_do(backend: str, kind: Kind) -> bool:
     import cvxpy as cp
 
     X = cp.Variable((3, 3), PSD=kind == "semidefinite", integer=kind.startswith("mixed-integer"))
-    cost = cp.trace(X) if kind == "semidefinite" else cp.sum_squares(X)
+    is_linear = kind in ("semidefinite", "mixed-integer linear")
+    cost = cp.trace(X) if is_linear else cp.sum_squares(X)
     constraint = cp.norm(X[0]) <= 1 if kind == "second-order cone" else X[0, 0] >= 1
     try:
         cp.Problem(cp.Minimize(cost), [constraint]).get_problem_data(backend.upper())

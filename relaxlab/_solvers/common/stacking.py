@@ -11,7 +11,6 @@ import numpy as np
 
 from ..._base.checks import Array
 from ..._problems.base import BaseProblem
-from ..._problems.criteria import Criterion
 from ..._problems.flat import Problem
 from ..._problems.solution import Outcome
 from ..._problems.spec import ProblemSpec
@@ -30,13 +29,16 @@ def stacked(problem: BaseProblem) -> Problem:
     A, b = problem._operator.dense()
     snr_db = problem.snr_db + 10 * math.log10(len(b) / problem.users)
     power = problem.power * problem.length
+    link = problem._link._replace(power=power)
 
     def objective(_: Problem, z: Array) -> float:
         return problem.objective(z.reshape(problem._operator.shape))
 
-    criterion: Criterion = "mse" if problem.criterion == "mse" else objective
-    phase_bits = problem.phase_bits
-    return Problem(A, b, snr_db, power, problem.bits, phase_bits=phase_bits, criterion=criterion)
+    if problem._operator.prices is not None:  # the added users' symbols are on no constellation
+        link = link._replace(modulation=None, criterion="mse")
+    if callable(problem.criterion) or link.criterion != problem.criterion:
+        link = link._replace(criterion=objective)
+    return Problem(A, b, snr_db, **link._asdict())
 
 
 def stacked_spec(spec: ProblemSpec) -> ProblemSpec:

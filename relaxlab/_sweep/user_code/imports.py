@@ -9,6 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from ..._base.errors import InputError
 
 IMPORTED: list[ModuleType] = []
@@ -45,3 +47,10 @@ def name_of(function: Any) -> str:
     while isinstance(function, functools.partial):
         function = function.func
     return str(getattr(function, "__name__", type(function).__name__))
+
+
+def label_of(function: Any) -> str:
+    """Its name, with the numbers and words that `functools.partial` gave it in brackets."""
+    keywords = function.keywords if isinstance(function, functools.partial) else {}
+    written = ",".join(f"{k}={v!s}" for k, v in keywords.items() if np.isscalar(v))
+    return f"{name_of(function)}[{written}]" if written else name_of(function)
