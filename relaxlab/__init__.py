@@ -20,6 +20,7 @@ from ._solvers.admm_variants import admm_variant
 from ._solvers.registry import SolverInfo, register, solvers
 from ._solvers.sdr_model import SDRModel
 from ._solvers.solve import polish, solve, solve_batch
+from ._theory.ber_bound import ber_bound
 from ._theory.condition import Condition, convergence_condition, pair_rule
 from ._theory.stationarity import Stationarity, stationarity
 from ._version import VERSION as __version__
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "aclr",
     "admm_variant",
+    "ber_bound",
     "bussgang_gain",
     "constellation",
     "convergence_condition",
