@@ -11,6 +11,7 @@ from .._link.modulation import constellation
 from .._problems.base import BaseProblem
 from .._problems.spec import ProblemSpec
 from .._solvers.solve import solve
+from .._theory.ber_bound import ber_bound as uncached_ber_bound
 from .._theory.ensemble import ensemble_bound
 from .draws import Draw, Stream
 
@@ -44,11 +45,7 @@ def linf_bound(problem: BaseProblem) -> float:
     return solve(problem, "linf", tolerance=_TOLERANCE).lower_bound or 0.0
 
 
-@_cached
-def ber_bound(problem: BaseProblem) -> float:
-    import relaxlab  # TODO
-
-    return relaxlab.ber_bound(problem)
+ber_bound = _cached(uncached_ber_bound)
 
 
 @lru_cache(maxsize=_MOST_CACHED)
