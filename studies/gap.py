@@ -19,8 +19,8 @@ CRITERION_COLUMNS = dict.fromkeys(["criterion_bound", "is_dac_output"], np.nan) 
 _STATIONARITY = ("textbook_residual", "fixed_point_residual", "critical_penalty", "improving_flips")
 _ENSEMBLE_TRIALS = 1000  # each takes some milliseconds
 _CRITERION_NOTES = {
-    "ber": "A BER's gap is a ratio of small numbers, so a few trials can carry its mean, and those "
-    "below 1e-300 have none. For distances in dB, run the ber study with --bound.",
+    "ber": "A BER's gap is a ratio of small numbers, so a few trials can carry its mean. Trials "
+    "below 1e-300 have no gap. For distances in dB, run the ber study with --bound.",
     "margin": "The margin's objective is −min t. A gap above 100% means that a margin is negative.",
 }
 
@@ -184,7 +184,8 @@ def summarize(trials: Any) -> pd.DataFrame:
     -------
     DataFrame
         A row for each point and solver. `reference` says whether its gaps are to optima, to
-        certificates, or for want of those to the best answer found.
+        certificates, or for want of those to the best answer found. With other criteria than the
+        MSE, `gap_of_means` is that of the mean objective to the mean of the best answers.
 
     Examples
     --------
@@ -252,6 +253,9 @@ def summarize(trials: Any) -> pd.DataFrame:
     summary.insert(summary.columns.get_loc("proved"), "reference", reference)
     # Unproved trials are the hard ones, so a rate over the proved alone would flatter.
     summary.loc[proved != 1, ["hit_rate", "hit_rate_low", "hit_rate_high"]] = np.nan
+    if "is_dac_output" in trials.columns:  # ratios of error rates are too skewed to average
+        best = summary["best_objective"].where(summary["gap_at_least"].notna())
+        summary["gap_of_means"] = (summary["objective"] - best) / abs(best)
     summary.attrs["has_unproved_gaps"] = bool((proved < 1).any())
     return summary
 
@@ -287,7 +291,11 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "ms": column("runtime", ".3g", 1e3),
     }
     notes = []
-    criteria = set(summary["criterion"] if "criteria" in summary.attrs else ["mse"])
+    criteria = {"mse"}
+    if "gap_of_means" in summary:
+        criteria = set(summary["criterion"].fillna("mse"))
+        columns["of the means"] = [f"{percent(each)}%" for each in summary["gap_of_means"]]
+        notes.append("of the means: the gap of the mean objective to that of the best answers.")
     if "mse" in criteria:
         notes.append(
             "residual: the fixed-point residual. flips: single sign changes that would improve the "
@@ -318,6 +326,8 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 
 def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     """Plot the relaxation's and the solver's part of each gap, then bounds, flips and runtime.
+
+    With other criteria than the MSE, it plots the mean objectives and bounds, and the runtime.
 
     Parameters
     ----------

@@ -101,7 +101,7 @@ def summarize(trials: Any) -> pd.DataFrame:
     -------
     DataFrame
         A row for each point and solver. `efficient` is true if every faster solver has a larger
-        gap.
+        gap, which with other criteria than the MSE is `gap_of_means`.
 
     Examples
     --------
@@ -114,9 +114,14 @@ def summarize(trials: Any) -> pd.DataFrame:
     """
     summary = gap.summarize(trials)
     point = list(statistics.settings(summary).columns.drop("solver"))
-    points = summary.sort_values("runtime").groupby(point, dropna=False)["gap_at_least"]
+    name = _gap_column(summary)
+    points = summary.sort_values("runtime").groupby(point, dropna=False)[name]
     best_of_faster = points.transform(lambda gaps: gaps.cummin().shift(fill_value=float("inf")))
-    return summary.assign(efficient=summary["gap_at_least"] < best_of_faster.sort_index())
+    return summary.assign(efficient=summary[name] < best_of_faster.sort_index())
+
+
+def _gap_column(summary: pd.DataFrame) -> str:
+    return "gap_of_means" if "gap_of_means" in summary else "gap_at_least"
 
 
 def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
@@ -147,11 +152,12 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
-    summary = summary.assign(percent=100 * summary["gap_at_least"])
+    name = _gap_column(summary)
+    summary = summary.assign(percent=100 * summary[name])
 
     if x not in (None, "runtime"):
-        ends = {f"percent{end}": 100 * summary[f"gap_at_least{end}"] for end in ("_low", "_high")}
-        summary = summary.assign(**ends)
+        ends = [end for end in ("_low", "_high") if name + end in summary]
+        summary = summary.assign(**{f"percent{end}": 100 * summary[name + end] for end in ends})
         return figures.curves(summary, "percent", x=x, ax=ax, ylabel=_gap_label(summary), **look)
     summary["solver"] = _families(summary["solver"].reset_index(drop=True)).to_numpy()
     points = figures.split(summary, but="solver")
@@ -172,7 +178,8 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
 
 def _gap_label(summary: pd.DataFrame) -> str:
     reference = "optimum" if summary["proved"].min() == 1 else "best found"
-    return f"Mean gap (% of the {reference})"
+    words = "Gap of the means" if "gap_of_means" in summary else "Mean gap"
+    return f"{words} (% of the {reference})"
 
 
 def _families(labels: pd.Series) -> pd.Series:

@@ -11,7 +11,7 @@ from .._base.errors import InputError, warn
 from .._problems.flat import Problem, to_complex
 from .._problems.solution import Outcome, Status
 from .._problems.spec import KINDS, ProblemSpec
-from .common.backends import SCIP_CURE, Limits, able_backends
+from .common.backends import SCIP_CURE, Kind, Limits, able_backends
 from .common.conic import scaled, silence_dead, steady, value_or
 from .common.mixed_integer import run_model
 from .options import Options
@@ -34,12 +34,9 @@ class _Model(NamedTuple):
 
 def _chosen(backend: str | None, criterion: str) -> str:
     """The back end to use. It raises if that cannot do the model."""
-    if criterion == "margin":
-        kind, able = "linear", ["highs", *able_backends("mixed-integer linear")]
-        able = [name for name in dict.fromkeys(able) if name != "scipy"]  # which is HiGHS too
-    else:
-        kind, able = "quadratic", able_backends("mixed-integer quadratic")
-        able.sort(key=lambda name: name != "scip")
+    kind: Kind = "mixed-integer linear" if criterion == "margin" else "mixed-integer quadratic"
+    preferred = "highs" if criterion == "margin" else "scip"
+    able = sorted(able_backends(kind), key=lambda name: name != preferred)
     if not able:
         raise InputError(
             "mip needs a CVXPY back end for mixed-integer quadratic programs, and none is "
@@ -47,7 +44,7 @@ def _chosen(backend: str | None, criterion: str) -> str:
         )
     if backend is not None and backend not in able:
         raise InputError(
-            f"The backend {backend} cannot solve a mixed-integer {kind} program, or is not "
+            f"The backend {backend} cannot solve a {kind} program, or is not "
             f"installed: {suggest('', able)}"
         )
     return backend or able[0]

@@ -67,7 +67,7 @@ def varying(summary: pd.DataFrame, preferred: str = "snr_db") -> str:
     ]
     numeric = [key for key in varied if table[key].dtype.kind in "iuf"]
     options = [name for name, values in _option_values(summary).items() if len(values) > 1]
-    named = [key for key in varied if key != "solver"]
+    named = [key for key in varied if key not in ("solver", "criterion")]  # criteria share no axis
     return [*numeric, *options, *named, preferred][0]
 
 

@@ -15,6 +15,7 @@ from ._text import Written, inches, phrase, title
 from ._theme import points
 
 _DISTANCE = "Mean distance from the convex bound to the answer (% of the best objective found)"
+_OBJECTIVES = {"ber": "Mean ΣQ(t) for each bit", "margin": "Mean of −min t"}
 _TRENDS = {
     "hit_rate": "Optimum found (% of trials)",
     "runtime": "Mean runtime (s)",
@@ -79,6 +80,8 @@ def gaps(summary: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look:
     table = table.drop(columns=["hit_rate_low", "hit_rate_high"])  # bands would hide the curves
     cases = split_panels(table, [x, "solver"])
     with page(table, ax=ax, **look) as sheet:
+        if "gap_of_means" in table:
+            return _objectives(sheet, table, cases, x, alone=ax is not None)
         if ax is not None:
             _bound_panel(sheet, sheet.panels(len(cases))[0], table, x, title(table, x))
             sheet.legend(_bound_keys(sheet, table, certifiers=True), curves=False)
@@ -98,6 +101,33 @@ def gaps(summary: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look:
                 _trend_panel(sheet, panel, case, x, name)
         parts = [(words, Patch(**style)) for words, style in _gap_parts().values()]
         sheet.legend(parts + _bound_keys(sheet, table))
+    return sheet.figure
+
+
+def _objectives(
+    sheet: Page, table: pd.DataFrame, cases: list[pd.DataFrame], x: str, alone: bool
+) -> Any:
+    """Draw the figure for other criteria, whose gaps can span many decades or pass through 0."""
+    trends = [name for name in ("hit_rate", "runtime") if table[name].notna().any() and not alone]
+    if alone:
+        grids = [sheet.panels(len(cases))]
+    else:
+        panels, height = 1 + len(trends), 1.7 if sheet.width else 3.0
+        columns = min(panels, 2 if sheet.narrow else 3)
+        sections = [Section(panels, columns, height, title(c, x, among=table)) for c in cases]
+        grids = sheet.sections(3.6 * panels + 0.6, sections)
+    for case, (first, *others) in zip(cases, grids, strict=True):
+        own, style = sheet.along(first, case, x)
+        sheet.curves(first, own, x, "objective", **style)
+        _pooled_bounds(sheet, first, own, x, style)
+        criterion = case["criterion"].iloc[0] if x != "criterion" else None
+        if criterion == "ber":
+            set_log_scale(first, own, "objective")
+        words = _OBJECTIVES.get(str(criterion), "Mean objective")
+        sheet.label(first, x, words, title(case, x) if alone else "")
+        for panel, name in zip(others, trends, strict=True):
+            _trend_panel(sheet, panel, case, x, name)
+    sheet.legend(_bound_keys(sheet, table.assign(claimed_bound=float("nan"))))
     return sheet.figure
 
 
@@ -154,14 +184,20 @@ def _trend_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, name: str) -
     sheet.label(ax, x, _TRENDS[name], note)
 
 
+def _pooled_bounds(
+    sheet: Page, ax: Axes, table: pd.DataFrame, x: str, style: dict[str, Any]
+) -> None:
+    pooled = table.sort_values("failed", kind="stable")  # the solver with the most instances
+    pooled = pooled.assign(**{x: pooled[x].round()}) if style else pooled
+    for column, (_, look) in _bound_lines().items():
+        sheet.curve(ax, pooled.drop_duplicates(x), x, column, **look | style)
+
+
 def _bound_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, heading: str = "") -> None:
     own, style = sheet.along(ax, case, x)
     columns = own.filter(regex="bound(_low|_high)?$")
     shares = own.assign(**columns.div(own["best_objective"], axis=0))
-    pooled = shares.sort_values("failed", kind="stable")  # the solver with the most instances
-    pooled = pooled.assign(**{x: pooled[x].round()}) if style else pooled
-    for column, (_, look) in _bound_lines().items():
-        sheet.curve(ax, pooled.drop_duplicates(x), x, column, **look | style)
+    _pooled_bounds(sheet, ax, shares, x, style)
     sheet.curves(ax, shares, x, "lower_bound", **style | {"linestyle": ""})
     sheet.curves(ax, shares, x, "claimed_bound", **_claim_style() | style)
     top = shares["claimed_bound"].max()

@@ -33,28 +33,25 @@ def run_model(model: Any, backend: str, limits: Limits) -> Run:
 
 
 def _run_highs(model: Any, limits: Limits) -> Run:
-    """By SciPy's copy of HiGHS, which is always installed. The model must be linear."""
+    """The model must be linear."""
     given = {
         "mip_rel_gap": limits.tolerance,
-        "node_limit": limits.max_iterations and min(limits.max_iterations, 2**31 - 1),
+        "mip_max_nodes": limits.max_iterations and min(limits.max_iterations, 2**31 - 1),
         "time_limit": limits.time_limit,
     }
     settings = {name: value for name, value in given.items() if value}
-    # The stages of Problem.solve, apart, since that raises if HiGHS stops at a limit.
-    data, chain, inverse = model.get_problem_data("SCIPY")
-    options = {"scipy_options": {"method": "highs", **settings}}
-    raw = chain.solve_via_data(model, data, solver_opts=options)
-    converged, said = raw.status == 0, raw.message
-    if not converged and "limit" not in said:
-        raise SolverError(f"HiGHS failed here ({said}): use msm.")
-    if raw.x is not None:
-        raw.status = 0
-        model.unpack_results(raw, chain, inverse)
-    bound = raw.get("mip_dual_bound")
+    # The stages of Problem.solve, apart, since that raises if HiGHS stops at its limit on nodes.
+    data, chain, inverse = model.get_problem_data("HIGHS")
+    raw = chain.solve_via_data(model, data, solver_opts=dict(settings))
+    said, info = raw["model_status"], raw["info"]
+    if said not in ("kOptimal", "kSolutionLimit", "kTimeLimit"):
+        raise SolverError(f"highs failed here, with the status {said!r}: use scip or msm.")
+    if raw["solution"].value_valid:
+        model.unpack_results(raw | {"model_status": "kOptimal"}, chain, inverse)
     return Run(
-        converged=converged,
-        nodes=raw.get("mip_node_count") or 0,
-        bound=bound if bound is not None and math.isfinite(bound) else None,
+        converged=said == "kOptimal",
+        nodes=max(info.mip_node_count, 0),
+        bound=info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None,
         details={"backend_status": said, **settings},
     )
 
