@@ -23,9 +23,9 @@ from .products import fill
 # The margins of one symbol vector, or of several that share α. Each vector's rows are padded to
 # whole lanes, and `present` lists the real ones. `columns[j]` is the part of G's column j that
 # begins at row `start[j]`, and the rest of it is zero. `slack` is the most that rounding can move
-# a margin, and `rounding` is the relative error of a sum. Only the optimiser reads `typical`,
-# which is the root mean square of a row's entries. No α above `largest_alpha` need be covered.
-Margins = namedtuple("Margins", "columns start present k slack rounding typical largest_alpha")
+# a margin, and `rounding` is the relative error of a sum. Only the optimiser reads `norms`, which
+# holds each ‖Gᵢ‖₂. No α above `largest_alpha` need be covered.
+Margins = namedtuple("Margins", "columns start present k slack rounding norms largest_alpha")
 
 # The outputs that a bound covers. `signs` is ±1 where a sign is fixed and 0 where it is free, and
 # α lies between the two entries of `alphas`. Outputs with a margin below `least` are left out.

@@ -31,11 +31,12 @@ Point = namedtuple("Point", "x log_w alpha level")
 # multiplier, its value during a sweep, and β.
 Work = namedtuple("Work", "lowest highest knee t w slope rate")
 
-# It stops after `sweeps`, when the bound reaches `cutoff`, or when the relaxation is proved to be
-# below `hopeless` or within `tolerance` of the bound. The last three are in logarithms.
-Stopping = namedtuple("Stopping", "sweeps cutoff hopeless tolerance")
+# The certificate is evaluated up to `checks` times, each after `sweeps` sweeps. The method stops
+# early when the bound reaches `cutoff`, or when the relaxed value is below `hopeless` or within
+# `tolerance` of the bound. Those three are in logarithms.
+Stopping = namedtuple("Stopping", "checks sweeps cutoff hopeless tolerance")
 
-_STIFFNESS = 0.3  # the most that β times a typical entry of G may be
+_STIFFNESS = 0.6  # the most that βᵢ‖Gᵢ‖₂ may be
 _LEAST_RATE = 0.5
 _LEAST_SHARE = 0.1  # of a multiplier, that balancing leaves
 _LEAST_LOG_WEIGHT = -30.0  # a weight this small counts as zero, but can grow again
@@ -79,8 +80,8 @@ def _step_multipliers(margins: Margins, point: Point, work: Work, log_w: Array) 
     square, top = point.level[0] ** 2, -math.inf
     for i in margins.present:
         p, t, knee = math.sqrt(square - 2 * point.log_w[i]), work.t[i], work.knee[i]
-        rate = min(0.5 * (p + max(t, knee)), _STIFFNESS / margins.typical[i])
-        work.rate[i] = min(max(p, _LEAST_RATE), _STIFFNESS / margins.typical[i])
+        rate = min(0.5 * (p + max(t, knee)), _STIFFNESS / margins.norms[i])
+        work.rate[i] = min(max(p, _LEAST_RATE), _STIFFNESS / margins.norms[i])
         log_w[i] = min(point.log_w[i] - rate * (t - p), 0.5 * (square - knee * knee))
         top = max(top, log_w[i])
     for i in margins.present:
@@ -130,6 +131,19 @@ def _step_alpha(margins: Margins, region: Region, point: Point, work: Work) -> N
     for i in margins.present:
         work.t[i] -= (moved - point.alpha[0]) * margins.k[i]
     point.alpha[0] = moved
+
+
+@inner
+def _sweep(margins: Margins, region: Region, point: Point, work: Work) -> None:
+    """One step of the method: the signs, then α, then the multipliers."""
+    _step_multipliers(margins, point, work, work.slope)
+    for i in margins.present:
+        work.slope[i] = math.exp(work.slope[i])
+    _sweep_signs(margins, region, point.x, work)
+    if region.alphas[0] < region.alphas[1]:
+        _step_alpha(margins, region, point, work)
+    top = _step_multipliers(margins, point, work, point.log_w)
+    point.level[0] = math.sqrt(max(point.level[0] ** 2 - 2 * top, 0.0))
 
 
 @inner
@@ -210,16 +224,9 @@ def improve(
     for i in margins.present:
         work.knee[i] = _knee(work.lowest[i], work.highest[i])
     find_margins(margins, point.x, point.alpha[0], work.t)
-    for _ in range(stopping.sweeps):
-        _step_multipliers(margins, point, work, work.slope)
-        for i in margins.present:
-            work.slope[i] = math.exp(work.slope[i])
-        _sweep_signs(margins, region, point.x, work)
-        if region.alphas[0] < region.alphas[1]:
-            _step_alpha(margins, region, point, work)
-
-        top = _step_multipliers(margins, point, work, point.log_w)
-        point.level[0] = math.sqrt(max(point.level[0] ** 2 - 2 * top, 0.0))
+    for _ in range(stopping.checks):
+        for _ in range(stopping.sweeps):
+            _sweep(margins, region, point, work)
         for i in margins.present:
             work.w[i] = math.exp(point.log_w[i]) if point.log_w[i] > _LEAST_LOG_WEIGHT else 0.0
         _balance(margins, region, point, work.w)

@@ -25,10 +25,11 @@ if TYPE_CHECKING:
 
 _MOST_CHANNEL_ENTRIES = 2**21  # at which one vector's G takes up to 134 MB
 _GROUP_ENTRIES = 2**20  # vectors × users × antennas that are bounded together, with one α
-_SLICE_ENTRIES = 2**26  # sweeps × entries of G between two looks at Ctrl-C
+_SLICE_ENTRIES = 2**24  # checks × entries of G between two looks at Ctrl-C
 _SIGMA_ERROR = 2e-13  # relative, at any SNR that we accept
-_SWEEPS, _TOLERANCE = 400, 1e-3
-_SPLITS, _SPLIT_SWEEPS, _SPLIT_TOLERANCE = 10, 40, 1e-2
+_SWEEPS = 6  # between two evaluations of the certificate, which are called checks
+_CHECKS, _TOLERANCE = 64, 2e-3
+_SPLITS, _SPLIT_CHECKS, _SPLIT_TOLERANCE = 6, 3, 1e-2
 _LEAST_MARGINS = (0.0, -1.0, -2.0)
 
 
@@ -141,7 +142,7 @@ def margins_of(problem: BaseProblem, vectors: Array) -> "Margins":
         k=k.ravel(),
         slack=slack.ravel(),
         rounding=rounding,
-        typical=np.sqrt(np.vecdot(columns, columns, axis=1) / signs).ravel(),
+        norms=np.sqrt(np.vecdot(columns, columns, axis=1)).ravel(),
         largest_alpha=_largest_alpha(reach) if k.any() else 0.0,
     )
 
@@ -190,11 +191,11 @@ def log_errors_bound(margins: "Margins") -> float:
     point, proved = first_point(margins), -math.inf
     for least in _LEAST_MARGINS:
         left_out = math.log(math.erfc(least / math.sqrt(2)) / 2) - ROUNDING
-        piece = _solved(margins, Region(signs, alphas, least), point, left_out, _SWEEPS)
+        piece = _solved(margins, Region(signs, alphas, least), point, left_out, _CHECKS)
         if piece.bound < left_out:
             return max(proved, piece.bound)
         point, proved = piece.point, left_out
-    whole = _solved(margins, Region(signs, alphas, -math.inf), point, math.inf, _SWEEPS)
+    whole = _solved(margins, Region(signs, alphas, -math.inf), point, math.inf, _CHECKS)
     return max(proved, _by_splitting_alpha(margins, whole))
 
 
@@ -210,20 +211,20 @@ def _by_splitting_alpha(margins: "Margins", whole: _Piece) -> float:
         middle = math.sqrt((low + 1) * (high + 1)) - 1  # the range spans orders of magnitude
         for alphas in ((low, middle), (middle, high)):
             region = weakest.region._replace(alphas=np.array(alphas))
-            half = _solved(margins, region, weakest.point, reached, _SPLIT_SWEEPS)
+            half = _solved(margins, region, weakest.point, reached, _SPLIT_CHECKS)
             pieces.append(half._replace(bound=max(half.bound, weakest.bound)))
         pieces.sort(key=lambda piece: -piece.bound)
     return pieces[-1].bound
 
 
-def _solved(margins: "Margins", region: "Region", start: Any, cutoff: float, sweeps: int) -> _Piece:
+def _solved(margins: "Margins", region: "Region", start: Any, cutoff: float, checks: int) -> _Piece:
     """Solve a region's relaxation from a copy of `start`, until its bound reaches `cutoff`."""
     from .._kernels.ber_relaxation import Point, Stopping, relax
 
     point, work = Point(*(part.copy() for part in start)), work_for(margins)
-    at_once = min(sweeps, math.ceil(_SLICE_ENTRIES / margins.columns.size))
-    stopping, best = Stopping(at_once, cutoff, -math.inf, _TOLERANCE), -math.inf
-    for _ in range(math.ceil(sweeps / at_once)):
+    at_once = min(checks, math.ceil(_SLICE_ENTRIES / margins.columns.size))
+    stopping, best = Stopping(at_once, _SWEEPS, cutoff, -math.inf, _TOLERANCE), -math.inf
+    for _ in range(math.ceil(checks / at_once)):
         bound, value, reached = relax(margins, region, point, work, stopping)
         best = max(best, bound)
         if best >= min(cutoff, value - _TOLERANCE):
