@@ -19,6 +19,8 @@ _SOLVERS = {
     "admm": ("#d62728", "o", _SOLID),
     "admm-tabu": ("#0b3c8c", "*", _SOLID),
     "exact": ("#111111", "P", _SOLID),
+    "ber-tabu": ("#f26b00", "X", _SOLID),
+    "ber-exact": ("#5b3a29", "d", _SOLID),
     "sdr": ("#1b7837", "s", _SOLID),
     "sdr-lowrank": ("#4daf4a", "D", _SOLID),
     "sdr-cuts": ("#c51b7d", "8", _SOLID),

@@ -1,0 +1,150 @@
+"""Tabu search for the lowest bit error rate. This method is relaxlab's, not the paper's."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from .._base.checks import Array, Count, Flag, Whole
+from .._base.errors import InputError
+from .._problems.base import BaseProblem
+from .._problems.block import Block
+from .._problems.flat import to_complex, to_real
+from .._problems.solution import Outcome
+from .._problems.spec import ProblemSpec
+from .admm_tabu import _check_start
+from .common.margin_search import Design, at_best_alpha, search_block, search_flat
+from .common.pilots import design_pilots
+from .common.traces import frame
+from .options import Options
+from .registry import builtin
+
+
+class _Stage(NamedTuple):
+    """The best answer after some steps."""
+
+    steps: int
+    z: Array  # a row for each vector
+    rho: float
+
+
+def _precondition(spec: ProblemSpec, options: Options) -> None:
+    if spec.modulation is None:
+        raise InputError(
+            "ber-tabu needs the constellation: pass modulation= (--modulation), such as qpsk."
+        )
+    start, pilots = options.get("start"), options.get("pilots", 0)
+    if isinstance(start, np.ndarray) and start.shape != spec.output_shape:
+        raise InputError(
+            f"start has shape {start.shape}: give a solver's name, or a z of {spec.output_shape}."
+        )
+    if pilots and spec.kind == "flat":
+        raise InputError(
+            "A flat problem has one symbol vector, and so no room for pilots: leave out pilots, "
+            "or use a Block."
+        )
+    if pilots >= spec.vectors:
+        raise InputError(
+            f"{pilots} pilots leave no data in a block of length {spec.vectors}: use fewer "
+            "pilots, or a longer block."
+        )
+
+
+@builtin(
+    "ber-tabu",
+    kinds=("flat", "block"),
+    designs_for=("ber",),
+    max_entries=2**18,  # at which the tables take 40 MB, and a search some seconds
+    max_block_antennas=2048,  # at which the pilots' AᵀA takes 134 MB
+    precondition=_precondition,
+    instead="use admm-tabu or admm",
+    polishes=True,
+)
+def ber_tabu(
+    problem: BaseProblem,
+    *,
+    effort: Count = 5000,
+    start: Annotated[Any, _check_start] = "admm-tabu",
+    seed: Whole = 0,
+    pilots: Whole = 0,
+    trace: Flag = False,
+) -> Outcome:
+    """Tabu search over sign flips for the lowest bit error rate.
+
+    It minimises B = ΣQ(t) over the margins t to the decision thresholds, which is the criterion
+    "ber", so the problem needs its `modulation`. With QAM it returns the ρ with the lowest B, whose
+    MSE may be large. PSK's decisions need no scale, and its ρ is that of the MSE. With ρ held, the
+    vectors of a block are independent, so each is searched alone, on a ladder of scales.
+
+    Parameters
+    ----------
+    effort : int, default 5000
+        The number of steps. On a block it is about the mean for a vector, once the scale has been
+        chosen. Vectors with more errors get more.
+    start : str or array_like, default "admm-tabu"
+        The solver, or the DAC output, whose signs are polished. Without pilots, B ends no higher
+        than the start's at its own best ρ.
+    seed : int, default 0
+        Seeds the search, and the solver in `start` if that takes a seed.
+    pilots : int, default 0
+        How many of a block's first vectors are pilots, as for `error_rates`. This design pushes
+        QAM's outer points outwards, which would bias a user's estimate of ρ. So B and ρ are those
+        of the data alone, and the pilots are designed to give that ρ. With PSK it changes nothing.
+    trace : bool, default False
+        Record the objective of the best point: after 0, 1, 2, 4, … steps, or on a block after
+        each search.
+    """
+    if pilots and problem._thresholds.unit:
+        stages = _with_pilots(problem, start, pilots, effort, seed)
+    else:
+        stages = _stages(problem, start, effort, seed, trace)
+    objectives = {}
+    for last in stages:
+        if trace:
+            objectives[last.steps] = float(problem._score(last.z, last.rho).objective)
+    columns = {"iteration": np.array([*objectives]), "objective": np.array([*objectives.values()])}
+    return Outcome(last.z, last.rho, iterations=last.steps, trace=frame(columns) if trace else None)
+
+
+def search_signs(
+    problem: BaseProblem, start_z: Array, effort: int, seed: int
+) -> tuple[Array, float]:
+    """The z and ρ that `ber-tabu` finds from a DAC output, for the solvers that build on it."""
+    *_, last = _stages(problem, start_z, effort, seed, trace=False)
+    return problem._as_output(last.z), last.rho
+
+
+def _stages(
+    problem: BaseProblem, start: Array, effort: int, seed: int, trace: bool
+) -> Iterator[_Stage]:
+    """The start, and then the best answer at each stage of the search."""
+    signs = problem._alphabet.to_signs(start.reshape(problem._operator.shape))
+    first = at_best_alpha(problem, to_real(signs))
+    yield _stage(problem, 0, first)
+    if problem.length > 1:
+        for steps, design in search_block(problem, first, effort, seed):
+            yield _stage(problem, steps, design)
+        return
+    # A longer search continues a shorter one, so shorter ones show how it went.
+    shorter = [2**power for power in range((effort - 1).bit_length())] if trace else []
+    for steps in (*shorter, effort):
+        yield _stage(problem, steps, search_flat(problem, first, steps, seed))
+
+
+def _with_pilots(
+    problem: BaseProblem, start: Array, pilots: int, effort: int, seed: int
+) -> Iterator[_Stage]:
+    """Search the data as a block of its own, and then design the pilots for its ρ."""
+    data = Block(problem.H, problem.S[pilots:], problem.snr_db, **problem._link._asdict())
+    z = problem._alphabet.quantize(start)
+    for stage in _stages(data, z[pilots:], effort, seed, trace=False):
+        yield stage._replace(z=np.vstack([z[:pilots], stage.z]))
+    designed = design_pilots(problem, z[:pilots], stage.rho, effort, seed)
+    yield stage._replace(z=np.vstack([designed, stage.z]))
+
+
+def _stage(problem: BaseProblem, steps: int, design: Design) -> _Stage:
+    z, unit = problem._alphabet.from_signs(to_complex(design.signs)), problem._thresholds.unit
+    if unit:
+        return _Stage(steps, z, unit / (problem._sigma * design.alpha))
+    return _Stage(steps, z, float(problem._mse(z).rho) or 1.0)  # any positive ρ would do for PSK
