@@ -8,6 +8,7 @@ The slopes βᵢ are gentler than those of log Q, or no flip could pass through 
 up for that, a margin that has been narrow for many steps gets a larger weight.
 """
 
+import math
 from collections import namedtuple
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _LARGEST_KICK = 8
 _MEMORY_RATE = 0.005  # the latest step's share in the moving average of log w
 _MEMORY_GAIN = 1.5  # how much of that average is added to log w
 _HIGHEST_AIM = 1.08  # flips are ranked at up to this multiple of the best α
+_CERTAIN_ERROR = math.log(0.5)  # a lower log B leaves no margin negative
 _LARGEST_EXPONENT = 20.0
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 4, 1e-7
 _PROGRESS = 1e-12  # a smaller fall of log B, as a share, is rounding
@@ -104,11 +106,15 @@ def _flip(walk: Walk, j: int) -> None:
 
 
 @inner
-def _weigh(walk: Walk, alpha: float, level: float, rate: float) -> None:
-    """Update the moving averages at `rate`, and set the weights so that the largest is 1."""
+def _weigh(walk: Walk, alpha: float, level: float, rate: float, gives_up: bool) -> None:
+    """Update the moving averages at `rate`, and set the weights so that the largest is 1.
+
+    Q levels off below 0, so the weights stop growing there. If the walk `gives_up`, they fall.
+    """
     highest = splat(-np.inf)
     for i in range(0, len(walk.u), WIDTH):
         t = load(walk.u, i) - alpha * load(walk.k, i)
+        t = abs(t) if gives_up else if_less(t, 0.0, 0.0, t)
         power = load(walk.slopes, i) * (level - t)
         average = (1 - rate) * load(walk.memory, i) + rate * power
         store(walk.memory, i, average)
@@ -170,6 +176,15 @@ def _kick(walk: Walk) -> None:
 
 
 @inner
+def _random_alpha(walk: Walk, rows: int) -> float:
+    """Up to the largest |u|, beyond which no margin changes its sign. Small ones are likelier."""
+    reach = 0.0
+    for i in range(rows):
+        reach = max(reach, abs(walk.u[i]))
+    return reach * uniform(walk.random) ** 2
+
+
+@inner
 def _fit_alpha(walk: Walk, alpha: float, record: float) -> tuple[float, float]:
     """Lower log B by moving α, for as long as that may beat the record. Returns both."""
     cost = log_errors(walk.u, walk.k, alpha)
@@ -194,15 +209,21 @@ def ber_search(margins: Margins, signs: Array, alpha: float, steps: int, seed: i
     walk, free = _new_walk(margins, signs, seed), margins.alpha_is_free
     # Few signs need a longer tenure to get out of a cycle, but some must stay free.
     tenures = min(max(4, 320 // len(signs)), len(signs) // 2)
+    patience = min(_PATIENCE, len(signs) ** 2 // 4)
     record, last_record, best_alpha = log_errors(walk.u, walk.k, alpha), 0, alpha
-    aim = alpha * (1 + _HIGHEST_AIM) / 2
+    aim, gives_up = alpha * (1 + _HIGHEST_AIM) / 2, False
     for step in range(steps):
-        _weigh(walk, aim, margins.level, _MEMORY_RATE if step else 1.0)
+        _weigh(walk, aim, margins.level, _MEMORY_RATE if step else 1.0, gives_up)
         _score_flips(walk)
         j = _best_free_flip(walk, step)
-        if j < 0 or step - last_record > _PATIENCE:
+        if j < 0 or step - last_record > patience:
             _kick(walk)
             last_record, alpha = step, best_alpha
+            # Where some margins seem bound to be negative, it may pay to choose which, and B then
+            # has many local minima in α.
+            gives_up = record > _CERTAIN_ERROR and _below(walk, 2) == 0
+            if gives_up and free and _below(walk, 2) == 0:
+                alpha = _random_alpha(walk, len(margins.k))
             aim = alpha * (1 + (_HIGHEST_AIM - 1) * uniform(walk.random))
         else:
             _flip(walk, j)

@@ -79,8 +79,7 @@ def ber_tabu(
     Parameters
     ----------
     effort : int, default 5000
-        The number of steps. On a block it is about the mean for a vector, once the scale has been
-        chosen. Vectors with more errors get more.
+        The number of steps. On a block it is the steps for each vector, once the scale is chosen.
     start : str or array_like, default "admm-tabu"
         The solver, or the DAC output, whose signs are polished. Without pilots, B ends no higher
         than the start's at its own best ρ.
@@ -92,7 +91,7 @@ def ber_tabu(
         of the data alone, and the pilots are designed to give that ρ. With PSK it changes nothing.
     trace : bool, default False
         Record the objective of the best point: after 0, 1, 2, 4, … steps, or on a block after
-        each search.
+        each search that gains.
     """
     if pilots and problem._thresholds.unit:
         stages = _with_pilots(problem, start, pilots, effort, seed)

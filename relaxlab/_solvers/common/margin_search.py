@@ -16,11 +16,7 @@ from ..._problems.flat import to_complex
 from ..._problems.margins import alpha_of_fewest_errors, log_errors
 
 _RUNG = 1.03  # the ratio of neighbouring values of α on the ladder
-_MISSES = 2  # rungs with no gain, before the climb ends
 _MOST_RUNGS = 16  # in one direction
-_ROUNDS = 4  # of a block's long search, each with the steps shared out anew
-_LARGEST_SHARE = 8  # of a round's steps for one vector, as a multiple of the mean
-_EXPONENT = 0.5
 
 
 class Design(NamedTuple):
@@ -62,44 +58,34 @@ def search_block(
 ) -> Iterator[tuple[int, Design]]:
     """Choose α by short searches on a ladder, and then search at length.
 
-    After each search it yields the mean number of steps for a vector so far, and the best design.
+    With each better design, and with the last, it yields the steps so far for each vector.
     """
     rng, best, taken = np.random.default_rng(seed), start, 0
     if problem._thresholds.unit:
-        short = 1 + steps // 32
+        short = 1 + steps // 16
         best = _search_vectors(problem, start.signs, start.alpha, short, rng)
         taken += short
         yield taken, best
         for ratio in (1 / _RUNG, _RUNG):
-            trial, misses = best, 0
             for _ in range(_MOST_RUNGS):
-                trial = _search_vectors(problem, trial.signs, trial.alpha * ratio, short, rng)
-                best, misses = (trial, 0) if trial.cost < best.cost else (best, misses + 1)
+                trial = _search_vectors(problem, best.signs, best.alpha * ratio, short, rng)
                 taken += short
-                yield taken, best
-                if misses == _MISSES:
+                if trial.cost >= best.cost:
                     break
-    long = math.ceil(steps / _ROUNDS)
-    for _ in range(_ROUNDS):
-        best = _search_vectors(problem, best.signs, best.alpha, long, rng)
-        taken += long
-        yield taken, best
-    yield taken, _no_worse(problem, best.signs, start)
+                best = trial
+                yield taken, best
+    best = _search_vectors(problem, best.signs, best.alpha, steps, rng)
+    yield taken + steps, _no_worse(problem, best.signs, start)
 
 
 def _search_vectors(
     problem: BaseProblem, signs: Array, alpha: float, steps: int, rng: np.random.Generator
 ) -> Design:
-    """Search each vector with α held. Those with more errors get more of the steps."""
-    thresholds, signs = problem._thresholds, signs.copy()
-    t = np.where(thresholds.present, _distances(problem, signs) - alpha * thresholds.k, np.inf)
-    costs = log_errors(t.reshape(len(signs), -1))
-    shares = np.exp((costs - costs.max()) * _EXPONENT)
-    shares = np.minimum(shares / shares.mean(), _LARGEST_SHARE)
+    """Search each vector alone, with α held."""
+    signs, costs = signs.copy(), np.empty(len(signs))
     for i, x in enumerate(signs):
         margins = _weighted(*problem._margin_rows(i), x, alpha, alpha_is_free=False)
-        own_steps = math.ceil(steps * (0.25 + 0.75 * shares[i]))
-        costs[i] = ber_search(margins, x, alpha, own_steps, int(rng.integers(2**32)))
+        costs[i] = ber_search(margins, x, alpha, steps, int(rng.integers(2**32)))
     return Design(signs, alpha, float(np.logaddexp.reduce(costs)))
 
 
