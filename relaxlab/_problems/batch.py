@@ -125,6 +125,11 @@ class ProblemBatch:
         H = take_rows(self.H, self.channel)
         return Operator(H[:, None], self.S[:, None], self.c, self.gain, samples=1)
 
+    @property
+    def _with_mse(self) -> "ProblemBatch":
+        """The same problems with the default criterion."""
+        return replace(self, link=self.link._replace(criterion="mse"))
+
     def operator_at(self, i: int) -> Operator:
         """The operator of problem i alone."""
         k = self.channel[i]

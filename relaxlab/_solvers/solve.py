@@ -284,7 +284,8 @@ def _timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def _call(configured: ConfiguredSolver, path: FastPath | None, problem: BaseProblem) -> Any:
     if starter := configured.starter:
-        z = run_one(starter.with_seed(configured.all_options["seed"]), problem).z
+        given = problem._with_mse if _ignores_criterion(starter, problem._spec) else problem
+        z = run_one(starter.with_seed(configured.all_options["seed"]), given).z
         configured = configured._replace(options=configured.options | {"start": z})
     if path is None:
         return configured.solver.function(problem, **configured.options)
@@ -295,8 +296,15 @@ def _call_batched(configured: ConfiguredSolver, path: FastPath, problems: Proble
     options = configured.all_options
     if starter := configured.starter:
         seeds = np.broadcast_to(options["seed"], len(problems))
-        options = {**options, "start": run_batch(starter, problems, seeds).z}
+        given = problems._with_mse if _ignores_criterion(starter, problems._spec) else problems
+        options = {**options, "start": run_batch(starter, given, seeds).z}
     return path.function(problems, options)
+
+
+def _ignores_criterion(starter: ConfiguredSolver, spec: ProblemSpec) -> bool:
+    """Whether scoring a start by the problem's criterion would only add to the runtime."""
+    solver, criterion = starter.solver, spec.criterion_name
+    return criterion != "mse" and solver.builtin and criterion not in solver.info.designs_for
 
 
 def _without_bulk(solution: Solution) -> Solution:
