@@ -106,7 +106,8 @@ def _margin_bound(problem: Any) -> Any:
 def _derive(rows: pd.DataFrame) -> pd.DataFrame:
     unknown = (rows["penalty"].isna() | rows["phi"].isna()).to_numpy()
     holds = pd.arrays.BooleanArray((rows["penalty"] > _paper_bound(rows)).to_numpy(), unknown)
-    return statistics.with_gaps(rows).assign(condition_holds=holds)
+    rows = statistics.with_gaps(rows)
+    return rows.assign(condition_holds=holds, refuted=rows.pop("refuted"))
 
 
 def _paper_bound(rows: pd.DataFrame) -> Any:

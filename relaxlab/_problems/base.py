@@ -15,7 +15,7 @@ from .._base.errors import InputError
 from .._link import dac
 from .alphabets import Alphabet
 from .batch import inverse_snr
-from .criteria import Criterion, name_of, needs_constellation, score
+from .criteria import Criterion, name_of, needs_constellation, score_by_margins
 from .inputs import Link, check_one_snr, check_power, mean_power, read_only
 from .margins import Thresholds, thresholds
 from .mse import Score, aligned_mse
@@ -326,6 +326,10 @@ class BaseProblem(Displayed):
     def _thresholds(self) -> Thresholds:
         return thresholds(self.S, str(self.modulation))
 
+    @property
+    def _bits_sent(self) -> int:
+        return self.S.size * self._thresholds.bits_per_symbol
+
     def _margin_rows(self, vector: int = 0) -> tuple[Array, Array]:
         """G and k of one symbol vector, on 1-bit DACs. Its margins are Gx − αk for the signs x."""
         return self._thresholds.of_vector(vector).rows(self.H * (self.kappa / self._sigma))
@@ -347,14 +351,26 @@ class BaseProblem(Displayed):
         return float(self._mse(z.reshape(self._operator.shape)).objective)
 
     def _score(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
-        """Score a checked signal by the criterion. z is not changed."""
-        return score(self, z, rho, compiled)
+        """Score a checked signal at `rho`, or at the criterion's best ρ. z is not changed.
+
+        A user's function sees no ρ, so its signal is never negated, and its ρ is that of the MSE.
+        """
+        score = self._mse(z, rho, compiled)
+        if self.criterion == "mse":
+            return score
+        if not np.array_equal(score.z, z):
+            score = score.negated()
+        if isinstance(self.criterion, str):
+            return score_by_margins(self.criterion, score, rho, self._thresholds, self._sigma)
+        value = self.criterion(self._with_mse, self._as_output(z).copy())
+        name = f"The value of the criterion {name_of(self.criterion)}"
+        return score._replace(objective=number(name, value))
 
     def _score_up_to_sign(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
         """As `_score`, for a built-in solver's z. Without a ρ, it may stand for −z."""
         if rho is None and callable(self.criterion):  # the other criteria choose the sign
             z = self._mse(z, None, compiled).z
-        return score(self, z, rho, compiled)
+        return self._score(z, rho, compiled)
 
     def _factorize(self, compiled: bool = True) -> "LeastSquares":
         """Factorise the channel for `prox`, which uses the kernels if `compiled`."""

@@ -6,18 +6,14 @@ and a user may bring a function of their own.
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, number, suggest
+from .._base.checks import Array, suggest
 from .._base.errors import InputError
-from .._link.modulation import ORDERS
-from .margins import alpha_of_fewest_errors, alpha_of_widest_margin, log_errors
+from .margins import Thresholds, alpha_of_fewest_errors, alpha_of_widest_margin, log_errors
 from .mse import Score
-
-if TYPE_CHECKING:
-    from .base import BaseProblem
 
 Criterion = str | Callable[[Any, Array], float]
 CRITERIA = ("mse", "ber", "margin")
@@ -64,60 +60,38 @@ def needs_constellation(criterion: Criterion) -> bool:
     return criterion_name(criterion) in _ON_MARGINS
 
 
-def bits_sent(problem: "BaseProblem") -> int:
-    """The number of bits in all of a problem's symbols."""
-    return problem.S.size * (ORDERS[str(problem.modulation)].bit_length() - 1)
+def score_by_margins(
+    name: str, sent: Score, rho: float | None, thresholds: Thresholds, sigma: float
+) -> Score:
+    """Score a signal by "ber" or "margin", at `rho` or at that criterion's best ρ.
 
-
-def score(problem: "BaseProblem", z: Array, rho: float | None, compiled: bool = True) -> Score:
-    """Score a checked signal by the problem's criterion, at `rho` or at that criterion's best ρ.
-
-    Where the best ρ is negative, ρ and z are both negated. A user's function sees no ρ, so its z
-    stays as it is, and its ρ is that of the MSE.
+    `sent` is its score by the MSE. Where the best ρ is negative, ρ and z are both negated.
     """
-    by_mse = problem._mse(z, rho, compiled)
-    if problem.criterion == "mse":
-        return by_mse
-    sign = 1 if np.array_equal(by_mse.z, z) else -1
-    as_sent = Score(z, sign * by_mse.rho, by_mse.objective, sign * by_mse.received)
-    if isinstance(problem.criterion, str):
-        criterion = _ON_MARGINS[problem.criterion]
-        if rho is None:
-            return _at_best_rho(criterion, problem, as_sent)
-        return as_sent._replace(objective=_at_rho(criterion, problem, as_sent.received, rho))
-    value = problem.criterion(problem._with_mse, problem._as_output(z).copy())
-    name = name_of(problem.criterion)
-    return as_sent._replace(objective=number(f"The value of the criterion {name}", value))
-
-
-def _distances(problem: "BaseProblem", received: Array) -> tuple[Array, Array]:
-    """u and k for all of the problem's thresholds."""
-    thresholds = problem._thresholds
-    u = thresholds.along_normals(received)[thresholds.present] / problem._sigma
-    return u, thresholds.k[thresholds.present]
-
-
-def _at_rho(criterion: _OnMargins, problem: "BaseProblem", received: Array, rho: float) -> float:
-    u, k = _distances(problem, received)
-    if rho == 0:  # users decide on 0, which lies on a threshold or infinitely far from it
+    criterion, present = _ON_MARGINS[name], thresholds.present
+    u, k = thresholds.along_normals(sent.received)[present] / sigma, thresholds.k[present]
+    if rho is None:
+        sign, alpha = _best_sign_and_alpha(criterion, u, k, first=-1 if sent.rho < 0 else 1)
+        psk_rho = abs(sent.rho) or 1.0  # any positive ρ gives the same decisions
+        rho = thresholds.unit / (sigma * alpha) if thresholds.unit else psk_rho
+        t = sign * u - alpha * k
+        if sign < 0:
+            sent = sent.negated()
+    elif rho == 0:  # users decide on 0, which lies on a threshold or infinitely far from it
         t = np.select([k > 0, k < 0], [-math.inf, math.inf], 0.0)
     else:
-        t = np.sign(rho) * u - k * (problem._thresholds.unit / (problem._sigma * abs(rho)))
-    return criterion.objective(float(criterion.cost(t)), bits_sent(problem))
+        t = np.sign(rho) * u - k * (thresholds.unit / (sigma * abs(rho)))
+    bits = sent.received.size * thresholds.bits_per_symbol
+    return sent._replace(rho=rho, objective=criterion.objective(float(criterion.cost(t)), bits))
 
 
-def _at_best_rho(criterion: _OnMargins, problem: "BaseProblem", as_sent: Score) -> Score:
-    u, k = _distances(problem, as_sent.received)
-    unit = problem._thresholds.unit
-    best_cost, best_sign, best_alpha = math.inf, 1, 0.0
-    for sign in (-1, 1) if as_sent.rho < 0 else (1, -1):
+def _best_sign_and_alpha(criterion: _OnMargins, u: Array, k: Array, first: int) -> tuple[int, float]:
+    """The sign of ρ and the α with the least cost. `first` is the sign that is likely to win."""
+    least, best = math.inf, (first, 0.0)
+    for sign in (first, -first):
         # No α widens the margins with k ≥ 0, so they often rule out the second sign at once.
-        if criterion.cost(sign * u[k >= 0]) < best_cost:
-            alpha = criterion.best_alpha(sign * u, k) if unit else 0.0
-            cost = float(criterion.cost(sign * u - alpha * k))
-            if cost < best_cost:
-                best_cost, best_sign, best_alpha = cost, sign, alpha
-    psk_rho = abs(as_sent.rho) or 1.0  # any positive ρ gives the same decisions
-    rho = unit / (problem._sigma * best_alpha) if unit else psk_rho
-    objective = criterion.objective(best_cost, bits_sent(problem))
-    return Score(best_sign * as_sent.z, rho, objective, best_sign * as_sent.received)
+        if criterion.cost(sign * u[k >= 0]) < least:
+            alpha = criterion.best_alpha(sign * u, k) if k.any() else 0.0
+            cost = criterion.cost(sign * u - alpha * k)
+            if cost < least:
+                least, best = cost, (sign, alpha)
+    return best

@@ -33,6 +33,7 @@ class Thresholds(NamedTuple):
     k: Array
     present: Array
     unit: float  # d, or 0 for PSK, whose decisions need no scale
+    bits_per_symbol: int
 
     def along_normals(self, received: Array) -> Array:
         """The part of each received value along each of its normals."""
@@ -40,7 +41,7 @@ class Thresholds(NamedTuple):
 
     def of_vector(self, i: int) -> "Thresholds":
         """Those round row i of the symbols."""
-        return Thresholds(self.normal[i], self.k[i], self.present[i], self.unit)
+        return self._replace(normal=self.normal[i], k=self.k[i], present=self.present[i])
 
     def rows(self, H: Array) -> tuple[Array, Array]:
         """G and k for one symbol vector that receives H(x₁ + jx₂)σ, where x = [x₁; x₂]."""
@@ -52,18 +53,20 @@ def thresholds(S: Array, modulation: str) -> Thresholds:
     """The thresholds round each symbol. It raises unless they lie on the constellation."""
     labels = labels_of(S.ravel(), modulation).reshape(S.shape)
     points = constellation(modulation)[labels][..., None, :]
+    bits = ORDERS[modulation].bit_length() - 1
     if modulation.endswith("psk"):
         half = math.pi / ORDERS[modulation]
         side = complex(math.sin(half), math.cos(half))
         normal = points if modulation == "bpsk" else points * np.array([[side], [side.conjugate()]])
-        return Thresholds(normal, np.zeros(normal.shape), np.ones(normal.shape, bool), 0.0)
+        return Thresholds(normal, np.zeros(normal.shape), np.ones(normal.shape, bool), 0.0, bits)
 
     levels = axis_levels(modulation)
     edge = len(levels) - 1
     unit = float(levels[-1]) / edge
     directions = np.array([[1], [1j], [-1], [-1j]])
     level = np.rint((directions.conj() * points).real / unit)
-    return Thresholds(np.broadcast_to(directions, level.shape), level - 1, level > -edge, unit)
+    normal = np.broadcast_to(directions, level.shape)
+    return Thresholds(normal, level - 1, level > -edge, unit, bits)
 
 
 def log_errors(t: Array) -> Array:

@@ -18,6 +18,10 @@ class Score(NamedTuple):
     objective: Any
     received: Array  # without noise
 
+    def negated(self) -> "Score":
+        """−z at the scale −ρ, which users cannot tell from z at ρ."""
+        return Score(-self.z, -self.rho, self.objective, -self.received)
+
 
 def mse(A: Operator, z: Array, noise: Any, rho: Any = None) -> Score:
     """‖b − ρAz‖² + ρ²·noise, where `noise` is the total over all users and vectors, KUε².
