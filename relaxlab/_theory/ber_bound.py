@@ -7,7 +7,7 @@ needs none of its own, since −z is an output too.
 
 import math
 import sys
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -170,7 +170,7 @@ def work_for(margins: "Margins") -> "Work":
     return Work(*np.zeros((len(Work._fields), len(margins.k))))
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     """A region whose relaxation has been solved."""
 
     bound: float  # on log B
@@ -191,15 +191,15 @@ def log_errors_bound(margins: "Margins") -> float:
     point, proved = first_point(margins), -math.inf
     for least in _LEAST_MARGINS:
         left_out = math.log(math.erfc(least / math.sqrt(2)) / 2) - ROUNDING
-        piece = _solved(margins, Region(signs, alphas, least), point, left_out, _CHECKS)
+        piece = solved(margins, Region(signs, alphas, least), point, left_out)
         if piece.bound < left_out:
             return max(proved, piece.bound)
         point, proved = piece.point, left_out
-    whole = _solved(margins, Region(signs, alphas, -math.inf), point, math.inf, _CHECKS)
+    whole = solved(margins, Region(signs, alphas, -math.inf), point)
     return max(proved, _by_splitting_alpha(margins, whole))
 
 
-def _by_splitting_alpha(margins: "Margins", whole: _Piece) -> float:
+def _by_splitting_alpha(margins: "Margins", whole: Piece) -> float:
     """Raise a bound by splitting the range of α, which narrows the ranges of the margins."""
     pieces = [whole]
     for _ in range(_SPLITS if margins.largest_alpha else 0):
@@ -211,13 +211,19 @@ def _by_splitting_alpha(margins: "Margins", whole: _Piece) -> float:
         middle = math.sqrt((low + 1) * (high + 1)) - 1  # the range spans orders of magnitude
         for alphas in ((low, middle), (middle, high)):
             region = weakest.region._replace(alphas=np.array(alphas))
-            half = _solved(margins, region, weakest.point, reached, _SPLIT_CHECKS)
+            half = solved(margins, region, weakest.point, reached, _SPLIT_CHECKS)
             pieces.append(half._replace(bound=max(half.bound, weakest.bound)))
         pieces.sort(key=lambda piece: -piece.bound)
     return pieces[-1].bound
 
 
-def _solved(margins: "Margins", region: "Region", start: Any, cutoff: float, checks: int) -> _Piece:
+def solved(
+    margins: "Margins",
+    region: "Region",
+    start: "Point",
+    cutoff: float = math.inf,
+    checks: int = _CHECKS,
+) -> Piece:
     """Solve a region's relaxation from a copy of `start`, until its bound reaches `cutoff`."""
     from .._kernels.ber_relaxation import Point, Stopping, relax
 
@@ -229,4 +235,4 @@ def _solved(margins: "Margins", region: "Region", start: Any, cutoff: float, che
         best = max(best, bound)
         if best >= min(cutoff, value - _TOLERANCE):
             break
-    return _Piece(best, reached, region, point)
+    return Piece(best, reached, region, point)
