@@ -6,6 +6,8 @@ from reference import is_dac_output, objectives, optimum, problems, random_batch
 import relaxlab as rl
 
 QUANTIZED = [name for name, info in rl.solvers().items() if info.quantized]
+# These return a ρ of their own, which is not the one with the least MSE.
+OWN_RHO = {"mrt", "zf", "wf", "ber-tabu", "ber-exact"}
 
 
 def solvers_for(problem, names):
@@ -24,7 +26,7 @@ def test_bound_is_below_the_optimum_which_is_below_every_answer(problem):
         assert solution.rho >= 0, name
         assert solution.objective >= best * (1 - 1e-12), name
         assert solution.objective == problem.objective(solution.z, solution.rho), name
-        if name not in ("mrt", "zf", "wf"):
+        if name not in OWN_RHO:
             assert solution.objective == pytest.approx(objectives(problem, solution.z)[0]), name
         if solution.lower_bound is not None:
             assert solution.lower_bound <= best, name
@@ -58,7 +60,7 @@ def test_opposite_symbols_for_duplicate_users():
     """Hᴴs = 0, so nothing useful can be sent and every answer scores ‖s‖²."""
     h = rl.Problem.random(5, 1).H
     problem = rl.Problem(np.vstack([h, h]), [1, -1], 10, modulation="bpsk")
-    for name in set(QUANTIZED) - {"mrt", "zf", "wf"}:
+    for name in set(QUANTIZED) - OWN_RHO:
         solution = rl.solve(problem, name)
         assert solution.objective == pytest.approx(2), name
         assert is_dac_output(problem, solution.z), name
