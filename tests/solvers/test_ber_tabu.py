@@ -33,10 +33,10 @@ def exhaustive(problem):
     return np.logaddexp.reduce(each).min()
 
 
-def assert_sound(problem):
+def assert_sound(problem, effort=100):
     """The answer is a DAC output with its best ρ, and is no worse than its start."""
     start = rl.solve(problem, "admm-tabu", effort=20)
-    found = rl.solve(problem, "ber-tabu", start=start.z, effort=100)
+    found = rl.solve(problem, "ber-tabu", start=start.z, effort=effort)
     assert is_dac_output(problem, found.z.ravel())
     assert 0 < found.rho < math.inf
     assert found.objective == pytest.approx(problem.objective(found.z), rel=1e-9)
@@ -102,7 +102,7 @@ def test_awkward_channels_at_any_snr(modulation, snr_db):
 @pytest.mark.parametrize("snr_db", [60, 600])
 def test_it_gains_where_the_error_rate_underflows(modulation, snr_db):
     problem = rl.Problem.random(32, 6, modulation, snr_db, criterion="ber")
-    before, after = assert_sound(problem)
+    before, after = assert_sound(problem, effort=5000)
     assert after < 1.1 * before < -1000
 
 
