@@ -84,7 +84,9 @@ def score_by_margins(
     return sent._replace(rho=rho, objective=criterion.objective(float(criterion.cost(t)), bits))
 
 
-def _best_sign_and_alpha(criterion: _OnMargins, u: Array, k: Array, first: int) -> tuple[int, float]:
+def _best_sign_and_alpha(
+    criterion: _OnMargins, u: Array, k: Array, first: int
+) -> tuple[int, float]:
     """The sign of ρ and the α with the least cost. `first` is the sign that is likely to win."""
     least, best = math.inf, (first, 0.0)
     for sign in (first, -first):

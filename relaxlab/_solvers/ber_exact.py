@@ -15,7 +15,6 @@ from .._base.errors import InputError
 from .._kernels.ber_branch import GAP, Tree, explore
 from .._kernels.ber_certificate import Margins, Region
 from .._problems.base import BaseProblem
-from .._problems.criteria import bits_sent
 from .._problems.flat import to_complex, to_real
 from .._problems.solution import Outcome, Status, status_of
 from .._problems.spec import ProblemSpec
@@ -121,7 +120,7 @@ def _output(problem: BaseProblem, design: Design) -> tuple[Array, float]:
 
 
 def _as_objective(problem: BaseProblem, bound: float) -> float:
-    return ber_bound.from_logarithm(ber_bound.per_bit(bound, bits_sent(problem)))
+    return ber_bound.from_logarithm(ber_bound.per_bit(bound, problem._bits_sent))
 
 
 def _table(problem: BaseProblem, history: list[_Progress]) -> Any:

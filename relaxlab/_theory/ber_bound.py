@@ -15,7 +15,6 @@ from .._base.checks import Array
 from .._base.compiler import require_compiler
 from .._base.errors import InputError
 from .._problems.base import BaseProblem, check_problem
-from .._problems.criteria import bits_sent
 from .._problems.spec import ProblemSpec
 from .certificates import ROUNDING, sum_error
 
@@ -80,7 +79,7 @@ def log_ber_bound(problem: BaseProblem, first: int = 0) -> float:
     size = max(1, _GROUP_ENTRIES // problem.H.size)
     groups = np.array_split(vectors, math.ceil(len(vectors) / size))
     bounds = [log_errors_bound(margins_of(problem, group)) for group in groups]
-    bits = bits_sent(problem) // problem.length * len(vectors)
+    bits = problem._bits_sent // problem.length * len(vectors)
     return per_bit(float(np.logaddexp.reduce(bounds)), bits)
 
 
