@@ -120,7 +120,7 @@ def test_a_solver_designs_for_its_own_criterion_and_keeps_no_bound_for_another(k
         if traced:
             assert "lower_bound" not in solution.trace
             last = solution.trace["objective"].iloc[-1]
-            assert last == pytest.approx(problem.objective(solution.z)), name
+            assert last == pytest.approx(solution.objective), name
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
