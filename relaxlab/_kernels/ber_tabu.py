@@ -207,7 +207,7 @@ def ber_search(margins: Margins, signs: Array, alpha: float, steps: int, seed: i
     received amplitude.
     """
     walk, free = _new_walk(margins, signs, seed), margins.alpha_is_free
-    # Few signs need a longer tenure to get out of a cycle, but some must stay free.
+    # A walk over few signs soon cycles, so it gets longer tenures and earlier kicks.
     tenures = min(max(4, 320 // len(signs)), len(signs) // 2)
     patience = min(_PATIENCE, len(signs) ** 2 // 4)
     record, last_record, best_alpha = log_errors(walk.u, walk.k, alpha), 0, alpha

@@ -76,6 +76,11 @@ def ber_tabu(
     MSE may be large. PSK's decisions need no scale, and its ρ is that of the MSE. With ρ held, the
     vectors of a block are independent, so each is searched alone, on a ladder of scales.
 
+    With QAM it pushes the outer points outwards, which biases a user's estimate of ρ. The receiver
+    "pilots" therefore needs the option `pilots`, and the receiver "blind" does better with
+    `admm-tabu`. B leaves out the errors of more than one level, so where the BER is above about 0.2
+    this method can be the worse of the two for any receiver.
+
     Parameters
     ----------
     effort : int, default 5000
@@ -86,9 +91,9 @@ def ber_tabu(
     seed : int, default 0
         Seeds the search, and the solver in `start` if that takes a seed.
     pilots : int, default 0
-        How many of a block's first vectors are pilots, as for `error_rates`. This design pushes
-        QAM's outer points outwards, which would bias a user's estimate of ρ. So B and ρ are those
-        of the data alone, and the pilots are designed to give that ρ. With PSK it changes nothing.
+        How many of a block's first vectors are pilots, as for `error_rates`. B and ρ are then those
+        of the data alone, and the pilots are designed so that users estimate that ρ. With PSK it
+        changes nothing.
     trace : bool, default False
         Record the objective of the best point: after 0, 1, 2, 4, … steps, or on a block after
         each search that gains.
