@@ -86,30 +86,41 @@ def log_objective(problem, z, rho):
 
 
 def log_optimum(problem):
-    """The least log(B/bits) over all outputs, each at the best scale on ever finer grids."""
+    """The least log(B/bits) over all outputs and all scales."""
     signs = np.array(
-        list(itertools.product([-1.0, 1.0], repeat=2 * problem.S.shape[0] * problem.antennas))
+        list(itertools.product([-1.0, 1.0], repeat=2 * problem.length * problem.antennas))
     )
-    u, edges = distances(
-        problem, signs.view(complex) * np.sqrt(problem.power / 2 / problem.antennas)
-    )
+    kappa = np.sqrt(problem.power / (2 * problem.antennas))
+    u, edges = distances(problem, kappa * signs.view(complex))
     best = log_sum_of_tails(u).min()
     if edges.any():
-        u = u[log_sum_of_tails(u[:, edges >= 0]) <= best]  # no scale lowers these terms
-        ends = (abs(u).max(axis=1, keepdims=True) + 40) / abs(edges[edges != 0]).min()
-        # At high SNR, B is a staircase that steps where a margin is 0. Each tread gets a point.
-        steps = np.sort(np.maximum(u[:, edges != 0] / edges[edges != 0], 0), axis=1)
-        treads = (steps[:, :-1] + steps[:, 1:]) / 2
-        grid = np.sort(np.hstack([ends * np.linspace(0, 1, 60) ** 2, treads + 1e-9 * ends]), axis=1)
-        for _ in range(22):
-            values = log_sum_of_tails(u[:, None] - grid[..., None] * edges)
-            best, at = min(best, values.min()), values.argmin(axis=1)
-            rows, last = np.arange(len(u)), grid.shape[1] - 1
-            low, high = grid[rows, np.maximum(at - 1, 0)], grid[rows, np.minimum(at + 1, last)]
-            # Each term is monotonic in the scale, so most outputs can soon be ruled out.
-            widest = u - np.minimum(low[:, None] * edges, high[:, None] * edges)
-            hopeful = log_sum_of_tails(widest) <= best + 1e-9 * abs(best)
-            u, grid = u[hopeful], np.linspace(low[hopeful], high[hopeful], 9, axis=1)
-            if not len(u):
-                break
+        hopeful = log_sum_of_tails(u[:, edges >= 0]) <= best  # no scale lowers these terms
+        best = least_over_scales(u[hopeful], edges)
     return best - np.log(bits(problem))
+
+
+def least_over_scales(u, edges):
+    """Scan the scales for each row of u, and zoom in on every local minimum."""
+    ends = (3 * abs(u).max(axis=1, keepdims=True) + 40) / abs(edges[edges != 0]).min()
+    # At high SNR, B is a staircase that steps where a margin is 0. Each tread gets a point.
+    steps = np.sort(np.maximum(u[:, edges != 0] / edges[edges != 0], 0), axis=1)
+    treads = (steps[:, :-1] + steps[:, 1:]) / 2
+    treads = np.where(treads > 0, treads, ends) * (1 + 1e-9 * np.arange(1, steps.shape[1]))
+    grid = np.sort(np.hstack([ends * np.linspace(0, 1, 80) ** 3, treads]), axis=1)
+    best = np.inf
+    for zoom in range(24):
+        values = log_sum_of_tails(u[:, None] - grid[..., None] * edges)
+        best = values.min(initial=best)
+        padded = np.pad(values, ((0, 0), (1, 1)), constant_values=np.inf)
+        rows, at = np.nonzero((values < padded[:, :-2]) & (values <= padded[:, 2:]))
+        if zoom:
+            rows, at = np.arange(len(u)), values.argmin(axis=1)
+        low = grid[rows, np.maximum(at - 1, 0)]
+        high = grid[rows, np.minimum(at + 1, grid.shape[1] - 1)]
+        # Each term is monotonic in the scale, so most of these intervals can soon be ruled out.
+        widest = u[rows] - np.minimum(low[:, None] * edges, high[:, None] * edges)
+        hopeful = log_sum_of_tails(widest) < best - 1e-12
+        if not hopeful.any():
+            break
+        u, grid = u[rows[hopeful]], np.linspace(low[hopeful], high[hopeful], 9, axis=1)
+    return best

@@ -29,8 +29,9 @@ GAP = 1e-7
 # the least bound of the leaves that were closed, which rounding can leave below the incumbent.
 Tree = namedtuple("Tree", "signs alphas x log_w alpha level bound counts best incumbent floor")
 
-_CHECKS, _SWEEPS, _TOLERANCE = 3, 2, 1e-2
-_ALPHA_SHARE = 1.0
+_CHECKS, _SWEEPS, _TOLERANCE = 6, 3, 1e-2
+_LEAST_WEIGHT = 0.1  # of a row, in choosing a sign: any row may come to matter deeper down
+_NARROW_ALPHAS = 0.1  # a range of α that is not worth splitting while signs are free
 
 
 @inner
@@ -76,8 +77,8 @@ def _fix_signs(
 
 
 @inner
-def _sign_to_split(margins: Margins, region: Region, point: Point, work: Work) -> tuple[int, float]:
-    """A free sign that is strong and undecided, or −1. Also Σ|Gᵢⱼ| over all the free signs."""
+def _sign_to_split(margins: Margins, region: Region, work: Work) -> tuple[int, float]:
+    """The free sign that moves the narrow margins most, or −1. Also Σ|Gᵢⱼ| over the free signs."""
     chosen, largest, reach = -1, -1.0, 0.0
     for j in range(len(region.signs)):
         if region.signs[j]:
@@ -85,12 +86,11 @@ def _sign_to_split(margins: Margins, region: Region, point: Point, work: Work) -
         energy = moduli = splat(0.0)
         for i in range(0, margins.columns.shape[1], WIDTH):
             entries = load(margins.columns, (j, i))
-            energy += entries * entries * (load(work.w, margins.start[j] + i) + 0.1)
+            energy += entries * entries * (load(work.w, margins.start[j] + i) + _LEAST_WEIGHT)
             moduli += abs(entries)
         reach += total(moduli)
-        move = total(energy) * (2.5 - abs(point.x[j]))
-        if move > largest:
-            chosen, largest = j, move
+        if total(energy) > largest:
+            chosen, largest = j, total(energy)
     return chosen, reach
 
 
@@ -139,7 +139,7 @@ def explore(
         if bound >= cutoff:
             continue
         fixed = _fix_signs(margins, region, point, work, min(value, cutoff), cutoff)
-        j, reach = _sign_to_split(margins, region, point, work)
+        j, reach = _sign_to_split(margins, region, work)
         if j < 0 and fixed:  # it has become a leaf, which has a better bound of its own
             tree.counts[0] += 1
             continue
@@ -153,9 +153,11 @@ def explore(
                 tree.floor[0] = min(tree.floor[0], bound)
                 continue
 
+        # Where Q is not convex, a wide range of α loosens the envelopes as free signs do.
+        wide = (high - low) * sum_of_k > max(0.5 * reach, _NARROW_ALPHAS * sum_of_k)
         # The child that is nearer to the relaxed point goes on top.
         _push_twins(tree, node, bound)
-        if j < 0 or (least < 0 and not resolved and (high - low) * sum_of_k > _ALPHA_SHARE * reach):
+        if j < 0 or (least < 0 and wide and not resolved):
             upper = 1 if point.alpha[0] > middle else 0
             tree.alphas[node, upper] = tree.alphas[node + 1, 1 - upper] = middle
         else:

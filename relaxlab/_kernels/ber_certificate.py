@@ -15,7 +15,7 @@ The multipliers are held as y = φ(level)·w with 0 ≤ w ≤ 1, and the sum is 
 import math
 from collections import namedtuple
 
-from .gaussian_tail import log_density, mills_ratio, scaled_tail, tail
+from .gaussian_tail import level_of, log_density, mills_ratio, scaled_density, scaled_tail
 from .jit import Array, inlined, inner
 from .lanes import WIDTH, load, splat, store, total
 from .products import fill
@@ -109,15 +109,17 @@ def log_taylor_bound(margins: Margins, t: Array, radius: float) -> float:
     on single terms miss that, but Taylor's theorem for their sum does not. Its remainder comes from
     |Q‴(t)| ≤ (1 + t²)φ(t), which is greatest at |t| = 1.
     """
-    value = slope = curvature = remainder = 0.0
+    level = level_of(t, margins.present)
+    value = slope = curvature = remainder = size = 0.0
     for i in margins.present:
         centre, step = t[i] + margins.slack[i], radius * margins.k[i]
-        density = math.exp(log_density(centre))
-        value += tail(centre)
-        slope += step * density
-        curvature += step * step * centre * density
+        first = step * scaled_density(centre, level)
+        value += scaled_tail(centre, level)
+        slope += first
+        curvature += first * step * centre
+        size += abs(first) * (1 + abs(step * centre))
         nearest = max(abs(centre) - abs(step), 1.0)
-        remainder += abs(step) ** 3 * (1 + nearest * nearest) * math.exp(log_density(nearest))
-    bound = value - abs(slope) + min(curvature, 0.0) / 2 - remainder / 6
-    bound -= (_TAIL_ERROR + margins.rounding) * (value + remainder + len(margins.present))
-    return math.log(bound) if bound > 0 else -math.inf
+        remainder += abs(step) ** 3 * (1 + nearest * nearest) * scaled_density(nearest, level)
+    scaled = value - abs(slope) + min(curvature, 0.0) / 2 - remainder / 6
+    scaled -= (_TAIL_ERROR + margins.rounding) * (value + size + remainder)
+    return log_bound(scaled, level)

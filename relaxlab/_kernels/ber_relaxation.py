@@ -19,7 +19,7 @@ from .ber_certificate import (
     margin_ranges,
     support,
 )
-from .gaussian_tail import log_density, log_tail_sum, scaled_tail, tail
+from .gaussian_tail import level_of, log_density, log_tail_sum, scaled_density, scaled_tail, tail
 from .jit import Array, entry, inner
 from .lanes import WIDTH, load, splat, store, total
 from .products import fill
@@ -190,16 +190,13 @@ def _best_level(margins: Margins, point: Point, work: Work, most: float) -> floa
 @inner
 def _log_relaxed_value(margins: Margins, work: Work) -> float:
     """The logarithm of the sum of the envelopes at t. No multipliers can prove more."""
-    level = math.inf
-    for i in margins.present:
-        level = min(level, max(work.t[i], 0.0))
-    scaled = 0.0
+    level, scaled = level_of(work.t, margins.present), 0.0
     for i in margins.present:
         knee = work.knee[i]
         end = min(knee, work.highest[i])
         scaled += scaled_tail(max(work.t[i], end), level)
         if work.t[i] < end:
-            scaled += math.exp(0.5 * (level * level - knee * knee)) * (end - work.t[i])
+            scaled += scaled_density(knee, level) * (end - work.t[i])
     return math.log(scaled) + log_density(level)
 
 
@@ -213,9 +210,7 @@ def improve(
 
     # With no multipliers, the bound is ΣQ(U).
     fill(work.w, 0.0)
-    level = math.inf
-    for i in margins.present:
-        level = min(level, max(work.highest[i], 0.0))
+    level = level_of(work.highest, margins.present)
     best = log_bound(intercepts(margins, work.lowest, work.highest, work.w, level), level)
     value = math.inf
     if best >= stopping.cutoff:

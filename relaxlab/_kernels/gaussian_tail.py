@@ -44,12 +44,24 @@ def scaled_tail(t: float, level: float) -> float:
 
 
 @inner
-def log_tail_sum(t: Array, rows: Array) -> float:
-    """log ΣQ(tᵢ) over the given rows."""
+def scaled_density(t: float, level: float) -> float:
+    """φ(t)/φ(level)"""
+    return math.exp(0.5 * (level - t) * (level + t))
+
+
+@inner
+def level_of(t: Array, rows: Array) -> float:
+    """A level at which the largest of the given rows' scaled tails is of a moderate size."""
     level = math.inf
     for i in rows:
         level = min(level, max(t[i], 0.0))
-    scaled = 0.0
+    return level
+
+
+@inner
+def log_tail_sum(t: Array, rows: Array) -> float:
+    """log ΣQ(tᵢ) over the given rows."""
+    level, scaled = level_of(t, rows), 0.0
     for i in rows:
         scaled += scaled_tail(t[i], level)
     return math.log(scaled) + log_density(level)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_CHANNEL_ENTRIES = 2**21  # at which one vector's G takes up to 134 MB
 _GROUP_ENTRIES = 2**20  # vectors × users × antennas that are bounded together, with one α
+_GROUP_VECTORS = 4096
 _SLICE_ENTRIES = 2**24  # checks × entries of G between two looks at Ctrl-C
 _SIGMA_ERROR = 2e-13  # relative, at any SNR that we accept
 _SWEEPS = 6  # between two evaluations of the certificate, which are called checks
@@ -77,7 +78,7 @@ def log_ber_bound(problem: BaseProblem, first: int = 0) -> float:
         )
     # To bound the memory, a long block is taken in groups. Giving each its own α is a relaxation.
     vectors = np.arange(first, problem.length)
-    size = max(1, _GROUP_ENTRIES // problem.H.size)
+    size = min(max(1, _GROUP_ENTRIES // problem.H.size), _GROUP_VECTORS)
     groups = np.array_split(vectors, math.ceil(len(vectors) / size))
     bounds = [log_errors_bound(margins_of(problem, group)) for group in groups]
     bits = bits_sent(problem) // problem.length * len(vectors)
