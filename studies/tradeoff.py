@@ -36,6 +36,13 @@ def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
     return [*labels, "msm", "mrt", "zf", "wf"]
 
 
+def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
+    """Return the default solvers for other criteria, under which the MSE's bounds are idle."""
+    relaxations = ("sdr", "linf")
+    labels = [label for label in _default_solvers(sizes, bits) if not label.startswith(relaxations)]
+    return [*labels, *(f"ber-tabu[effort={effort}]" for effort in (10, 100, 1000, 4000))]
+
+
 def run(
     *,
     antennas: Counts = None,
@@ -45,6 +52,7 @@ def run(
     trials: int = 200,
     solvers: Words | None = None,
     bits: Counts = 1,
+    criterion: Any = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Run the gap study on every quantised solver at several efforts, by default at 16 × 4.
@@ -53,7 +61,7 @@ def run(
 
     Parameters
     ----------
-    antennas, users, modulation, snr_db, trials, solvers, bits
+    antennas, users, modulation, snr_db, trials, solvers, bits, criterion
         As in `studies.sweep`.
     **common
         Such as `seed`, `jobs` and `out`.
@@ -71,9 +79,13 @@ def run(
     >>> len(rows)
     4
     """
+    study = STUDY
+    if criterion not in (None, "mse"):
+        columns = {**STUDY.columns, **gap.CRITERION_COLUMNS}
+        study = replace(STUDY, solvers=_criterion_solvers, columns=columns)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, study=STUDY, **common,
+        solvers=solvers, bits=bits, criterion=criterion, study=study, **common,
     )  # fmt: skip
 
 
@@ -89,7 +101,7 @@ def summarize(trials: Any) -> pd.DataFrame:
     -------
     DataFrame
         A row for each point and solver. `efficient` is true if every faster solver has a larger
-        gap.
+        gap, which with other criteria than the MSE is `gap_of_means`.
 
     Examples
     --------
@@ -102,9 +114,14 @@ def summarize(trials: Any) -> pd.DataFrame:
     """
     summary = gap.summarize(trials)
     point = list(statistics.settings(summary).columns.drop("solver"))
-    points = summary.sort_values("runtime").groupby(point, dropna=False)["gap_at_least"]
+    name = _gap_column(summary)
+    points = summary.sort_values("runtime").groupby(point, dropna=False)[name]
     best_of_faster = points.transform(lambda gaps: gaps.cummin().shift(fill_value=float("inf")))
-    return summary.assign(efficient=summary["gap_at_least"] < best_of_faster.sort_index())
+    return summary.assign(efficient=summary[name] < best_of_faster.sort_index())
+
+
+def _gap_column(summary: pd.DataFrame) -> str:
+    return "gap_of_means" if "gap_of_means" in summary else "gap_at_least"
 
 
 def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
@@ -135,11 +152,12 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     from . import figures
 
     summary = figures.summary_of(trials, summarize)
-    summary = summary.assign(percent=100 * summary["gap_at_least"])
+    name = _gap_column(summary)
+    summary = summary.assign(percent=100 * summary[name])
 
     if x not in (None, "runtime"):
-        ends = {f"percent{end}": 100 * summary[f"gap_at_least{end}"] for end in ("_low", "_high")}
-        summary = summary.assign(**ends)
+        ends = [end for end in ("_low", "_high") if name + end in summary]
+        summary = summary.assign(**{f"percent{end}": 100 * summary[name + end] for end in ends})
         return figures.curves(summary, "percent", x=x, ax=ax, ylabel=_gap_label(summary), **look)
     summary["solver"] = _families(summary["solver"].reset_index(drop=True)).to_numpy()
     points = figures.split(summary, but="solver")
@@ -160,7 +178,8 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
 
 def _gap_label(summary: pd.DataFrame) -> str:
     reference = "optimum" if summary["proved"].min() == 1 else "best found"
-    return f"Mean gap (% of the {reference})"
+    words = "Gap of the means" if "gap_of_means" in summary else "Mean gap"
+    return f"{words} (% of the {reference})"
 
 
 def _families(labels: pd.Series) -> pd.Series:
