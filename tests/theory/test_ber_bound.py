@@ -90,9 +90,11 @@ def test_it_is_the_least_value_over_the_box_where_errors_are_rare(problem):
     M = np.column_stack([G, -edges])
 
     def cost(point):
+        """log B, with Q continued by its tangent below 0, which makes B convex."""
         t = M @ point
-        value = log_sum_of_tails(t)
-        return value, -np.exp(-(t**2) / 2 - value) @ M / math.sqrt(2 * math.pi)
+        density = np.exp(-(np.maximum(t, 0) ** 2) / 2) / math.sqrt(2 * math.pi)
+        value = np.where(t > 0, ndtr(-t), 0.5 - density * t).sum()
+        return math.log(value), -density @ M / value
 
     box = [(-1, 1)] * G.shape[1] + [(0, None)]
     options = {"ftol": 1e-14, "maxiter": 3000}
@@ -117,7 +119,7 @@ def test_where_errors_are_common_it_reaches_a_linear_programme_of_tangents(modul
     value = linprog([0] * (n + 1) + [1] * m, rows, limits, bounds=bounds).fun
     assert value > 0.5
     assert 0.99 * value < rl.ber_bound(problem) * bits(problem)
-    assert rl.ber_bound(problem) < rl.error_rates(problem, rl.solve(problem, "exact")).ber
+    assert rl.ber_bound(problem) < rl.error_rates(problem, rl.solve(problem, "wf")).ber
 
 
 @pytest.mark.parametrize("snr_db", [-600, -20, 0, 10, 27.9, 28, 40, 100, 600])
