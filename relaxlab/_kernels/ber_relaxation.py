@@ -238,7 +238,7 @@ def improve(
 
 
 @entry
-def relax(
+def solve_region(
     margins: Margins, region: Region, point: Point, work: Work, stopping: Stopping
 ) -> tuple[float, float, float]:
     """As `improve`, and also log B at the relaxed point, which no splitting of α can pass."""

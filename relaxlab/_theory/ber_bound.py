@@ -30,7 +30,7 @@ _SIGMA_ERROR = 2e-13  # relative, at any SNR that we accept
 _SWEEPS = 6  # between two evaluations of the certificate, which are called checks
 _CHECKS, _TOLERANCE = 64, 2e-3
 _SPLITS, _SPLIT_CHECKS, _SPLIT_TOLERANCE = 6, 3, 1e-2
-_LEAST_MARGINS = (0.0, -1.0, -2.0)
+_LEAST_MARGINS = (0.0, -1.0, -2.0)  # which serve bounds on B up to 0.5, 0.84 and 0.98
 
 
 def ber_bound(problem: BaseProblem, *, log: bool = False) -> float:
@@ -40,6 +40,8 @@ def ber_bound(problem: BaseProblem, *, log: bool = False) -> float:
     vectors share. It does not cover users who each choose their own scale. It is a certificate
     from a convex relaxation, with a margin for rounding, and it does not depend on the problem's
     criterion. It is loose where the users are many for the antennas, and where errors are common.
+    A block of more than 4096 vectors, or of more than 2²⁰ vectors × users × antennas, is bounded
+    in parts that each have their own ρ, which can only lower the bound.
 
     Parameters
     ----------
@@ -142,7 +144,7 @@ def margins_of(problem: BaseProblem, vectors: Array) -> "Margins":
         k=k.ravel(),
         slack=slack.ravel(),
         rounding=rounding,
-        norms=np.sqrt(np.vecdot(columns, columns, axis=1)).ravel(),
+        norms=np.linalg.norm(columns, axis=1).ravel(),
         largest_alpha=_largest_alpha(reach) if k.any() else 0.0,
     )
 
@@ -225,13 +227,13 @@ def solved(
     checks: int = _CHECKS,
 ) -> Piece:
     """Solve a region's relaxation from a copy of `start`, until its bound reaches `cutoff`."""
-    from .._kernels.ber_relaxation import Point, Stopping, relax
+    from .._kernels.ber_relaxation import Point, Stopping, solve_region
 
     point, work = Point(*(part.copy() for part in start)), work_for(margins)
     at_once = min(checks, math.ceil(_SLICE_ENTRIES / margins.columns.size))
     stopping, best = Stopping(at_once, _SWEEPS, cutoff, -math.inf, _TOLERANCE), -math.inf
     for _ in range(math.ceil(checks / at_once)):
-        bound, value, reached = relax(margins, region, point, work, stopping)
+        bound, value, reached = solve_region(margins, region, point, work, stopping)
         best = max(best, bound)
         if best >= min(cutoff, value - _TOLERANCE):
             break

@@ -66,6 +66,7 @@ def refusals():
     found["batch"] = refusal(rl.solve_batch, flat.H, [flat.s], snr_db=10)
     found["polish"] = refusal(rl.polish, flat, rl.solve(flat, "wf").z)
     found["bound"] = refusal(descent_bounds, flat._batch)
+    found["BER bound"] = refusal(rl.ber_bound, flat)
     found["study"] = refusal(studies.ber.run, solvers=["wf", "squid"], **STUDY)
     found["default solvers"] = refusal(studies.ber.run, **STUDY)
     found["gap"] = refusal(studies.gap.run, solvers=["wf"], **STUDY)

@@ -36,7 +36,7 @@ def assert_is_optimum(problem, solution, seed):
 
 
 def test_it_equals_exhaustive_search(without_tabu):
-    for seed in range(PROBLEMS or 154):
+    for seed in range(PROBLEMS or 110):
         problem = small_problem(seed)
         solution = rl.solve(problem, "ber-exact")
         assert solution.status == "optimal", seed

@@ -52,7 +52,7 @@ def test_it_never_passes_exhaustive_search(snr_db, count):
 
 def test_the_certificate_holds_for_any_multipliers_on_any_region():
     from relaxlab._kernels.ber_certificate import Region
-    from relaxlab._kernels.ber_relaxation import Stopping, relax
+    from relaxlab._kernels.ber_relaxation import Stopping, solve_region
 
     rng = np.random.default_rng(0)
     for seed in range(300):
@@ -63,7 +63,7 @@ def test_the_certificate_holds_for_any_multipliers_on_any_region():
         point = ber_bound.first_point(margins)
         point.log_w[:], point.level[0] = -rng.exponential(1, len(margins.k)), rng.exponential(2)
         no_sweeps = Stopping(2, 0, math.inf, -math.inf, 0.0)
-        bound, _, _ = relax(margins, region, point, ber_bound.work_for(margins), no_sweeps)
+        bound, _, _ = solve_region(margins, region, point, ber_bound.work_for(margins), no_sweeps)
 
         G = np.zeros((len(signs), len(margins.k)))
         for row, start, column in zip(G, margins.start, margins.columns, strict=True):
