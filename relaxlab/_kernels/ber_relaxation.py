@@ -36,7 +36,8 @@ Work = namedtuple("Work", "lowest highest knee t w slope rate")
 # `tolerance` of the bound. Those three are in logarithms.
 Stopping = namedtuple("Stopping", "checks sweeps cutoff hopeless tolerance")
 
-_STIFFNESS = 0.6  # the most that βᵢ‖Gᵢ‖₂ may be
+_STIFFNESS = 1.2  # the most that βᵢ‖Gᵢ‖₂ may be
+_DAMPING = 0.25  # of the multipliers' steps. With full ones, a few problems never settle.
 _LEAST_RATE = 0.5
 _LEAST_SHARE = 0.1  # of a multiplier, that balancing leaves
 _LEAST_LOG_WEIGHT = -30.0  # a weight this small counts as zero, but can grow again
@@ -75,14 +76,16 @@ def find_margins(margins: Margins, x: Array, alpha: float, t: Array) -> None:
 
 
 @inner
-def _step_multipliers(margins: Margins, point: Point, work: Work, log_w: Array) -> float:
-    """Write log(w·exp(−β(t − p))) to `log_w`, less its largest entry, which is returned."""
+def _step_multipliers(
+    margins: Margins, point: Point, work: Work, share: float, log_w: Array
+) -> float:
+    """Write log(w·exp(−share·β(t − p))) to `log_w`, less its largest entry, which is returned."""
     square, top = point.level[0] ** 2, -math.inf
     for i in margins.present:
         p, t, knee = math.sqrt(square - 2 * point.log_w[i]), work.t[i], work.knee[i]
         rate = min(0.5 * (p + max(t, knee)), _STIFFNESS / margins.norms[i])
         work.rate[i] = min(max(p, _LEAST_RATE), _STIFFNESS / margins.norms[i])
-        log_w[i] = min(point.log_w[i] - rate * (t - p), 0.5 * (square - knee * knee))
+        log_w[i] = min(point.log_w[i] - share * rate * (t - p), 0.5 * (square - knee * knee))
         top = max(top, log_w[i])
     for i in margins.present:
         log_w[i] = max(log_w[i] - top, _LEAST_LOG_WEIGHT)
@@ -136,13 +139,13 @@ def _step_alpha(margins: Margins, region: Region, point: Point, work: Work) -> N
 @inner
 def _sweep(margins: Margins, region: Region, point: Point, work: Work) -> None:
     """One step of the method: the signs, then α, then the multipliers."""
-    _step_multipliers(margins, point, work, work.slope)
+    _step_multipliers(margins, point, work, 1.0, work.slope)
     for i in margins.present:
         work.slope[i] = math.exp(work.slope[i])
     _sweep_signs(margins, region, point.x, work)
     if region.alphas[0] < region.alphas[1]:
         _step_alpha(margins, region, point, work)
-    top = _step_multipliers(margins, point, work, point.log_w)
+    top = _step_multipliers(margins, point, work, _DAMPING, point.log_w)
     point.level[0] = math.sqrt(max(point.level[0] ** 2 - 2 * top, 0.0))
 
 

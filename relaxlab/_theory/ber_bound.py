@@ -28,7 +28,8 @@ _GROUP_VECTORS = 4096
 _SLICE_ENTRIES = 2**24  # checks × entries of G between two looks at Ctrl-C
 _SIGMA_ERROR = 2e-13  # relative, at any SNR that we accept
 _SWEEPS = 6  # between two evaluations of the certificate, which are called checks
-_CHECKS, _TOLERANCE = 64, 2e-3
+_CHECKS, _TOLERANCE = 48, 2e-3
+_SMALL_WORK = 2**18  # checks × entries of G that a small problem may take, if that is more
 _SPLITS, _SPLIT_CHECKS, _SPLIT_TOLERANCE = 6, 3, 1e-2
 _LEAST_MARGINS = (0.0, -1.0, -2.0)  # which serve bounds on B up to 0.5, 0.84 and 0.98
 
@@ -224,12 +225,13 @@ def solved(
     region: "Region",
     start: "Point",
     cutoff: float = math.inf,
-    checks: int = _CHECKS,
+    checks: int | None = None,
 ) -> Piece:
     """Solve a region's relaxation from a copy of `start`, until its bound reaches `cutoff`."""
     from .._kernels.ber_relaxation import Point, Stopping, solve_region
 
     point, work = Point(*(part.copy() for part in start)), work_for(margins)
+    checks = checks or max(_CHECKS, _SMALL_WORK // max(margins.columns.size, 512))
     at_once = min(checks, math.ceil(_SLICE_ENTRIES / margins.columns.size))
     stopping, best = Stopping(at_once, _SWEEPS, cutoff, -math.inf, _TOLERANCE), -math.inf
     for _ in range(math.ceil(checks / at_once)):
