@@ -19,7 +19,7 @@ from .ber_certificate import (
     margin_ranges,
     support,
 )
-from .gaussian_tail import log_density, log_tail_sum, scaled_tail, tail
+from .gaussian_tail import level_of, log_density, log_tail_sum, scaled_density, scaled_tail, tail
 from .jit import Array, entry, inner
 from .lanes import WIDTH, load, splat, store, total
 from .products import fill
@@ -36,7 +36,8 @@ Work = namedtuple("Work", "lowest highest knee t w slope rate")
 # `tolerance` of the bound. Those three are in logarithms.
 Stopping = namedtuple("Stopping", "checks sweeps cutoff hopeless tolerance")
 
-_STIFFNESS = 0.6  # the most that βᵢ‖Gᵢ‖₂ may be
+_STIFFNESS = 1.2  # the most that βᵢ‖Gᵢ‖₂ may be
+_DAMPING = 0.25  # of the multipliers' steps. With full ones, a few problems never settle.
 _LEAST_RATE = 0.5
 _LEAST_SHARE = 0.1  # of a multiplier, that balancing leaves
 _LEAST_LOG_WEIGHT = -30.0  # a weight this small counts as zero, but can grow again
@@ -75,14 +76,16 @@ def find_margins(margins: Margins, x: Array, alpha: float, t: Array) -> None:
 
 
 @inner
-def _step_multipliers(margins: Margins, point: Point, work: Work, log_w: Array) -> float:
-    """Write log(w·exp(−β(t − p))) to `log_w`, less its largest entry, which is returned."""
+def _step_multipliers(
+    margins: Margins, point: Point, work: Work, share: float, log_w: Array
+) -> float:
+    """Write log(w·exp(−share·β(t − p))) to `log_w`, less its largest entry, which is returned."""
     square, top = point.level[0] ** 2, -math.inf
     for i in margins.present:
         p, t, knee = math.sqrt(square - 2 * point.log_w[i]), work.t[i], work.knee[i]
         rate = min(0.5 * (p + max(t, knee)), _STIFFNESS / margins.norms[i])
         work.rate[i] = min(max(p, _LEAST_RATE), _STIFFNESS / margins.norms[i])
-        log_w[i] = min(point.log_w[i] - rate * (t - p), 0.5 * (square - knee * knee))
+        log_w[i] = min(point.log_w[i] - share * rate * (t - p), 0.5 * (square - knee * knee))
         top = max(top, log_w[i])
     for i in margins.present:
         log_w[i] = max(log_w[i] - top, _LEAST_LOG_WEIGHT)
@@ -136,13 +139,13 @@ def _step_alpha(margins: Margins, region: Region, point: Point, work: Work) -> N
 @inner
 def _sweep(margins: Margins, region: Region, point: Point, work: Work) -> None:
     """One step of the method: the signs, then α, then the multipliers."""
-    _step_multipliers(margins, point, work, work.slope)
+    _step_multipliers(margins, point, work, 1.0, work.slope)
     for i in margins.present:
         work.slope[i] = math.exp(work.slope[i])
     _sweep_signs(margins, region, point.x, work)
     if region.alphas[0] < region.alphas[1]:
         _step_alpha(margins, region, point, work)
-    top = _step_multipliers(margins, point, work, point.log_w)
+    top = _step_multipliers(margins, point, work, _DAMPING, point.log_w)
     point.level[0] = math.sqrt(max(point.level[0] ** 2 - 2 * top, 0.0))
 
 
@@ -190,16 +193,13 @@ def _best_level(margins: Margins, point: Point, work: Work, most: float) -> floa
 @inner
 def _log_relaxed_value(margins: Margins, work: Work) -> float:
     """The logarithm of the sum of the envelopes at t. No multipliers can prove more."""
-    level = math.inf
-    for i in margins.present:
-        level = min(level, max(work.t[i], 0.0))
-    scaled = 0.0
+    level, scaled = level_of(work.t, margins.present), 0.0
     for i in margins.present:
         knee = work.knee[i]
         end = min(knee, work.highest[i])
         scaled += scaled_tail(max(work.t[i], end), level)
         if work.t[i] < end:
-            scaled += math.exp(0.5 * (level * level - knee * knee)) * (end - work.t[i])
+            scaled += scaled_density(knee, level) * (end - work.t[i])
     return math.log(scaled) + log_density(level)
 
 
@@ -213,9 +213,7 @@ def improve(
 
     # With no multipliers, the bound is ΣQ(U).
     fill(work.w, 0.0)
-    level = math.inf
-    for i in margins.present:
-        level = min(level, max(work.highest[i], 0.0))
+    level = level_of(work.highest, margins.present)
     best = log_bound(intercepts(margins, work.lowest, work.highest, work.w, level), level)
     value = math.inf
     if best >= stopping.cutoff:
@@ -243,7 +241,7 @@ def improve(
 
 
 @entry
-def relax(
+def solve_region(
     margins: Margins, region: Region, point: Point, work: Work, stopping: Stopping
 ) -> tuple[float, float, float]:
     """As `improve`, and also log B at the relaxed point, which no splitting of α can pass."""
