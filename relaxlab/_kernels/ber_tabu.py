@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .ber_estimates import FAR, better_alpha, exponential, log_errors, log_errors_floor
 from .jit import Array, allocating, entry, inlined, inner
 from .lanes import WIDTH, if_less, largest, load, splat, store
 from .products import add_multiple, copy, fill, matrix
-from .tails import FAR, better_alpha, exponential, log_errors, log_errors_floor
 from .twister import seeded, uniform
 
 _PATIENCE = 300  # steps with no record, before a return to the best point

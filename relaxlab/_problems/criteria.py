@@ -70,7 +70,7 @@ def score_by_margins(
     criterion, present = _ON_MARGINS[name], thresholds.present
     u, k = thresholds.along_normals(sent.received)[present] / sigma, thresholds.k[present]
     if rho is None:
-        sign, alpha = _best_sign_and_alpha(criterion, u, k, first=-1 if sent.rho < 0 else 1)
+        sign, alpha = best_sign_and_alpha(name, u, k, first=-1 if sent.rho < 0 else 1)
         psk_rho = abs(sent.rho) or 1.0  # any positive ρ gives the same decisions
         rho = thresholds.unit / (sigma * alpha) if thresholds.unit else psk_rho
         t = sign * u - alpha * k
@@ -84,11 +84,9 @@ def score_by_margins(
     return sent._replace(rho=rho, objective=criterion.objective(float(criterion.cost(t)), bits))
 
 
-def _best_sign_and_alpha(
-    criterion: _OnMargins, u: Array, k: Array, first: int
-) -> tuple[int, float]:
+def best_sign_and_alpha(name: str, u: Array, k: Array, first: int) -> tuple[int, float]:
     """The sign of ρ and the α with the least cost. `first` is the sign that is likely to win."""
-    least, best = math.inf, (first, 0.0)
+    criterion, least, best = _ON_MARGINS[name], math.inf, (first, 0.0)
     for sign in (first, -first):
         # No α widens the margins with k ≥ 0, so they often rule out the second sign at once.
         if criterion.cost(sign * u[k >= 0]) < least:

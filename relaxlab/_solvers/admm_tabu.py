@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, Count, Flag, Whole, finite, numbers
+from .._base.checks import Array, Count, Flag, Whole
 from .._base.errors import InputError
 from .._kernels.held import held_search
 from .._kernels.tabu import tabu
 from .._link.dac import BITS
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
-from .._problems.least_squares import aligned_zeros, padded
 from .._problems.mse import mse
 from .._problems.operator import Operator
 from .._problems.solution import Outcome, Outcomes
 from .._problems.spec import ProblemSpec
+from .common.held import padded_gram, padded_rows
+from .common.preconditions import SolverOrOutput, require_start_shape
 from .common.stacking import stacked, stacked_spec
 from .common.traces import Trace, frame, objectives_of
-from .configured import ConfiguredSolver, configure
 from .options import Options
 from .registry import builtin
 
@@ -29,18 +29,10 @@ _LONG_RUNG, _RUNG = 1.15, 1.03  # the ratios of neighbouring scales on the two l
 _PATIENCE = 3  # rungs with no gain, before the climb ends
 
 
-def _check_start(name: str, value: Any) -> ConfiguredSolver | Array:
-    return configure(value) if isinstance(value, str) else finite(name, numbers(name, value))
-
-
 def _precondition(spec: ProblemSpec, options: Options) -> None:
     if options.get("trace") and options.get("effort", 0) > _LONGEST_TRACE and spec.kind == "flat":
         raise InputError(f"A trace holds at most {_LONGEST_TRACE} steps: lower effort.")
-    start = options.get("start")
-    if isinstance(start, np.ndarray) and start.shape != spec.output_shape:
-        raise InputError(
-            f"start has shape {start.shape}: give a solver's name, or a z of {spec.output_shape}."
-        )
+    require_start_shape(spec, options)
     if options.get("search") == "refit" and spec.vectors > 1:
         flat = stacked_spec(spec)
         if flat.antennas * flat.bits * flat.users > admm_tabu.info.max_entries:
@@ -62,7 +54,7 @@ def admm_tabu(
     problem: BaseProblem,
     *,
     effort: Count = 4000,
-    start: Annotated[Any, _check_start] = "admm",
+    start: SolverOrOutput = "admm",
     seed: Whole = 0,
     search: Literal["held", "refit"] = "held",
     trace: Flag = False,
@@ -140,11 +132,10 @@ def _search_block(
 ) -> Iterator[tuple[Array, _Search]]:
     """Search briefly on a coarse and a fine ladder of scales, and then at length near the best."""
     H, cn, rng = A.H[0], 2 * A.c * A.size, np.random.default_rng(seed)
-    columns = np.stack([H.T, 1j * H.T], axis=1).reshape(-1, len(H))  # real, imaginary, real, …
-    gram, short = _padded_rows(columns @ H.conj()), 1 + effort // 16
+    gram, short = padded_gram(H), 1 + effort // 16
 
     def search(start: Array, scale: float, steps: int) -> tuple[Array, _Search]:
-        found, pulls = _padded_rows(start), _padded_rows(A.adjoint(A.S / scale - A.forward(start)))
+        found, pulls = padded_rows(start), padded_rows(A.adjoint(A.S / scale - A.forward(start)))
         held_search(gram, found, pulls, steps, int(rng.integers(2**32)))
         found = np.ascontiguousarray(found.view(complex)[:, : H.shape[1]])
         return found, _Search(scale, steps, mse(A, found, cn).objective)
@@ -170,9 +161,3 @@ def _search_block(
     # The objective is flat in the scale here, but the errors are not: they come from the few
     # vectors that the DACs can barely reach, and one rung more brings those in.
     yield search(best_signs, best.scale * _RUNG, effort)
-
-
-def _padded_rows(x: Array) -> Array:
-    rows = aligned_zeros(len(x), padded(2 * x.shape[1]))
-    rows.view(complex)[:, : x.shape[1]] = x
-    return rows

@@ -21,9 +21,10 @@ from .._problems.spec import ProblemSpec
 from .._theory import ber_bound
 from .admm import admm
 from .ber_tabu import search_signs
-from .common.margin_search import Design, at_best_alpha
+from .common.margin_search import Design, at_best_alpha, output_of
+from .common.preconditions import require_modulation
 from .common.traces import frame
-from .exact import _next_height
+from .exact import next_height
 from .options import Options
 from .registry import builtin
 
@@ -45,10 +46,7 @@ class _Progress(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    if spec.modulation is None:
-        raise InputError(
-            "ber-exact needs the constellation: pass modulation= (--modulation), such as qpsk."
-        )
+    require_modulation("ber-exact", spec)
     if spec.vectors * spec.antennas > _MOST_SAMPLES or spec.vectors * spec.users > _MOST_SYMBOLS:
         raise InputError(
             f"ber-exact takes at most {_MOST_SAMPLES} samples and {_MOST_SYMBOLS} symbols in a "
@@ -103,20 +101,12 @@ def ber_exact(
 
     proved = now.bound >= now.best.cost - _PROVED
     return Outcome(
-        *_output(problem, now.best),
+        *output_of(problem, now.best),
         status=Status.OPTIMAL if proved else status_of(now.finished),
         iterations=now.nodes,
         trace=_table(problem, list(history.values())) if trace else None,
         _lower_bound=_as_objective(problem, now.bound),
     )
-
-
-def _output(problem: BaseProblem, design: Design) -> tuple[Array, float]:
-    """z and ρ."""
-    z, unit = problem._alphabet.from_signs(to_complex(design.signs)), problem._thresholds.unit
-    if unit:
-        return z, unit / (problem._sigma * design.alpha)
-    return z, float(problem._mse(z).rho) or 1.0  # any positive ρ would do for PSK
 
 
 def _as_objective(problem: BaseProblem, bound: float) -> float:
@@ -127,7 +117,7 @@ def _table(problem: BaseProblem, history: list[_Progress]) -> Any:
     """The trace. Each output is scored at its own ρ, as the answer will be."""
     columns = {
         "iteration": [now.nodes for now in history],
-        "objective": [problem._score(*_output(problem, now.best)).objective for now in history],
+        "objective": [problem._score(*output_of(problem, now.best)).objective for now in history],
         "lower_bound": [_as_objective(problem, now.bound) for now in history],
     }
     return frame({name: np.array(values) for name, values in columns.items()})
@@ -175,7 +165,7 @@ def _search(
         if left == 0 or nodes == direct:
             if opened:
                 passes.append((ceiling - root, nodes - opened))
-            ceiling, opened = root + _next_height(passes, best.cost - root), nodes
+            ceiling, opened = root + next_height(passes, best.cost - root), nodes
             _open_root(margins, tree, root)
 
 

@@ -1,7 +1,7 @@
 """Tabu search for the lowest bit error rate. This method is relaxlab's, not the paper's."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from .._base.checks import Array, Count, Flag, Whole
 from .._base.errors import InputError
 from .._problems.base import BaseProblem
 from .._problems.block import Block
-from .._problems.flat import to_complex, to_real
+from .._problems.flat import to_real
 from .._problems.solution import Outcome
 from .._problems.spec import ProblemSpec
-from .admm_tabu import _check_start
-from .common.margin_search import Design, at_best_alpha, search_block, search_flat
+from .common.margin_search import Design, at_best_alpha, output_of, search_block, search_flat
 from .common.pilots import design_pilots
+from .common.preconditions import SolverOrOutput, require_modulation, require_start_shape
 from .common.traces import frame
 from .options import Options
 from .registry import builtin
@@ -29,15 +29,9 @@ class _Stage(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    if spec.modulation is None:
-        raise InputError(
-            "ber-tabu needs the constellation: pass modulation= (--modulation), such as qpsk."
-        )
-    start, pilots = options.get("start"), options.get("pilots", 0)
-    if isinstance(start, np.ndarray) and start.shape != spec.output_shape:
-        raise InputError(
-            f"start has shape {start.shape}: give a solver's name, or a z of {spec.output_shape}."
-        )
+    require_modulation("ber-tabu", spec)
+    require_start_shape(spec, options)
+    pilots = options.get("pilots", 0)
     if pilots and spec.kind == "flat":
         raise InputError(
             "A flat problem has one symbol vector, and so no room for pilots: leave out pilots, "
@@ -64,7 +58,7 @@ def ber_tabu(
     problem: BaseProblem,
     *,
     effort: Count = 5000,
-    start: Annotated[Any, _check_start] = "admm-tabu",
+    start: SolverOrOutput = "admm-tabu",
     seed: Whole = 0,
     pilots: Whole = 0,
     trace: Flag = False,
@@ -148,7 +142,4 @@ def _with_pilots(
 
 
 def _stage(problem: BaseProblem, steps: int, design: Design) -> _Stage:
-    z, unit = problem._alphabet.from_signs(to_complex(design.signs)), problem._thresholds.unit
-    if unit:
-        return _Stage(steps, z, unit / (problem._sigma * design.alpha))
-    return _Stage(steps, z, float(problem._mse(z).rho) or 1.0)  # any positive ρ would do for PSK
+    return _Stage(steps, *output_of(problem, design))

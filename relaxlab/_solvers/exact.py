@@ -128,11 +128,11 @@ def _search(over: ProblemBatch, limit: int, slice_nodes: int) -> Iterator[_Progr
         if left == 0 or nodes == direct:
             if opened:
                 passes.append((ceiling - root, nodes - opened))
-            ceiling, opened = root + _next_height(passes, closed - root), nodes
+            ceiling, opened = root + next_height(passes, closed - root), nodes
             branch.reopen(box, tree)
 
 
-def _next_height(passes: list[tuple[float, int]], gap: float) -> float:
+def next_height(passes: list[tuple[float, int]], gap: float) -> float:
     """Aim at `_GROWTH` times the last pass's nodes, or go all the way if the gap is nearly that."""
     if len(passes) < 2:
         return gap / 1000 * (1 + len(passes))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import clock
 from .._base.checks import Array, Positive
-from .._base.errors import InputError, SolverError
+from .._base.errors import SolverError
 from .._kernels.simplex import maximin
 from .._problems.batch import ProblemBatch
 from .._problems.flat import Problem, real_matrix, to_complex, to_real
@@ -17,6 +17,7 @@ from .._problems.solution import Outcome, Outcomes, Status
 from .._problems.spec import ProblemSpec
 from .._theory.certificates import margin_certificate
 from .common.conic import silence_dead
+from .common.preconditions import require_modulation
 from .options import Options
 from .registry import builtin
 
@@ -33,10 +34,7 @@ class _Vertex(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    if spec.modulation is None:
-        raise InputError(
-            "msm needs the constellation: pass modulation= (--modulation), such as qpsk."
-        )
+    require_modulation("msm", spec)
 
 
 @builtin(

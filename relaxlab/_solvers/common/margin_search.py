@@ -12,8 +12,9 @@ import numpy as np
 from ..._base.checks import Array
 from ..._kernels.ber_tabu import Margins, ber_search
 from ..._problems.base import BaseProblem
+from ..._problems.criteria import best_sign_and_alpha
 from ..._problems.flat import to_complex
-from ..._problems.margins import alpha_of_fewest_errors, log_errors
+from ..._problems.margins import log_errors
 
 _RUNG = 1.03  # the ratio of neighbouring values of α on the ladder
 _MOST_RUNGS = 16  # in one direction
@@ -31,15 +32,16 @@ def at_best_alpha(problem: BaseProblem, signs: Array) -> Design:
     """The signs or their negation, whichever has the lower B, with its best α."""
     thresholds = problem._thresholds
     u, k = _distances(problem, signs)[thresholds.present], thresholds.k[thresholds.present]
-    best = Design(signs, 0.0, math.inf)
-    for sign in (1, -1):
-        # No α widens the margins with k ≥ 0, so they often rule out the negation at once.
-        if log_errors(sign * u[k >= 0]) < best.cost:
-            alpha = alpha_of_fewest_errors(sign * u, k) if thresholds.unit else 0.0
-            cost = float(log_errors(sign * u - alpha * k))
-            if cost < best.cost:
-                best = Design(sign * signs, alpha, cost)
-    return best
+    sign, alpha = best_sign_and_alpha("ber", u, k, first=1)
+    return Design(sign * signs, alpha, float(log_errors(sign * u - alpha * k)))
+
+
+def output_of(problem: BaseProblem, design: Design) -> tuple[Array, float]:
+    """z, with a row for each vector, and ρ."""
+    z, unit = problem._alphabet.from_signs(to_complex(design.signs)), problem._thresholds.unit
+    if unit:
+        return z, unit / (problem._sigma * design.alpha)
+    return z, float(problem._mse(z).rho) or 1.0  # any positive ρ would do for PSK
 
 
 def search_flat(problem: BaseProblem, start: Design, steps: int, seed: int) -> Design:

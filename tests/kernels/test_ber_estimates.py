@@ -4,22 +4,24 @@ import numba
 import numpy as np
 import pytest
 
-from relaxlab._kernels import tails
+from relaxlab._kernels import ber_estimates
 from relaxlab._problems.margins import alpha_of_fewest_errors, log_errors
 
 
-@numba.njit  # not cached, since the cache would miss an edit to tails.py
+@numba.njit  # not cached, since the cache would miss an edit to ber_estimates.py
 def evaluated(u, k, alpha):
     return (
-        tails.log_errors(u, k, alpha),
-        tails.log_errors_floor(u, k, alpha, False),
-        tails.log_errors_floor(u, k, alpha, True),
-        tails.better_alpha(u, k, alpha),
+        ber_estimates.log_errors(u, k, alpha),
+        ber_estimates.log_errors_floor(u, k, alpha, False),
+        ber_estimates.log_errors_floor(u, k, alpha, True),
+        ber_estimates.better_alpha(u, k, alpha),
     )
 
 
 def padded(u, k):
-    return np.append(u, np.full(-len(u) % 8, tails.FAR)), np.append(k, np.zeros(-len(k) % 8))
+    return np.append(u, np.full(-len(u) % 8, ber_estimates.FAR)), np.append(
+        k, np.zeros(-len(k) % 8)
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-30, 0.1, 1, 5, 100, 1e60])
