@@ -16,7 +16,7 @@ from .ber_certificate import (
     log_taylor_bound,
     support,
 )
-from .ber_relaxation import Point, Stopping, Work, find_margins, improve, least_level
+from .ber_relaxation import Point, Settings, Work, find_margins, improve, least_level
 from .gaussian_tail import log_tail_sum
 from .jit import Array, entry, inner
 from .lanes import WIDTH, load, splat, total
@@ -29,7 +29,7 @@ GAP = 1e-7
 # the least bound of the leaves that were closed, which rounding can leave below the incumbent.
 Tree = namedtuple("Tree", "signs alphas x log_w alpha level bound counts best incumbent floor")
 
-_CHECKS, _SWEEPS, _TOLERANCE = 6, 3, 1e-2
+_CHECKS, _SWEEPS, _TOLERANCE, _STIFFNESS = 6, 3, 1e-2, 2.4
 _LEAST_WEIGHT = 0.1  # of a row, in choosing a sign: any row may come to matter deeper down
 _NARROW_ALPHAS = 0.1  # a range of α that is not worth splitting while signs are free
 
@@ -126,7 +126,7 @@ def explore(
     incumbent, sum_of_k = tree.incumbent[0], 0.0
     for i in margins.present:
         sum_of_k += abs(margins.k[i])
-    stopping = Stopping(_CHECKS, _SWEEPS, cutoff, cutoff, _TOLERANCE)
+    settings = Settings(_CHECKS, _SWEEPS, cutoff, cutoff, _TOLERANCE, _STIFFNESS)
     while tree.counts[0] > 0 and tree.counts[1] < nodes and tree.incumbent[0] == incumbent:
         node = tree.counts[0] = tree.counts[0] - 1
         tree.counts[1] += 1
@@ -134,7 +134,7 @@ def explore(
             continue
         region = Region(tree.signs[node], tree.alphas[node], least)
         point = Point(tree.x[node], tree.log_w[node], tree.alpha[node], tree.level[node])
-        bound, value = improve(margins, region, point, work, stopping)
+        bound, value = improve(margins, region, point, work, settings)
         bound = max(bound, tree.bound[node])
         if bound >= cutoff:
             continue

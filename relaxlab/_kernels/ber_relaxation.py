@@ -28,15 +28,14 @@ from .products import fill
 Point = namedtuple("Point", "x log_w alpha level")
 
 # An entry for each row: the margin's range, the least p that the envelope allows, the margin, the
-# multiplier, its value during a sweep, and β.
-Work = namedtuple("Work", "lowest highest knee t w slope rate")
+# multiplier, its value during a sweep, β, and the limit on β.
+Work = namedtuple("Work", "lowest highest knee t w slope rate largest_rate")
 
 # The certificate is evaluated up to `checks` times, each after `sweeps` sweeps. The method stops
 # early when the bound reaches `cutoff`, or when the relaxed value is below `hopeless` or within
-# `tolerance` of the bound. Those three are in logarithms.
-Stopping = namedtuple("Stopping", "checks sweeps cutoff hopeless tolerance")
+# `tolerance` of the bound. Those three are in logarithms. No βᵢ‖Gᵢ‖₂ passes `stiffness`.
+Settings = namedtuple("Settings", "checks sweeps cutoff hopeless tolerance stiffness")
 
-_STIFFNESS = 1.2  # the most that βᵢ‖Gᵢ‖₂ may be
 _DAMPING = 0.25  # of the multipliers' steps. With full ones, a few problems never settle.
 _LEAST_RATE = 0.5
 _LEAST_SHARE = 0.1  # of a multiplier, that balancing leaves
@@ -83,8 +82,8 @@ def _step_multipliers(
     square, top = point.level[0] ** 2, -math.inf
     for i in margins.present:
         p, t, knee = math.sqrt(square - 2 * point.log_w[i]), work.t[i], work.knee[i]
-        rate = min(0.5 * (p + max(t, knee)), _STIFFNESS / margins.norms[i])
-        work.rate[i] = min(max(p, _LEAST_RATE), _STIFFNESS / margins.norms[i])
+        rate = min(0.5 * (p + max(t, knee)), work.largest_rate[i])
+        work.rate[i] = min(max(p, _LEAST_RATE), work.largest_rate[i])
         log_w[i] = min(point.log_w[i] - share * rate * (t - p), 0.5 * (square - knee * knee))
         top = max(top, log_w[i])
     for i in margins.present:
@@ -205,7 +204,7 @@ def _log_relaxed_value(margins: Margins, work: Work) -> float:
 
 @inner
 def improve(
-    margins: Margins, region: Region, point: Point, work: Work, stopping: Stopping
+    margins: Margins, region: Region, point: Point, work: Work, settings: Settings
 ) -> tuple[float, float]:
     """Improve the point. Returns the logarithms of the best bound and of the relaxed value."""
     margin_ranges(margins, region, work.lowest, work.highest)
@@ -216,14 +215,15 @@ def improve(
     level = level_of(work.highest, margins.present)
     best = log_bound(intercepts(margins, work.lowest, work.highest, work.w, level), level)
     value = math.inf
-    if best >= stopping.cutoff:
+    if best >= settings.cutoff:
         return best, value
 
     for i in margins.present:
         work.knee[i] = _knee(work.lowest[i], work.highest[i])
+        work.largest_rate[i] = settings.stiffness / margins.norms[i]
     find_margins(margins, point.x, point.alpha[0], work.t)
-    for _ in range(stopping.checks):
-        for _ in range(stopping.sweeps):
+    for _ in range(settings.checks):
+        for _ in range(settings.sweeps):
             _sweep(margins, region, point, work)
         for i in margins.present:
             work.w[i] = math.exp(point.log_w[i]) if point.log_w[i] > _LEAST_LOG_WEIGHT else 0.0
@@ -232,19 +232,19 @@ def improve(
         level = point.level[0] = _best_level(margins, point, work, most)
         scaled = intercepts(margins, work.lowest, work.highest, work.w, level) - most
         best = max(best, log_bound(scaled, level))
-        if best >= stopping.cutoff:
+        if best >= settings.cutoff:
             break
         value = min(value, _log_relaxed_value(margins, work))
-        if value < max(stopping.hopeless, best + stopping.tolerance + _LOG_TOLERANCE * abs(best)):
+        if value < max(settings.hopeless, best + settings.tolerance + _LOG_TOLERANCE * abs(best)):
             break
     return best, value
 
 
 @entry
 def solve_region(
-    margins: Margins, region: Region, point: Point, work: Work, stopping: Stopping
+    margins: Margins, region: Region, point: Point, work: Work, settings: Settings
 ) -> tuple[float, float, float]:
     """As `improve`, and also log B at the relaxed point, which no splitting of α can pass."""
-    bound, value = improve(margins, region, point, work, stopping)
+    bound, value = improve(margins, region, point, work, settings)
     find_margins(margins, point.x, point.alpha[0], work.t)
     return bound, value, log_tail_sum(work.t, margins.present)

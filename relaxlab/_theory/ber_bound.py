@@ -30,6 +30,7 @@ _SIGMA_ERROR = 2e-13  # relative, at any SNR that we accept
 _SWEEPS = 6  # between two evaluations of the certificate, which are called checks
 _CHECKS, _TOLERANCE = 48, 2e-3
 _SMALL_WORK = 2**18  # checks × entries of G that a small problem may take, if that is more
+_SOFT, _STIFF = 1.2, 4.8
 _SPLITS, _SPLIT_CHECKS, _SPLIT_TOLERANCE = 6, 3, 1e-2
 _LEAST_MARGINS = (0.0, -1.0, -2.0)  # which serve bounds on B up to 0.5, 0.84 and 0.98
 
@@ -228,14 +229,17 @@ def solved(
     checks: int | None = None,
 ) -> Piece:
     """Solve a region's relaxation from a copy of `start`, until its bound reaches `cutoff`."""
-    from .._kernels.ber_relaxation import Point, Stopping, solve_region
+    from .._kernels.ber_relaxation import Point, Settings, solve_region
 
     point, work = Point(*(part.copy() for part in start)), work_for(margins)
     checks = checks or max(_CHECKS, _SMALL_WORK // max(margins.columns.size, 512))
-    at_once = min(checks, math.ceil(_SLICE_ENTRIES / margins.columns.size))
-    stopping, best = Stopping(at_once, _SWEEPS, cutoff, -math.inf, _TOLERANCE), -math.inf
-    for _ in range(math.ceil(checks / at_once)):
-        bound, value, reached = solve_region(margins, region, point, work, stopping)
+    at_once = min(checks, _CHECKS, math.ceil(_SLICE_ENTRIES / margins.columns.size))
+    best = -math.inf
+    for done in range(0, checks, at_once):
+        # A soft penalty is quicker on most problems, and a stiff one settles the rest.
+        stiffness = _SOFT if done < _CHECKS else _STIFF
+        settings = Settings(at_once, _SWEEPS, cutoff, -math.inf, _TOLERANCE, stiffness)
+        bound, value, reached = solve_region(margins, region, point, work, settings)
         best = max(best, bound)
         if best >= min(cutoff, value - _TOLERANCE):
             break

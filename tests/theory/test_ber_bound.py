@@ -52,7 +52,7 @@ def test_it_never_passes_exhaustive_search(snr_db, count):
 
 def test_the_certificate_holds_for_any_multipliers_on_any_region():
     from relaxlab._kernels.ber_certificate import Region
-    from relaxlab._kernels.ber_relaxation import Stopping, solve_region
+    from relaxlab._kernels.ber_relaxation import Settings, solve_region
 
     rng = np.random.default_rng(0)
     for seed in range(300):
@@ -62,7 +62,7 @@ def test_the_certificate_holds_for_any_multipliers_on_any_region():
         region = Region(signs, np.sort(rng.exponential(1, 2)), rng.choice([-math.inf, -1, 0]))
         point = ber_bound.first_point(margins)
         point.log_w[:], point.level[0] = -rng.exponential(1, len(margins.k)), rng.exponential(2)
-        no_sweeps = Stopping(2, 0, math.inf, -math.inf, 0.0)
+        no_sweeps = Settings(2, 0, math.inf, -math.inf, 0.0, 1.0)
         bound, _, _ = solve_region(margins, region, point, ber_bound.work_for(margins), no_sweeps)
 
         G = np.zeros((len(signs), len(margins.k)))
@@ -81,6 +81,7 @@ def test_the_certificate_holds_for_any_multipliers_on_any_region():
         rl.Problem.random(16, 4, "qpsk", snr_db=8),
         rl.Problem.random(16, 4, "bpsk", snr_db=3, power=7),
         rl.Problem.random(24, 4, "8psk", snr_db=14),
+        rl.Problem.random(32, 8, "8psk", snr_db=18, seed=76),  # its multipliers are slow to settle
         rl.Problem.random(24, 3, "16qam", snr_db=15),
         rl.Block.random(16, 2, length=3, modulation="64qam", snr_db=22),
     ],
