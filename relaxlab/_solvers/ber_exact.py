@@ -225,4 +225,4 @@ def _open_root(margins: Margins, tree: Tree, bound: float) -> None:
     point = ber_bound.solved(margins, region, start).point
     tree.signs[0], tree.alphas[0] = region.signs, region.alphas
     tree.x[0], tree.log_w[0], tree.alpha[0], tree.level[0] = point
-    tree.bound[0], tree.counts[0] = bound, 1
+    tree.bound[0], tree.counts[0], tree.floor[0] = bound, 1, math.inf

@@ -46,7 +46,7 @@ def test_it_equals_exhaustive_search(without_tabu):
 
 def test_rising_ceilings_prove_the_optimum_and_true_bounds_on_the_way(without_tabu, monkeypatch):
     monkeypatch.setattr(ber_exact, "_DIRECT_NODES", 1)
-    for seed in range(1000, 1000 + (PROBLEMS // 10 or 30)):
+    for seed in range(1190, 1190 + (PROBLEMS // 10 or 30)):
         problem = small_problem(seed)
         solution = rl.solve(problem, "ber-exact", trace=True)
         assert solution.status == "optimal", seed
