@@ -68,27 +68,16 @@ def ber_bound(problem: BaseProblem, *, log: bool = False) -> float:
     check_problem(problem)
     if not isinstance(log, bool | np.bool_):
         raise InputError(f"log is {log!r}: give True or False.")
-    bound = log_ber_bound(problem)
+    _check_covered(problem._spec)
+    # To bound the memory, a long block is taken in groups. Giving each its own α is a relaxation.
+    size = min(max(1, _GROUP_ENTRIES // problem.H.size), _GROUP_VECTORS)
+    groups = np.array_split(np.arange(problem.length), math.ceil(problem.length / size))
+    bounds = [log_errors_bound(margins_of(problem, group)) for group in groups]
+    bound = per_bit(float(np.logaddexp.reduce(bounds)), problem._bits_sent)
     return bound if log else from_logarithm(bound)
 
 
-def log_ber_bound(problem: BaseProblem, first: int = 0) -> float:
-    """The logarithm of a lower bound on B over the number of bits, for the vectors `first:`."""
-    check_ber_bound(problem._spec)
-    if not 0 <= first < problem.length:
-        raise InputError(
-            f"The bound cannot start at vector {first} of {problem.length}: leave some for data."
-        )
-    # To bound the memory, a long block is taken in groups. Giving each its own α is a relaxation.
-    vectors = np.arange(first, problem.length)
-    size = min(max(1, _GROUP_ENTRIES // problem.H.size), _GROUP_VECTORS)
-    groups = np.array_split(vectors, math.ceil(len(vectors) / size))
-    bounds = [log_errors_bound(margins_of(problem, group)) for group in groups]
-    bits = problem._bits_sent // problem.length * len(vectors)
-    return per_bit(float(np.logaddexp.reduce(bounds)), bits)
-
-
-def check_ber_bound(spec: ProblemSpec) -> None:
+def _check_covered(spec: ProblemSpec) -> None:
     """Raise unless such problems have a bound."""
     if spec.kind == "ofdm":
         raise InputError("The BER bound cannot do OFDM: give it a flat Problem or a Block.")

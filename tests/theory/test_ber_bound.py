@@ -24,7 +24,6 @@ from scipy.special import log_ndtr, ndtr
 
 import relaxlab as rl
 from relaxlab._theory import ber_bound
-from relaxlab._theory.ber_bound import log_ber_bound
 
 PROBLEMS = int(os.environ.get("RELAXLAB_BER_PROBLEMS", 0))
 
@@ -169,14 +168,6 @@ def test_it_depends_on_the_link_alone():
         assert rl.ber_bound(same) == bound
     scaled = rl.Problem(base.H * 1e-6, base.s, 134, power=40, modulation="16qam")
     assert rl.ber_bound(scaled) == pytest.approx(bound, rel=1e-6)
-
-
-def test_a_block_can_leave_out_its_pilots():
-    block = rl.Block.random(16, 2, length=5, modulation="16qam", snr_db=12)
-    data = rl.Block(block.H, block.S[2:], 12, modulation="16qam")
-    assert log_ber_bound(block, 2) == rl.ber_bound(data, log=True) != log_ber_bound(block)
-    with pytest.raises(rl.InputError, match="leave some for data"):
-        log_ber_bound(block, 5)
 
 
 def test_a_long_block_is_bounded_in_groups(monkeypatch):
