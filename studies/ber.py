@@ -193,7 +193,8 @@ def summarize(trials: Any, method: str = "computed", *, target: float = 1e-3) ->
     method : {"computed", "counted"}
         Whether errors are computed from the distribution of the noise, or counted on drawn noise.
     target : float, default 1e-3
-        For a run with `bound`, the BER at which the distance from the bound is measured.
+        For a run with `bound`, the BER at which the distance from the bound is measured. That
+        distance is always the computed BER's.
 
     Returns
     -------
@@ -248,7 +249,7 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "BER [95%]": [computed(row) for row in summary.itertuples()],
         "counted": [counted(row) for row in summary.itertuples()],
-        "EVM": summary["evm"].map("{:.1%}".format),
+        "EVM": summary["evm"].map(lambda evm: "> 1000%" if evm > 10 else f"{evm:.1%}"),
     }
     table = statistics.settings(summary).assign(**columns)
     return statistics.with_printed_distances(table, summary)

@@ -291,10 +291,13 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
         interval = f"[{row.ber_low:.1e}, {row.ber_high:.1e}]" if row.ber_resolved else "?"
         return f"{row.ber:.2e} {interval}"
 
+    def share(evm: float) -> str:
+        return "> 1000%" if evm > 10 else f"{evm:.1%}"
+
     columns = {
         "BER [95%]": [rate(row) for row in summary.itertuples()],
-        "EVM": summary["evm"].map("{:.1%}".format),
-        "no noise": summary["noiseless_evm"].map("{:.1%}".format),
+        "EVM": summary["evm"].map(share),
+        "no noise": summary["noiseless_evm"].map(share),
     }
     printed = statistics.settings(summary).assign(**columns)
     return statistics.with_printed_distances(printed, summary)

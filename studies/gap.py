@@ -48,12 +48,14 @@ def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int, criterion: A
     """Return the default solvers for other criteria. Only the smallest problems are proved."""
     named = set(listed("criterion", criterion, lambda _, each: str(each).lower()))
     small = all(antennas <= 16 and users <= 5 for antennas, users in sizes)
-    solvers = ["admm", "admm-tabu", "ber-tabu", "msm", "squid"]
+    solvers = ["admm", "admm-tabu", "msm", "squid"]
+    if "margin" not in named:  # it brings its own ρ, which can be a poor one for the margin
+        solvers.append("ber-tabu")
     if "mse" in named:
         solvers.append("exact[max_iterations=20000]")
     if "ber" in named and small:
         solvers.append("ber-exact[max_iterations=20000]")
-    if named == {"margin"} and small:
+    if named == {"margin"} and small:  # under any other, it would need SCIP
         solvers.append("mip")
     return solvers
 
@@ -266,7 +268,8 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         if row.reference == "best found" and not np.isnan(row.gap_at_least):
             return f"≥ {percent(row.gap_at_least)}%"
         if row.reference != "optimum":
-            return f"{percent(row.gap_at_least)}% to {percent(row.gap)}%"
+            low, high = sorted([row.gap_at_least, row.gap])  # they swap for a negative margin
+            return f"{percent(low)}% to {percent(high)}%"
         return f"{percent(row.gap)}% [{percent(row.gap_low)}, {percent(row.gap_high)}]"
 
     def percent(share: float) -> str:

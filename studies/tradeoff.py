@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -36,11 +37,16 @@ def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
     return [*labels, "msm", "mrt", "zf", "wf"]
 
 
-def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
+def _criterion_solvers(sizes: Sequence[tuple[int, int]], bits: int, criterion: Any) -> list[str]:
     """Return the default solvers for other criteria, under which the MSE's bounds are idle."""
-    relaxations = ("sdr", "linf")
-    labels = [label for label in _default_solvers(sizes, bits) if not label.startswith(relaxations)]
-    return [*labels, *(f"ber-tabu[effort={effort}]" for effort in (10, 100, 1000, 4000))]
+    idle = ("sdr", "linf", "exact")
+    labels = [label for label in _default_solvers(sizes, bits) if not label.startswith(idle)]
+    if criterion == "margin":
+        return [*labels, *(f"mip[max_iterations={nodes}]" for nodes in (1, 1000))]
+    labels += [f"ber-tabu[effort={effort}]" for effort in (10, 100, 1000, 5000)]
+    if criterion == "ber":
+        labels += [f"ber-exact[max_iterations={nodes}]" for nodes in (100, 50000)]
+    return labels
 
 
 def run(
@@ -82,7 +88,8 @@ def run(
     study = STUDY
     if criterion not in (None, "mse"):
         columns = {**STUDY.columns, **gap.CRITERION_COLUMNS}
-        study = replace(STUDY, solvers=_criterion_solvers, columns=columns)
+        defaults = partial(_criterion_solvers, criterion=criterion)
+        study = replace(STUDY, solvers=defaults, columns=columns)
     return sweep(
         antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
         solvers=solvers, bits=bits, criterion=criterion, study=study, **common,

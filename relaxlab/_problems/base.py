@@ -15,7 +15,7 @@ from .._base.errors import InputError
 from .._link import dac
 from .alphabets import Alphabet
 from .batch import inverse_snr
-from .criteria import Criterion, name_of, needs_constellation, score_by_margins
+from .criteria import Criterion, name_of, needs_constellation, score_by_margins, users_objective
 from .inputs import Link, check_one_snr, check_power, mean_power, read_only
 from .margins import Thresholds, thresholds
 from .mse import Score, aligned_mse
@@ -362,9 +362,8 @@ class BaseProblem(Displayed):
             score = score.negated()
         if isinstance(self.criterion, str):
             return score_by_margins(self.criterion, score, rho, self._thresholds, self._sigma)
-        value = self.criterion(self._with_mse, self._as_output(z).copy())
-        name = f"The value of the criterion {name_of(self.criterion)}"
-        return score._replace(objective=number(name, value))
+        value = users_objective(self.criterion, self._with_mse, self._as_output(z).copy())
+        return score._replace(objective=value)
 
     def _score_up_to_sign(self, z: Array, rho: float | None = None, compiled: bool = True) -> Score:
         """As `_score`, for a built-in solver's z. Without a ρ, it may stand for −z."""

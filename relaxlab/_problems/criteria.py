@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Array, suggest
+from .._base.checks import Array, number, suggest
 from .._base.errors import InputError
 from .margins import Thresholds, alpha_of_fewest_errors, alpha_of_widest_margin, log_errors
 from .mse import Score
@@ -42,7 +42,7 @@ def check_criterion(criterion: Any) -> Criterion:
         return criterion.lower()
     raise InputError(
         f"Unknown criterion {criterion!r}: {suggest(str(criterion), CRITERIA)} It may also be a "
-        "function f(problem, z), which is minimised."
+        "function f(problem, z), or on the command line the name of one from --import FILE.py."
     )
 
 
@@ -58,6 +58,17 @@ def name_of(criterion: Criterion) -> str:
 
 def needs_constellation(criterion: Criterion) -> bool:
     return criterion_name(criterion) in _ON_MARGINS
+
+
+def users_objective(criterion: Callable[[Any, Array], float], problem: Any, z: Array) -> float:
+    """Call a user's function. An error names it, so that no solver is blamed."""
+    name = name_of(criterion)
+    try:
+        value = criterion(problem, z)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"The criterion {name}(problem, z) raised {cause}") from error
+    return number(f"The value of the criterion {name}", value)
 
 
 def score_by_margins(

@@ -213,6 +213,7 @@ class Solution(Displayed):
     _certificate: Certificate | None = None
     _refit: tuple[float, float] = _NO_REFIT
     _state: State | Array | None = None
+    _criterion: str = "mse"  # the name of that by which it and its trace were scored
     _designed_rho: bool = False  # whether ρ is part of the answer, as for a design for the BER
 
     @property

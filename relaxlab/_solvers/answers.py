@@ -12,6 +12,7 @@ from .._base.errors import InputError, SolverError
 from .._metrics.receivers import receiver_rho
 from .._problems.base import BaseProblem
 from .._problems.batch import ProblemBatch
+from .._problems.criteria import name_of
 from .._problems.flat import Problem, score_batch, to_complex, to_real
 from .._problems.mse import Score
 from .._problems.solution import (
@@ -32,6 +33,8 @@ from .registry import SolverInfo
 
 _UNPROVED = (Status.CONVERGED, Status.LIMIT, Status.FINISHED)
 _BY_CONVERGENCE = np.array([Status.LIMIT, Status.CONVERGED], dtype=object)
+# The entries of a trace or of the details that are in the units of the solver's own criterion.
+_VALUES = ["lower_bound", "dual_bound", "relaxed_value", "backend_value"]
 _SCORE_ROUNDING = 1e-13  # of √objective, as a share of ‖s‖
 _MARGIN_ROUNDING = 1e-9  # of an objective that comes from the margins, as a share
 
@@ -85,6 +88,7 @@ def lone_solution(
         relaxed=outcomes.relaxed[0] if outcomes.relaxed else None,
         details=details_at(outcomes.details or {}, 0) | (outcomes.lone_details or {}),
         _state=outcomes.lone_state,
+        _criterion=name_of(problems.link.criterion),
         _designed_rho=_designs_rho(configured.solver.info, outcomes.rho),
     )
 
@@ -112,9 +116,11 @@ def _for_criterion(info: SolverInfo, criterion: str, outcome: Outcome) -> Outcom
         return outcome
     trace = outcome.trace
     if trace is not None:
-        trace = trace.drop(columns=["lower_bound", "relaxed_value"], errors="ignore")
+        trace = trace.drop(columns=_VALUES, errors="ignore")
     status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
-    return replace(outcome, status=status, trace=trace, claimed_bound=None, _lower_bound=None)
+    details = {name: value for name, value in outcome.details.items() if name not in _VALUES}
+    unbounded = replace(outcome, claimed_bound=None, _lower_bound=None)
+    return replace(unbounded, status=status, trace=trace, details=details)
 
 
 def _designs_rho(info: SolverInfo, rho: Any) -> bool:
@@ -143,7 +149,8 @@ def _passed_on(
     """A user's solver returned another solver's `Solution`, perhaps to another problem."""
     info = configured.solver.info
     rho = given.rho if given._designed_rho or not info.quantized else None
-    outcome = Outcome(given.z, rho, given.status, given.iterations, given.trace, given.details)
+    trace = given.trace if given._criterion == name_of(problem.criterion) else None
+    outcome = Outcome(given.z, rho, given.status, given.iterations, trace, given.details)
     solution = _scored(configured, problem, _checked(info, problem, outcome), runtime)
     solution._designed_rho = given._designed_rho
     if rho is not None and given.receiver_rho != rho:  # perhaps priced for another problem
@@ -192,6 +199,7 @@ def _scored(
         details=outcome.details,
         claimed_bound=outcome.claimed_bound,
         _refit=(rho, receiver_rho(problem, score.z, rho)),
+        _criterion=name_of(problem.criterion),
     )
 
 

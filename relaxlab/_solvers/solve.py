@@ -76,7 +76,7 @@ def polish(problem: BaseProblem, z: ArrayLike, **options: Any) -> Solution:
     Returns
     -------
     Solution
-        Its objective is no higher than that of z.
+        Its MSE is no higher than that of z. To lower the BER, use `ber-tabu` with ``start=z``.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from typing import Any
 from .._base.errors import InputError
 from .._problems.criteria import CRITERIA, Criterion, check_criterion
 from .settings import Case
-from .user_code.fingerprint import fingerprint
+from .user_code.fingerprint import Fingerprint, fingerprint
 from .user_code.imports import imported_function, label_of
 
 Criteria = Mapping[str, Criterion]
@@ -36,6 +36,8 @@ def criteria_by_label(given: Any) -> Criteria:
             label = criterion
         elif label in CRITERIA:
             label = f"own {label}"
+        elif label == "<lambda>":  # so that joined tables do not take two of them for one
+            label = f"lambda {Fingerprint.read(code_of(criterion)).short[:6]}"
         if criteria.setdefault(label, criterion) != criterion:
             raise InputError(
                 f"Two criteria are called {label}: name them, as in criterion={{'a': f, 'b': g}}."

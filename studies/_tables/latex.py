@@ -35,6 +35,7 @@ _NEEDS = {
     "gap": ["proved"],
     "efficient": ["runtime"],
     "wins": ["ties", "losses"],
+    "ber": ["ber_bound"],
 }
 # Results that are added while there is room, the most useful first.
 _OPTIONAL = (
@@ -253,7 +254,7 @@ def _result_cell(row: Any, name: str, digits: int, labels: _Labels, interval: bo
     """Write a value, with the marks that say how far to trust it."""
 
     def flag(kind: str, otherwise: bool) -> bool:
-        plain = {"ber": kind, "ber_counted": f"counted_{kind}"}.get(name)  # the ber study's names
+        plain = {"ber": kind, "distance_db": kind, "ber_counted": f"counted_{kind}"}.get(name)
         return bool(row.get(f"{name}_{kind}", row.get(plain, otherwise)))
 
     def number(column: str) -> str:

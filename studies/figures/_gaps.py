@@ -127,6 +127,7 @@ def _objectives(
         sheet.label(first, x, words, title(case, x) if alone else "")
         for panel, name in zip(others, trends, strict=True):
             _trend_panel(sheet, panel, case, x, name)
+            panel.set_visible(bool(case[name].notna().any()))
     sheet.legend(_bound_keys(sheet, table.assign(claimed_bound=float("nan"))))
     return sheet.figure
 

@@ -36,6 +36,7 @@ _PER_CENT = {
     "noiseless_evm": "EVM without noise (%)",
     "certified_gap": "Certified gap (% of the bound)",
 }
+_LARGEST_EVM = 1000  # per cent. The ρ with the fewest errors can be huge, and its EVM with it.
 _PANEL = 2.7  # inches
 _PRINTED_PANEL = 1.7
 _SOLVED_AGAIN = 2**17  # samples of all antennas, for each solver's spectra
@@ -61,8 +62,8 @@ def _in_per_cent(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(**{name: 100 * summary[name] for name in names if name in summary})
 
 
-def _shared_scale(ax: Axes, values: pd.Series) -> None:
-    values = values[(values > 1e-6) & (values < np.inf)]  # an ideal precoder has no error
+def _shared_scale(ax: Axes, values: pd.Series, most: float) -> None:
+    values = values[(values > 1e-6) & (values < most)]  # an ideal precoder has no error
     if len(values):
         ax.set(yscale="log", ylim=(values.min() / 1.3, 1.2 * values.max()))
         plain_log_ticks(ax.yaxis)
@@ -87,7 +88,7 @@ def _curve_panel(sheet: Page, part: Part, ax: Axes, *, peers: pd.DataFrame, x: s
     else:
         sheet.curves(ax, table, x, y, **style)
         if y in _PER_CENT:
-            _shared_scale(ax, peers[y])
+            _shared_scale(ax, peers[y], _LARGEST_EVM if y.endswith("evm") else np.inf)
         words = _PER_CENT.get(y, "ACLR (dB)")
     sheet.label(ax, x, words, heading)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from relaxlab._base.checks import Array, positive
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 
 from ._comparison import crossing
 from ._estimators import ENOUGH_TRIALS, mean
@@ -16,7 +16,7 @@ from ._summary import settings, summarize
 from ._trials import Trials, read_trials
 
 _GROUPS = 50  # of trials, which the jackknife leaves out in turn
-_RESULTS = ["snr_db", "bound_snr_db", "distance_db", "distance_db_low", "distance_db_high"]
+_RESULTS = ["distance_db", "distance_db_low", "distance_db_high", "snr_db", "bound_snr_db"]
 
 
 def distance_to_bound(
@@ -54,6 +54,16 @@ def distance_to_bound(
     >>> (distance_to_bound(rows, target=0.05)["distance_db"] > 0).tolist()
     [True]
     """
+    table = _distances(trials, target, by)
+    if table["bound_snr_db"].isna().any():
+        warn(
+            f"The bound does not cross a BER of {target:g} between the SNRs that were run, so some "
+            "distances are empty: add SNRs, or choose another target."
+        )
+    return table
+
+
+def _distances(trials: Trials, target: float, by: str | Sequence[str] = ()) -> pd.DataFrame:
     log_target = np.log(positive("target", target))
     if "ber_bound" not in getattr(trials, "columns", ["ber_bound"]):
         raise InputError("These trials have no ber_bound: run the study with bound=True.")
@@ -108,7 +118,7 @@ def with_distances(summary: pd.DataFrame, trials: Trials, target: float = 1e-3) 
     if "ber_bound" not in trials.columns or "ber_bound" in trials.attrs.get("metrics", ()):
         return summary
     bounds = summarize(trials, ber_bound=mean("ber_bound")).filter(like="ber_bound")
-    distances = distance_to_bound(trials, target)
+    distances = _distances(trials, target)
     keys = distances.attrs["keys"]
     own = summary[keys].astype(object).merge(distances.astype(dict.fromkeys(keys, object)), "left")
     return summary.assign(**bounds, distance_at=target, **own.filter(like="distance_db"))

@@ -132,13 +132,15 @@ def test_admms_trace_follows_the_criterion_with_more_bits(backend):
 
 def test_a_users_solver_cannot_carry_a_bound_over_to_another_criterion():
     plain = make("flat")
-    proved, relaxed = rl.solve(plain, "exact"), rl.solve(plain, "linf")
+    proved, relaxed = rl.solve(plain, "exact", trace=True), rl.solve(plain, "linf")
     rl.register("passes")(lambda problem: proved)
     rl.register("relaxes")(lambda problem: rl.Outcome(relaxed.z, relaxed=relaxed.relaxed))
     rl.register("models")(lambda problem: rl.SDRModel(problem).solve())
     for name in ("passes", "relaxes", "models"):
         assert rl.solve(plain, name).lower_bound > 0
         solution = rl.solve(make("flat", criterion="ber"), name)
+        assert solution.trace is None
+        assert "dual_bound" not in solution.details
         assert (solution.lower_bound, solution.status) == (
             None,
             "finished" if name == "relaxes" else "converged",
@@ -163,6 +165,11 @@ def test_a_users_function_scores_z_as_it_is_and_may_call_the_mse():
 def test_a_users_function_must_return_a_number(value):
     with pytest.raises(rl.InputError, match="value of the criterion <lambda>"):
         rl.solve(make("flat", criterion=lambda problem, z: value))
+
+
+def test_an_error_in_a_users_function_names_it():
+    with pytest.raises(rl.InputError, match=r"criterion <lambda>\(problem, z\) raised TypeError"):
+        rl.solve(make("flat", criterion=lambda z: 0))
 
 
 @pytest.mark.parametrize("kind", ["flat", "block", "ofdm"])

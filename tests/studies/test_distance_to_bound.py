@@ -34,8 +34,13 @@ def test_nothing_is_extrapolated():
     assert np.isnan(never.distance_db)
     assert (never.distance_db_low, never.distance_db_high) == (pytest.approx(6), np.inf)
     for target in (0.5, 1e-9):
-        table = studies.distance_to_bound(made_up(50, 1, spread=0), target)
+        with pytest.warns(studies.StudyWarning, match="does not cross"):
+            table = studies.distance_to_bound(made_up(50, 1, spread=0), target)
         assert table.filter(like="distance").isna().all(axis=None)
+    assert r"-- [$6$, $\infty$]" in studies.to_latex(
+        studies.distance_to_bound(made_up(50, 9, spread=0))
+    )
+    assert r"\dagger$ [" in studies.to_latex(studies.distance_to_bound(made_up(5, 1)))
     (few,) = studies.distance_to_bound(made_up(5, 1)).itertuples()
     assert (few.resolved, few.distance_db_high) == (False, np.inf)
 

@@ -39,6 +39,14 @@ def test_a_users_criterion_reaches_the_workers():
     assert_same_rows(sweep(criterion=criterion, jobs=2), sweep(criterion=criterion))
 
 
+def test_two_lambdas_have_different_labels():
+    rows = sweep(criterion=[lambda problem, z: 1.0, lambda problem, z: 2.0])
+    assert rows.groupby("criterion", observed=True)["objective"].max().sort_values().tolist() == [
+        1,
+        2,
+    ]
+
+
 def test_a_stored_run_gains_a_criterion_and_keeps_it(tmp_path):
     plain = sweep(out=tmp_path)
     both = sweep(criterion="mse,ber", out=tmp_path)
@@ -85,8 +93,8 @@ def test_a_program_may_keep_the_name_for_an_option_or_a_column(tmp_path):
 def test_bad_criteria_are_refused_before_anything_runs():
     with pytest.raises(rl.InputError, match="Unknown criterion 'bre'"):
         sweep(criterion="bre")
-    with pytest.raises(rl.InputError, match="Two criteria are called <lambda>"):
-        sweep(criterion=[lambda problem, z: 1, lambda problem, z: 2])
+    with pytest.raises(rl.InputError, match="Two criteria are called peak_error"):
+        sweep(criterion=[peak_error, partial(peak_error, scale=np.ones(1))])
     for study in (studies.bound, studies.ofdm):
         with pytest.raises(rl.InputError, match="measures the MSE alone"):
             study.run(criterion="ber", trials=1)
