@@ -62,7 +62,7 @@ def _in_per_cent(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(**{name: 100 * summary[name] for name in names if name in summary})
 
 
-def _shared_scale(ax: Axes, values: pd.Series, most: float) -> None:
+def _shared_scale(ax: Axes, values: pd.Series, most: float = np.inf) -> None:
     values = values[(values > 1e-6) & (values < most)]  # an ideal precoder has no error
     if len(values):
         ax.set(yscale="log", ylim=(values.min() / 1.3, 1.2 * values.max()))
