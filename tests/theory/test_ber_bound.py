@@ -206,6 +206,6 @@ def test_what_it_cannot_bound_is_refused(problem, message):
 def test_too_large_a_channel_and_a_wrong_option_are_refused():
     problem = rl.Problem.random(4, 2)
     with pytest.raises(rl.InputError, match="use fewer antennas or users"):
-        ber_bound.check_ber_bound(problem._spec._replace(antennas=4096, users=1024))
+        rl.ber_bound(rl.Problem.random(4096, 513))
     with pytest.raises(rl.InputError, match="True or False"):
         rl.ber_bound(problem, log="yes")
