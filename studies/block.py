@@ -218,15 +218,13 @@ def run(
     )  # fmt: skip
 
 
-def summarize(trials: Any, *, target: float = 1e-3, **more: statistics.Statistic) -> pd.DataFrame:
+def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
     """Summarise the BER, the SER and the EVM with and without noise, with 95% intervals.
 
     Parameters
     ----------
     trials : DataFrame or StoredRun
         The rows that `run` returned.
-    target : float, default 1e-3
-        For a run with `bound`, the BER at which the distance from the bound is measured.
     **more : Statistic
         Further columns, from `studies.statistics`.
 
@@ -260,7 +258,7 @@ def summarize(trials: Any, *, target: float = 1e-3, **more: statistics.Statistic
         summary[[name, f"{name}_low", f"{name}_high"]] **= 0.5
     methods = {"pilots": "computed given the pilots", "blind": "counted"}
     summary["method"] = [methods.get(name, "computed") for name in summary["receiver"]]
-    return statistics.with_distances(summary, trials, target)
+    return statistics.with_distances(summary, trials)
 
 
 def table(summary: pd.DataFrame) -> pd.DataFrame:

@@ -79,6 +79,12 @@ def test_the_block_study_bounds_the_receivers_with_one_rho_and_designs_the_pilot
     assert any(line.get_linewidth() == 2.5 for line in block.plot(rows).axes[0].lines)
 
 
+def test_a_block_summary_takes_a_statistic_called_target():
+    rows = block.run(**SMALL | {"bound": False}, length=12, snr_db=10, solvers="zf", design="joint")
+    summary = block.summarize(rows, target=studies.statistics.mean("ber"))
+    assert np.allclose(summary["target"], summary["ber"])
+
+
 def test_what_the_bound_does_not_cover_is_refused():
     for settings in ({"bits": [1, 2]}, {"phase_bits": 3}, {"subcarriers": 8}):
         with pytest.raises(rl.InputError, match="leave out bound"):
