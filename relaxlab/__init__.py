@@ -6,6 +6,7 @@ import pkgutil
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 from ._base.errors import InputError, SolverError
+from ._files.answers import register_answers
 from ._files.channels import load_channels
 from ._link.dac import bussgang_gain
 from ._link.modulation import constellation
@@ -54,6 +55,7 @@ __all__ = [
     "pair_rule",
     "polish",
     "register",
+    "register_answers",
     "solve",
     "solve_batch",
     "solvers",

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from relaxlab._sweep.settings import Counts, Numbers, Words, listed
     from relaxlab._sweep.study import Study, batched
 
+    from ._api.export_instances import export_instances
+    from ._api.grid import grid
     from ._api.instance import instance
     from ._api.load import load
     from ._api.plot import plot
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from .statistics import summarize
     from .statistics._comparison import compare, snr_for
     from .statistics._distance import distance_to_bound
+    from .statistics._tuning import tune
 
 __all__ = [
     "Common",
@@ -38,6 +41,8 @@ __all__ = [
     "batched",
     "compare",
     "distance_to_bound",
+    "export_instances",
+    "grid",
     "instance",
     "listed",
     "load",
@@ -48,6 +53,7 @@ __all__ = [
     "to_latex",
     "to_mat",
     "to_pgfplots",
+    "tune",
 ]
 
 # Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
@@ -59,12 +65,15 @@ _HOMES = {
     "relaxlab._sweep.options": ["Common"],
     "relaxlab._sweep.settings": ["Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
+    "._api.export_instances": ["export_instances"],
+    "._api.grid": ["grid"],
     "._api.instance": ["instance"],
     "._api.load": ["load"],
     "._api.plot": ["plot"],
     "._api.sweep": ["sweep"],
     ".statistics._comparison": ["compare", "snr_for"],
     ".statistics._distance": ["distance_to_bound"],
+    ".statistics._tuning": ["tune"],
     "._tables.export": ["to_mat", "to_pgfplots"],
     "._tables.latex": ["to_latex"],
     ".statistics": ["summarize"],

@@ -10,6 +10,7 @@ from .._base.errors import InputError
 from .._problems.spec import ProblemSpec
 from .common.stacking import stacked_spec
 from .options import Options, parse
+from .outside import OutsideAnswers
 from .registry import FastPath, Solver, find_solver, solvers
 
 
@@ -51,6 +52,14 @@ class ConfiguredSolver(NamedTuple):
         if isinstance(start, str):
             return configure(start)
         return start if isinstance(start, ConfiguredSolver) else None
+
+    @property
+    def outside_answers(self) -> OutsideAnswers | None:
+        """The answers from another program that it returns, or that it starts from."""
+        if isinstance(self.solver.function, OutsideAnswers):
+            return self.solver.function
+        starter = self.starter
+        return starter.outside_answers if starter else None
 
     def fast_path(self, spec: ProblemSpec) -> FastPath | None:
         """The first fast path that applies, or None where the definition runs."""
@@ -113,6 +122,8 @@ def configure(label: str, /, **options: Any) -> ConfiguredSolver:
         solver, options = find_solver(name), written | options
         if solver is None:
             raise InputError(f"Unknown solver {name!r}: {suggest(name, solvers())}")
+    if solver.renewed:
+        solver = solver.renewed() or solver
     if options:
         options = solver.check_options(options)
     if not solver.builtin:

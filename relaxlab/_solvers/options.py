@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
-from .._base.checks import one_of
+from .._base.checks import one_of, scalar
 from .._base.errors import InputError
 
 Options = Mapping[str, Any]
@@ -58,6 +58,35 @@ def parse(label: str) -> tuple[str, dict[str, Any]]:
             )
         options[key] = _value(value)
     return name.strip(), options
+
+
+def name_in_label(label: str) -> str:
+    """The label without its options."""
+    return label.partition("[")[0].strip()
+
+
+def label_of(name: str, options: Options) -> str:
+    """The label that `parse` reads as this name and these options."""
+    items = ",".join(f"{key}={_text(key, value)}" for key, value in options.items())
+    return f"{name}[{items}]" if items else name
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        return f"[{','.join(_text(key, item) for item in value)}]"
+    value = scalar(value)
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return repr(value)
+    if isinstance(value, str) and split(value) == [value]:
+        for text in (value, f"'{value}'"):  # quotes keep a word such as "none" a word
+            if _value(text) == value:
+                return text
+    raise InputError(
+        f"A label cannot hold {key}={value!r}: use numbers, words and lists of them, or register "
+        "a solver that sets this option."
+    )
 
 
 def _value(text: str) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from .._base.checks import one_of, suggest
+from .._base.checks import flag, one_of, suggest
 from .._base.display import Displayed
 from .._base.errors import InputError, warn
 from .._link.dac import BITS, check_phase_bits
@@ -132,6 +132,9 @@ class Solver:
     needs_compiler: bool = False
     fast_paths: list[FastPath] = field(default_factory=list)
     iteration: Callable[..., Any] | None = None  # of an ADMM, round which `function` loops
+    batched: bool = False  # whether a user's function takes many problems at once
+    # For answers from files: it returns the solver's new entry if they have changed.
+    renewed: "Callable[[], Solver | None] | None" = None
 
     @property
     def authored(self) -> Callable[..., Any]:
@@ -269,6 +272,7 @@ def register(
     bits: int | Sequence[int] = (1,),
     kinds: str | Sequence[str] = ("flat",),
     phase_bits: float | Sequence[float] | str = (2,),
+    batched: bool = False,
 ) -> Callable[[Function], Function]:
     """Make `function(problem, *, option=default, …)` a solver, for `solve` and every study.
 
@@ -287,6 +291,13 @@ def register(
         The kinds of problem that it takes, of "flat", "block" and "ofdm".
     phase_bits : float, sequence of float or "any", default (2,)
         The phase DACs that it takes. 2 is the 1-bit DAC.
+    batched : bool, default False
+        Whether it takes N problems at once, as `function(problems, …)`. They have the arrays `H`
+        (N, U, R), `S` (N, U), and `snr_db`, `noise_variance` and `c` (N,). They share `antennas`,
+        `users`, `kappa`, `power`, `bits`, `phase_bits` and `modulation`. `problems.quantize(x)`
+        rounds them all, and `problems[i]` is one of them. It returns z (N, R) as an array or a
+        torch tensor, or an `Outcome` whose fields have a row for each problem. An option `seed`
+        gets an array, with a seed for each. Each runtime is an equal share of the call's.
 
     Returns
     -------
@@ -301,8 +312,16 @@ def register(
     ...     return problem.quantize(problem.adjoint(problem.S))
     >>> rl.solve(rl.Block.random(8, 2, length=5), "matched").z.shape
     (5, 8)
+    >>> import numpy as np
+    >>> @rl.register("matched", batched=True)
+    ... def matched(problems):
+    ...     return problems.quantize(np.einsum("nur,nu->nr", problems.H.conj(), problems.S))
+    >>> block = rl.Block.random(8, 2, length=5)
+    >>> rl.solve_batch(block.H, block.S, "matched", snr_db=10).z.shape
+    (5, 8)
     """
     check_users_name(name, "register")
+    batched = flag("batched", batched)
     supports: dict[str, Any] = {
         "bits": tuple(one_of("number of bits", each, BITS) for each in _listed("bits", bits)),
         "kinds": tuple(one_of("kind of problem", each, KINDS) for each in _listed("kinds", kinds)),
@@ -314,7 +333,7 @@ def register(
 
     def add(function: Function) -> Function:
         info = _describe(name, function, quantized=quantized, **supports)
-        add_solver(Solver(info, function))
+        add_solver(Solver(info, function, batched=batched))
         return function
 
     return add

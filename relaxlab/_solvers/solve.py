@@ -16,9 +16,17 @@ from .._problems.base import BaseProblem, check_problem
 from .._problems.batch import ProblemBatch
 from .._problems.flat import problem_at
 from .._problems.inputs import Link, check_snr, check_users, mean_power
-from .._problems.solution import Batch, Solution, Status, batch_of, concatenate, numeric_details
+from .._problems.solution import (
+    Batch,
+    Outcome,
+    Solution,
+    Status,
+    batch_of,
+    concatenate,
+    numeric_details,
+)
 from .._problems.spec import ProblemSpec
-from . import answers
+from . import answers, batched
 from .configured import ConfiguredSolver, configure
 from .registry import FastPath, Solver
 from .warmup import warm_up
@@ -206,16 +214,20 @@ def batched_path(configured: ConfiguredSolver, spec: ProblemSpec) -> FastPath | 
 
 def run_one(configured: ConfiguredSolver, problem: BaseProblem) -> Solution:
     """Solve a problem for which the solver has been prepared."""
+    if configured.solver.batched:
+        return _run_together(configured, [problem], seeds=None)[0]
     path = configured.fast_path(problem._spec)
     if path and path.batched:
         problems = problem._batch  # type: ignore[attr-defined]
         outcomes, runtime = _timed(_call_batched, configured, path, problems)
+        runtime = _with_outside_time(configured, problem, runtime)
         return answers.lone_solution(configured, problems, outcomes, runtime)
 
     # Each solver pays for its own factorisation, so that no runtime depends on what ran before.
     problem._drop_factorization()
     outcome, runtime = _timed(_call, configured, path, problem)
     problem._drop_factorization()
+    runtime = _with_outside_time(configured, problem, runtime)
     if configured.solver.trusted:
         return answers.builtin_solution(configured, problem, outcome, runtime)
     return answers.users_solution(configured, problem, outcome, runtime)
@@ -224,10 +236,32 @@ def run_one(configured: ConfiguredSolver, problem: BaseProblem) -> Solution:
 def run_each(
     configured: ConfiguredSolver, problems: Iterable[BaseProblem], total: int, seeds: Array | None
 ) -> Iterator[Solution]:
-    """Solve `total` problems one by one, each with its own seed if the solver needs one."""
+    """Yield a solution for each of `total` problems, with its own seed if the solver needs one."""
+    if configured.solver.batched:
+        yield from _run_together(configured, list(problems), seeds)
+        return
     for i, problem in enumerate(problems):
         own = configured.for_rows(slice(i, i + 1), total)
         yield run_one(own if seeds is None else own.with_seed(int(seeds[i])), problem)
+
+
+def _run_together(
+    configured: ConfiguredSolver, problems: list[BaseProblem], seeds: Array | None
+) -> list[Solution]:
+    """Call a user's batched solver once. Each answer is checked as a lone one is."""
+    name, given = configured.solver.info.name, batched.Problems(problems)
+    options = dict(configured.options)
+    if "seed" in configured.solver.info.options:
+        seed = (configured if seeds is None else configured.with_seed(seeds)).all_options["seed"]
+        options["seed"] = np.full(len(problems), seed)
+
+    def call() -> Outcome:
+        return batched.as_arrays(name, given, configured.solver.function(given, **options))
+
+    whole, runtime = _timed(call)
+    pairs = zip(problems, batched.outcome_for_each(name, given, whole), strict=True)
+    share = runtime / len(problems)
+    return [answers.users_solution(configured, *pair, share) for pair in pairs]
 
 
 def run_batch(
@@ -235,7 +269,7 @@ def run_batch(
 ) -> Batch:
     """Solve flat problems, in one call where a fast path takes them."""
     path = batched_path(configured, problems._spec)
-    if path is None:
+    if path is None or configured.outside_answers:  # each of those has a runtime of its own
         each = (problem_at(problems, i) for i in range(len(problems)))
         solutions = run_each(configured, each, len(problems), seeds)
         return batch_of([_without_bulk(solution) for solution in solutions])
@@ -280,6 +314,14 @@ def _timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         raise_if_interrupted(error)
         raise
     return result, clock.now() - started
+
+
+def _with_outside_time(configured: ConfiguredSolver, problem: BaseProblem, timed: float) -> float:
+    """Another program's runtime replaces that of the lookup, and adds to that of a polish."""
+    outside = configured.outside_answers
+    if outside is None:
+        return timed
+    return outside.runtime(problem) + (timed if configured.solver.polishes else 0.0)
 
 
 def _call(configured: ConfiguredSolver, path: FastPath | None, problem: BaseProblem) -> Any:

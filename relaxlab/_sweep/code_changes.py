@@ -4,7 +4,7 @@ Fingerprints are compared first. Where they cannot tell, a few stored rows are s
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._base.errors import InputError, warn
 from .._solvers.configured import configure
-from .._solvers.options import parse
+from .._solvers.options import name_in_label, parse
 from .._solvers.registry import find_solver
 from .._store.columns import COMMON, CaseKey, case_keys
 from .._store.manifest import Manifest
@@ -31,6 +31,7 @@ _PROBED_TRIALS = 3  # to see which columns a measure fills
 _ANSWERS = ("objective", "rho", "lower_bound", "ber", "mse")
 _TIMES = ("runtime", "build_time")
 _RELATIVE_TOLERANCE = 1e-6
+_ROUNDING = 1e-10  # between two scores of one answer
 # The most that is solved again for each solver:
 _CHECKED_TRIALS = 16
 _CHECKED_ROWS = 200
@@ -44,6 +45,7 @@ class Edits:
     causes: dict[str, str] = field(default_factory=dict)  # why their rows are outdated
     unsure: list[str] = field(default_factory=list)  # the fingerprints cannot tell
     same_measure: list[str] = field(default_factory=list)  # as far as the fingerprints can tell
+    more_answers: list[str] = field(default_factory=list)  # from files that still give their rows
 
 
 def find_edits(
@@ -76,6 +78,10 @@ def find_edits(
         same_solver: bool | None = True
         if asked or (old["solver_code"] and _users_solver(label) in own_solvers):
             same_solver = _same_solver(folder, label, wanted)
+        outside = configure(label).outside_answers if same_solver is False else None
+        if outside and _gives_all_stored_rows(folder, plan, label, workers):
+            same_solver = True
+            edits.more_answers.append(label)
 
         # Must this solver's stored rows have been measured by the call's code?
         same_measure = same_code(manifest, old["measure_code"], wanted, new["measure_code"])
@@ -92,7 +98,8 @@ def find_edits(
 
         unsure = shared_is_unsure or same_solver is None or (must_agree and same_measure is None)
         if same_solver is False:
-            edits.causes[label] = f"the solver {label} has changed"
+            what = f"the file of {outside.name}'s answers" if outside else f"the solver {label}"
+            edits.causes[label] = f"{what} has changed"
         elif must_agree and same_measure is False:
             edits.causes[label] = _measure_cause(plan, old["measure_code"])
         elif asked or _is_registered(label):
@@ -138,6 +145,24 @@ def _same_solver(folder: FolderStore, label: str, wanted: Manifest) -> bool | No
     return same_code(folder.manifest, old, wanted, code)
 
 
+def _gives_all_stored_rows(folder: FolderStore, plan: Plan, label: str, workers: Workers) -> bool:
+    """Whether a changed file of answers has only gained some. Looking them all up is cheap."""
+    configured = configure(label)
+    plan = replace(plan, solvers={label: configured})
+    compared = ["objective", "rho"] if configured.starter else ["objective", "rho", "runtime"]
+    for rows in open_run([folder], [folder.manifest], plan.study).chunks():
+        rows = rows[(rows["solver"] == label) & (rows["status"] != "failed")]
+        if not _can_be_drawn(rows, plan).all():
+            return False
+        both = _beside_new_rows(rows, folder, plan, workers) if len(rows) else rows
+        for name in compared:
+            if f"{name} now" in both:
+                old, new = both[name], both[f"{name} now"]
+                if not np.allclose(old, new, rtol=_ROUNDING, atol=0, equal_nan=True):
+                    return False
+    return True
+
+
 def _is_registered(label: str) -> bool:
     try:
         configure(label)
@@ -168,11 +193,6 @@ def _probed_columns(plan: Plan, wanted: Manifest, workers: Workers) -> set[str]:
 def _may_share_a_column(old_columns: set[str], new_columns: set[str]) -> bool:
     """A measure that gave nothing on the few trials may yet fill any column."""
     return bool(old_columns & new_columns or (old_columns and not new_columns))
-
-
-def name_in_label(label: str) -> str:
-    """The label without its options."""
-    return label.partition("[")[0].strip()
 
 
 def _users_solver(label: str) -> str:
@@ -246,13 +266,19 @@ def _sample_to_check(rows: pd.DataFrame, plan: Plan, labels: Collection[str]) ->
     rows = rows.drop_duplicates(["trial", *plan.keys], keep="last")
     timed = [label for label in labels if "time_limit" in label or "time_budget" in plan.keys]
     cut_short = (rows["status"] == "limit") & rows["solver"].isin(timed)
-    known = rows["channel_model"].map(lambda each: each in plan.sources or is_builtin_model(each))
-    if plan.criteria:
-        known = known.astype(bool) & rows["criterion"].isin(plan.criteria)
+    known = _can_be_drawn(rows, plan)
     rows = rows[rows["solver"].isin(labels) & rows["objective"].notna() & ~cut_short & known]
     rows = rows.sort_values(["trial", "snr_db"], ascending=[True, False], kind="stable")
     seconds_before = rows.groupby("solver")["runtime"].cumsum() - rows["runtime"]
     return rows[seconds_before < _CHECKED_SECONDS].groupby("solver").head(_CHECKED_ROWS)
+
+
+def _can_be_drawn(rows: pd.DataFrame, plan: Plan) -> pd.Series:
+    """Flag the stored rows whose channel model and criterion are at hand."""
+    models = rows["channel_model"].unique()
+    known = [each for each in models if each in plan.sources or is_builtin_model(each)]
+    flags = rows["channel_model"].isin(known)
+    return flags & rows["criterion"].isin(plan.criteria) if plan.criteria else flags
 
 
 def _beside_new_rows(

@@ -22,7 +22,7 @@ from relaxlab._sweep.channel_sources import (
 )
 from relaxlab._sweep.criteria import Criteria, code_of
 from relaxlab._sweep.draws import Draw
-from relaxlab._sweep.instances import drawn
+from relaxlab._sweep.instances import Instances, drawn
 from relaxlab._sweep.settings import defaults_for, instance_settings
 from relaxlab._sweep.user_code.fingerprint import Fingerprint
 from relaxlab._sweep.user_code.imports import imported_function
@@ -77,34 +77,55 @@ def instance(
     >>> problem.H.shape, problem.snr_db
     ((4, 16), 10.0)
     """
-    settings = _settings_of_row(trials, index)
-    spec = ProblemSpec.from_settings(settings)
-    label = settings["channel_model"]
-    record = trials.attrs.get("sources", {}).get(label)
-    source: Source
-    if label.startswith("file[data="):
-        source = _find_file(label, record or {}, spec, channels, axes=axes, variable=variable)
-    else:
-        source = _find_model(label, record, channel_model, trials.attrs.get("python", ""))
-
+    settings = settings_of_row(trials, index)
+    source = find_source(
+        trials,
+        settings,
+        channel_model=channel_model,
+        channels=channels,
+        axes=axes,
+        variable=variable,
+    )
     criterion = _find_criterion(settings.get("criterion"), trials.attrs, criterion)
     draw = Draw(settings["seed"], np.array([settings["trial"]]))
-    H, failures = source.channels(draw, spec)
+    H, failures = source.channels(draw, ProblemSpec.from_settings(settings))
     if failures:
         raise InputError(f"That row has no problem. {failures[0]}")
-    instances = drawn(draw, H, [settings["snr_db"]], settings, None, None, criterion)
+    return prepared(trials, drawn(draw, H, [settings["snr_db"]], settings, None, None, criterion))[
+        0
+    ]
+
+
+def find_source(
+    trials: pd.DataFrame,
+    settings: Mapping[str, Any],
+    *,
+    channel_model: Any = None,
+    channels: Any = None,
+    axes: Any = None,
+    variable: str | None = None,
+) -> Source:
+    """The channel model or the stored channels behind a row with these settings."""
+    label = settings["channel_model"]
+    record = trials.attrs.get("sources", {}).get(label)
+    if label.startswith("file[data="):
+        spec = ProblemSpec.from_settings(settings)
+        return _find_file(label, record or {}, spec, channels, axes=axes, variable=variable)
+    return _find_model(label, record, channel_model, trials.attrs.get("python", ""))
+
+
+def prepared(trials: pd.DataFrame, instances: Instances) -> Instances:
+    """The instances as the study of these rows hands them to its solvers."""
     name = trials.attrs.get("study")
     study = find_study(name, "own_study" in trials.attrs) if name else study_of(trials)
     if name and not study:
         warn(
             f"Your study {name} is not imported, so this problem is as drawn, before any `prepare`."
         )
-    if study and study.prepare:
-        instances = study.prepare(instances)
-    return instances[0]
+    return study.prepare(instances) if study and study.prepare else instances
 
 
-def _settings_of_row(trials: pd.DataFrame, index: Hashable) -> dict[str, Any]:
+def settings_of_row(trials: pd.DataFrame, index: Hashable) -> dict[str, Any]:
     """The row's columns, with the run's constants and the defaults of settings that it lacks."""
     if not isinstance(trials, pd.DataFrame) or "trial" not in trials:
         raise InputError("instance needs a table of trials, and the index of one of its rows.")
@@ -186,7 +207,7 @@ def _find_file(
     if not found or found[0].label != label:
         raise InputError(
             f"The channels of that run, from {record.get('path', 'an array')}, are not at hand or "
-            "have changed: put them back, or pass the same to studies.instance as channels=."
+            "have changed: put them back, or pass the same as channels=."
         )
     return found[0]
 

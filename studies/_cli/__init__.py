@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import inspect
 import os
 import re
 import sys
@@ -21,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _import_files(words)
             options = vars(_parser(words).parse_args(words))
             options.pop("import", None)
+            _register_answers(options.pop(flags.ANSWERS, []), options)
             options.pop("command")(**options)
     except (InputError, SolverError) as error:
         return _fail(str(error), 2)
@@ -71,6 +73,22 @@ def _import_files(words: Sequence[str]) -> None:
         import_file(path)
 
 
+def _register_answers(given: Sequence[str], options: dict[str, Any]) -> None:
+    """Register each NAME=FILE of --answers. A name that is repeated has all its files."""
+    files: dict[str, list[str]] = {}
+    for text in given:
+        name, equals, path = text.partition("=")
+        if not equals:
+            raise InputError(f"--answers needs a solver's name: write --answers NAME={text}.")
+        files.setdefault(name, []).append(path)
+    for name, paths in files.items():
+        from relaxlab._files.answers import register_answers
+
+        register_answers(name, paths)
+        if "study" in options and name not in (options.get("solvers") or ""):
+            raise InputError(f"--answers does not run {name}: name it in --solvers too.")
+
+
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = flags.Parser(
         prog="relaxlab",
@@ -86,6 +104,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         added.set_defaults(command=command or added.print_help)
         if name in ("solve", "solvers", "plot", "export"):
             flags.add_import(added)
+        if name in ("solvers", "plot"):
+            flags.add_answers(added)
         return added
 
     study = add("study", None, "Run a study, print its table and draw its figure.")
@@ -99,9 +119,9 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     solve.add_flags(add("solve", solve.solve_file, "Precode for the channels in a file."))
     solvers = add("solvers", _solvers, "List the solvers, or show one with its options.")
     solvers.add_argument("name", nargs="?")
-    inspect = add("inspect", _inspect, "Show what a channel file holds.")
-    inspect.add_argument("path", metavar="FILE")
-    flags.add(inspect, "axes", "variable", "delays")
+    inspection = add("inspect", _inspect, "Show what a channel file holds.")
+    inspection.add_argument("path", metavar="FILE")
+    flags.add(inspection, "axes", "variable", "delays")
     plot = add(
         "plot", _runs_command("plot"), "Redraw a stored run, or several as one, without solving."
     )
@@ -114,6 +134,11 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         "path", metavar="FILE", help=".tex or .dat for the summary, .mat for the rows"
     )
     flags.add(export, "x", "y")
+    export.add_argument(
+        "--instances",
+        action="store_true",
+        help="write the rows' problems to a .mat or .npz file, for another program to solve",
+    )
     return parser
 
 
@@ -130,6 +155,8 @@ def _add_studies(parser: argparse.ArgumentParser, named: Sequence[str]) -> None:
             if name in named:
                 flags.add_keywords_of(one, study.run)
                 flags.add_import(one)
+                if "answers" not in inspect.signature(study.run).parameters:  # a user's own
+                    flags.add_answers(one)
                 one.set_defaults(
                     command=_runs_command("study"), study=study, out=f"results/{name}-{{id}}"
                 )

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from relaxlab._base.errors import InputError
 from relaxlab._sweep.settings import SETTINGS
 
+ANSWERS = "--answers"  # its key among the parsed options, which no keyword of a study can be
 _LONGEST_RANGE = 10_000
 # The help shows a docstring up to its first section, or its words on the common keywords.
 _END_OF_INTRODUCTION = re.compile(r"^\w+\n---+$|Every study's", re.MULTILINE)
@@ -93,7 +94,11 @@ def numbers(text: str) -> list[float]:
 # For each keyword that is no declared setting: how it is read (None for a switch), and its help.
 _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "trials": (int, "a larger number extends a stored run"),
-    "solvers": (str, "such as 'admm,squid[step=1,max_iterations=50]'; see `relaxlab solvers`"),
+    "solvers": (
+        str,
+        "such as 'admm,squid[step=1,max_iterations=50]', or 'admm[growth=[1.05,1.15]]' for a "
+        "variant with each value; see `relaxlab solvers`",
+    ),
     "preset": (str, "the published simulator's sizes: 1.4mhz, 3mhz, 5mhz, 10mhz, 15mhz or 20mhz"),
     "receiver": (str, "how users find ρ: known, pilots, blind, or several"),
     "pilots": (int, "each user's known symbols, for the receiver pilots"),
@@ -139,6 +144,13 @@ _NOT_FLAGS = ("on_disk", "study", "vary", "constants", "only", "stopping")
 def add_import(parser: argparse.ArgumentParser) -> None:
     text = "run this file first, for its solvers, channel models, measures or study"
     parser.add_argument("--import", metavar="FILE.py", action="append", default=[], help=text)
+
+
+def add_answers(parser: argparse.ArgumentParser) -> None:
+    text = "make a solver of another program's answers to `relaxlab export --instances`"
+    parser.add_argument(
+        "--answers", dest=ANSWERS, metavar="NAME=FILE", action="append", default=[], help=text
+    )
 
 
 def _known_flags() -> dict[str, tuple[Callable[[str], Any] | None, str]]:

@@ -14,9 +14,11 @@ from relaxlab._sweep.runner import write_results
 from relaxlab._sweep.study import Study
 
 from .. import load, summarize, to_latex, to_mat, to_pgfplots
+from .._api.export_instances import write_instances
 from .._api.plot import plot as plot_column
 from .._api.sweep import STUDY, with_summary
 from .._registry import find_study
+from .grids import with_grids
 from .report import print_run
 
 # The columns that `export` looks for, in this order, when it is given no y.
@@ -26,6 +28,8 @@ _HEADLINES = ("aclr_db", "ber", "gap", "converged", "value", "runtime")
 def study(study: Any, **settings: Any) -> None:
     if not inspect.getfullargspec(study.run).varkw:
         raise InputError(f"The run of {study.name} must take **common, and pass it on to sweep.")
+    if settings.get("solvers"):
+        settings["solvers"] = with_grids(study, settings)
     run = study.run(on_disk=True, **settings)
     study = with_summary(study)
     print_run(study, cached_summary(run, study.summarize), Path(run.attrs["folder"]))
@@ -58,7 +62,15 @@ def plot(folders: list[str], out: str | None, y: str | None = None, **look: Any)
     print_run(study, table, target)
 
 
-def export(folders: list[str], path: str, x: str | None = None, y: str | None = None) -> None:
+def export(
+    folders: list[str], path: str, instances: bool, x: str | None = None, y: str | None = None
+) -> None:
+    if instances:
+        if x or y:
+            raise InputError("--x and --y have no effect with --instances: leave them out.")
+        for file in write_instances(load(folders, on_disk=True), path):
+            print(f"Wrote {file}")
+        return
     target = as_path(path)
     suffix = target.suffix.lower()
     if suffix not in (".tex", ".dat", ".mat"):
