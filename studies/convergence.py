@@ -355,7 +355,7 @@ STUDY = Study(
     solve=_solve,
     measure=_measure,
     columns={"iteration": 0}
-    | dict.fromkeys([*_TRACED, "reached", "rate", "fit"], np.nan)
+    | dict.fromkeys([*_TRACED, "time", "reached", "rate", "fit"], np.nan)
     | {"cycle_period": 0.0},
     derive=lambda rows: rows.fillna({"cycle_period": 0.0}),  # in rows that release 0.2 stored
     traced=True,

@@ -35,6 +35,7 @@ _AXIS_LABELS = {
     "certified_gap": "Upper limit on the gap (ratio)",
     "mse": "Mean squared error",
     "iteration": "Iteration",
+    "time": "Time (s)",
     "objective": "Objective",
     "runtime": "Mean runtime (s)",
     "ber": "Uncoded BER (errors per bit)",
