@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from relaxlab._base.checks import Array, positive, suggest
+from relaxlab._base.checks import Array, flag, positive, suggest
 from relaxlab._base.errors import InputError, warn
 from relaxlab._store.columns import group_codes
 
@@ -15,7 +15,7 @@ from ._estimators import Statistic, student_margin, total
 from ._summary import summarize, tabulate
 from ._trials import Trials, last_iterations, read_trials
 
-_TIE = 1e-12  # relative: equal answers can be scored a rounding apart
+TIE = 1e-12  # relative: equal answers can be scored a rounding apart
 
 
 def compare(
@@ -25,6 +25,7 @@ def compare(
     column: str = "objective",
     *,
     by: str | Sequence[str] = (),
+    higher_is_better: bool = False,
 ) -> pd.DataFrame:
     """Compare two solvers with a paired t-test, over the instances that both were given.
 
@@ -35,16 +36,18 @@ def compare(
     first, second : str
         The labels of the two solvers.
     column : str
-        What to compare. Lower is better.
+        What to compare.
     by : str or list of str
         More columns to group by, beside the run's settings.
+    higher_is_better : bool
+        Whether the higher value wins, as for a margin. `difference` does not depend on it.
 
     Returns
     -------
     DataFrame
         A row for each point. `difference` is the mean of the first's `column` minus the second's,
         with Student's 95% interval and the two-sided `p_value`. `wins` counts the trials in which
-        the first is lower, beside `ties` and `losses`. `failed` counts those left out because
+        the first is better, beside `ties` and `losses`. `failed` counts those left out because
         either solver failed.
 
     Examples
@@ -58,16 +61,19 @@ def compare(
     keys, chunks, attrs = read_trials(trials, [column], by)
     if first == second:
         raise InputError(f"Both solvers are {first}: name two to compare.")
+    sign = 1 if flag("higher_is_better", higher_is_better) else -1
     wanted = {
         "difference": Statistic("difference", _tallies.moments, _paired_test),
-        "wins": total(lambda rows: rows["difference"] < 0),
+        "wins": total(lambda rows: sign * rows["difference"] > 0),
         "ties": total(lambda rows: rows["difference"] == 0),
-        "losses": total(lambda rows: rows["difference"] > 0),
+        "losses": total(lambda rows: sign * rows["difference"] < 0),
     }
     unshared = f"{first} and {second} share no instance: run both with the same seed and settings."
     differences = _differences(chunks, keys, (first, second), column)
     table = tabulate(differences, keys[:-1], wanted, unshared)
     caption = f"The {column} of {first} minus that of {second}."
+    if higher_is_better:
+        caption += " The higher value wins."
     table.attrs = attrs | {"keys": keys[:-1], "caption": caption}
     return table.rename(columns={"difference_p": "p_value"})
 
@@ -96,7 +102,7 @@ def _differences(
         if len(a):
             yield a[point_keys].assign(
                 status=np.select([failed, limit], ["failed", "limit"], "finished"),
-                difference=(x - y).mask(np.isclose(x, y, rtol=_TIE, atol=0), 0.0),
+                difference=(x - y).mask(np.isclose(x, y, rtol=TIE, atol=0), 0.0),
             )
     for label in solvers:
         if label not in seen:

@@ -60,3 +60,15 @@ def test_the_snr_for_a_ber_against_a_closed_form():
         (outside,) = studies.snr_for(rows, target).itertuples()
         assert np.isnan(outside.snr_db)
         assert (outside.snr_db_low, outside.snr_db_high) == ends
+
+
+def test_the_higher_value_can_win():
+    rows = pd.DataFrame(
+        {"trial": [0, 1, 2, 3] * 2, "solver": [*"aaaabbbb"], "margin": [3, 5, 1, 2, 1, 1, 2, 2]}
+    ).assign(status="finished")
+    lower = studies.compare(rows, "a", "b", "margin")
+    higher = studies.compare(rows, "a", "b", "margin", higher_is_better=True)
+    columns = ["difference", "wins", "ties", "losses"]
+    assert lower[columns].to_numpy().tolist() == [[1.25, 1, 1, 2]]
+    assert higher[columns].to_numpy().tolist() == [[1.25, 2, 1, 1]]
+    assert higher.attrs["caption"] == "The margin of a minus that of b. The higher value wins."
