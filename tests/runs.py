@@ -56,6 +56,11 @@ def assert_same_rows(first, second):
     pd.testing.assert_frame_equal(first, second, check_exact=True)
 
 
+def untimed(trace):
+    """A trace without its only column that differs from run to run."""
+    return trace.drop(columns="time")
+
+
 def wait_until(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -5,6 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
+# Seconds. A shorter solve is timed twice and counts with the better time, since cold caches or one
+# interruption would multiply it.
+SHORT_SOLVE = 5e-4
+
 
 class _Pauses(threading.local):
     seconds = 0.0
@@ -26,3 +30,17 @@ def paused() -> Iterator[None]:
         yield
     finally:
         _pauses.seconds += now() - started
+
+
+class Stopwatch:
+    """The seconds since it was made. Setting it back leaves work out of its own readings only."""
+
+    def __init__(self) -> None:
+        self._zero = now()
+
+    def read(self) -> float:
+        return now() - self._zero
+
+    def set_back(self, seconds: float) -> None:
+        """Go on from this earlier reading."""
+        self._zero = now() - seconds

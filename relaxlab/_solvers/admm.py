@@ -18,7 +18,7 @@ from .admm_cycles import cycle_details
 from .admm_options import is_zero, penalties, settings_of, starting_point
 from .admm_trace import objectives_along, trace_columns
 from .admm_variants import builtin_admm
-from .common.traces import check_history, frame
+from .common.traces import check_history, copies_of, frame, kernel_times
 from .options import Options
 
 _NO_STARTS = np.zeros((0, 3, 1), complex)
@@ -65,12 +65,7 @@ def _is_usual_flat(spec: ProblemSpec, options: Options) -> bool:
 @admm.fast_path(when=_is_usual_flat)
 def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
     """The kernel, which skips the products that cannot flip a sign."""
-    settings = settings_of(options)
-    rows_for("penalty", settings.schedules, len(problems))
-    signs, starts = problems._over_signs(), _NO_STARTS
-    if not is_zero(options["start"]):
-        v_u_w = starting_point(signs, options["start"], options["seed"])
-        starts = np.concatenate(v_u_w, axis=1)
+    signs, settings, starts = _kernel_inputs(problems, options)
     z, iterations, converged, penalty, last_flip, periods, padded, _, _ = kernel.admm(
         signs.arrays, settings, starts, 0
     )
@@ -83,6 +78,7 @@ def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
             columns = trace_columns(A, signs._alphabet.polygon, lams, iterates)
             if problems.link.criterion != "mse":
                 columns["objective"] = objectives_along(problem_at(problems, i), iterates)
+            columns["time"] = _flat_times(problems, i, options, columns["iteration"])
             traces.append(frame(columns))
     details, state, cycle = {"last_flip": last_flip}, None, None
     if options["stop_on_cycle"]:
@@ -101,6 +97,33 @@ def compiled_flat(problems: ProblemBatch, options: Options) -> Outcomes:
         lone_state=state,
         lone_details=cycle,
     )
+
+
+def _kernel_inputs(
+    problems: ProblemBatch, options: Options
+) -> tuple[ProblemBatch, AdmmSettings, Array]:
+    """The problems over signs, the settings, and each problem's first (v, u, w)."""
+    settings = settings_of(options)
+    rows_for("penalty", settings.schedules, len(problems))
+    signs, starts = problems._over_signs(), _NO_STARTS
+    if not is_zero(options["start"]):
+        v_u_w = starting_point(signs, options["start"], options["seed"])
+        starts = np.concatenate(v_u_w, axis=1)
+    return signs, settings, starts
+
+
+def _flat_times(problems: ProblemBatch, i: int, options: Options, iterations: Array) -> Array:
+    """The time at each iteration of problem i, when it is solved alone and without a trace."""
+    own = {**options, "seed": np.broadcast_to(options["seed"], len(problems))[i]}
+    penalty = options["penalty"]
+    if getattr(penalty, "ndim", 0) == 2 and len(penalty) > 1:
+        own["penalty"] = penalty[i : i + 1]
+
+    def run(one: ProblemBatch, limit: int) -> None:
+        signs, settings, starts = _kernel_inputs(one, own)
+        kernel.admm(signs.arrays, settings._replace(max_iterations=limit), starts, 0)
+
+    return kernel_times(run, copies_of(problems, i), iterations)
 
 
 def _cycle(
@@ -127,13 +150,15 @@ def recorded(
 def _is_usual_block(spec: ProblemSpec, options: Options) -> bool:
     authors = isinstance(options["penalty"], str) and options["penalty"] == "authors"
     usual = is_zero(options["start"]) and options["order"] == "vuw" and not authors
-    compiled = options["backend"] == "numba" and not options["trace"]
+    compiled = options["backend"] == "numba"
     return spec.kind == "block" and not spec.has_phase_dacs and usual and compiled
 
 
 @admm.fast_path(when=_is_usual_block, batched=False)
 def _compiled_block(problem: BaseProblem, options: Options) -> Outcome:
     """The flat kernel's steps on each vector. It takes λ as a list, whose last value stays."""
+    if options["trace"]:
+        return _traced_block(problem, options)
     settings, signs = settings_of(options), problem._over_signs()
     least_squares = signs._factorize()
     if settings.rule == GIVEN:
@@ -160,3 +185,19 @@ def _compiled_block(problem: BaseProblem, options: Options) -> Outcome:
         _penalty=penalty,
         _state=state,
     )
+
+
+def _traced_block(problem: BaseProblem, options: Options) -> Outcome:
+    """The kernel records nothing, so the definition gives the rows and the kernel their times."""
+
+    def fresh() -> BaseProblem:
+        problem._drop_factorization()
+        return problem
+
+    def run(block: BaseProblem, limit: int) -> None:
+        _compiled_block(block, {**options, "trace": False, "max_iterations": limit})
+
+    outcome: Outcome = admm.function(problem, **options)
+    trace: Any = outcome.trace
+    trace["time"] = kernel_times(run, fresh, trace["iteration"].to_numpy())
+    return outcome

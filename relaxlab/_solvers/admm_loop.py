@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Literal
 
 from .._base.checks import Array, Count, Flag, NonNegative, Positive, Whole
+from .._base.clock import Stopwatch
 from .._base.errors import SolverError, warn
 from .._kernels.arguments import AUTHORS, AdmmSettings
 from .._problems.base import BaseProblem
@@ -72,6 +73,7 @@ def run_admm(
     seed : int, default 0
         Seeds a random start.
     """
+    watch = Stopwatch()
     settings = settings_of(
         {
             "penalty": penalty,
@@ -90,7 +92,7 @@ def run_admm(
     step = partial(iteration, signs, **own_options)
 
     state = State(*(signs._as_output(each) for each in starting_point(signs, start, seed)))
-    record, search = AdmmTrace(problem, state, wanted=trace), CycleSearch()
+    record, search = AdmmTrace(problem, state, watch, wanted=trace), CycleSearch()
     corners, last_flip = polygon.nearest(state.u), 0
     k, limit, converged, period = 0, settings.max_iterations, False, 0
     chosen = None  # the λ that the iteration last returned, which replaces the schedule

@@ -20,7 +20,7 @@ from .._problems.spec import ProblemSpec
 from .common.held import padded_gram, padded_rows
 from .common.preconditions import SolverOrOutput, require_start_shape
 from .common.stacking import stacked, stacked_spec
-from .common.traces import Trace, frame, objectives_of
+from .common.traces import Trace, copies_of, delay, frame, kernel_times, objectives_of
 from .options import Options
 from .registry import builtin
 
@@ -79,13 +79,17 @@ def admm_tabu(
     trace : bool, default False
         Record the best objective after each step, or on a block's ladder after each search.
     """
+    record, steps, least = Trace(problem, trace), 0, math.inf
     if problem.length == 1 or search == "refit":
         options = {"effort": effort, "seed": seed, "search": search, "trace": trace}
-        found = _search_flat(stacked(problem)._batch, options | {"start": start.ravel()})
-        return Outcome(found.z, iterations=effort, trace=found.traces[0] if found.traces else None)
+        flat = stacked(problem)._batch
+        stacking = record.watch.read()
+        found = _search_flat(flat, options | {"start": start.ravel()})
+        table = found.traces[0] if found.traces else None
+        delay(table, stacking)
+        return Outcome(found.z, iterations=effort, trace=table)
 
     signs = problem._alphabet.to_signs(start)
-    record, steps, least = Trace(problem, trace), 0, math.inf
     for searched, each in _search_block(problem._over_signs()._operator, signs, effort, seed):
         steps += each.steps
         if each.objective < least:
@@ -110,7 +114,16 @@ def _search_flat(problems: ProblemBatch, options: Options) -> Outcomes:
         _, _, steps, signs = tabu(arrays, starts[row], effort, seeds[row], held, records[i])
         objective = objectives_of(one, alphabet.from_signs(signs))
         lasting = np.diff(steps, append=effort + 1)
-        return frame({"iteration": np.arange(effort + 1), "objective": objective.repeat(lasting)})
+        start = np.broadcast_to(options["start"], (len(seeds), problems.antennas))[row]
+        own = {**options, "start": start, "seed": seeds[row], "trace": False}
+        iterations = np.arange(effort + 1)
+        time = kernel_times(
+            lambda alone, limit: _search_flat(alone, own | {"effort": limit}),
+            copies_of(problems, i),
+            iterations,
+        )
+        objective = objective.repeat(lasting)
+        return frame({"iteration": iterations, "objective": objective, "time": time})
 
     return Outcomes(
         alphabet.from_signs(best),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._base.clock import Stopwatch
 from .._problems.alphabets import Polygon
 from .._problems.base import BaseProblem
 from .._problems.mse import mse
@@ -17,20 +18,26 @@ _HELD_ENTRIES = 2**16  # of v over the iterations that wait to be turned into ro
 class AdmmTrace:
     """Collects the iterates (v, u, w). If the trace is not `wanted`, it does nothing."""
 
-    def __init__(self, problem: BaseProblem, start: tuple[Array, ...], wanted: bool) -> None:
+    def __init__(
+        self, problem: BaseProblem, start: tuple[Array, ...], watch: Stopwatch, wanted: bool
+    ) -> None:
+        self._watch = watch
         self._problem = problem
         self._wanted = wanted
         self._iterates = [start] if wanted else []
         self._penalties: list[float] = []
+        self._times: list[float] = []
         self._parts: list[dict[str, Array]] = []
 
     def add(self, penalty: float, iterate: tuple[Array, ...]) -> None:
         if not self._wanted:
             return
+        self._times.append(self._watch.read())
         if len(self._penalties) * self._problem._operator.size >= _HELD_ENTRIES:
             self._make_rows()
         self._penalties.append(penalty)
         self._iterates.append(iterate)
+        self._watch.set_back(self._times[-1])
 
     def table(self) -> Any:
         """The DataFrame, or None if it is not wanted."""
@@ -38,7 +45,8 @@ class AdmmTrace:
             return None
         self._make_rows()
         columns = {name: np.hstack([part[name] for part in self._parts]) for name in self._parts[0]}
-        return frame(columns | {"iteration": np.arange(1, len(columns["penalty"]) + 1)})
+        iterations = np.arange(1, len(self._times) + 1)
+        return frame(columns | {"iteration": iterations, "time": np.array(self._times)})
 
     def _make_rows(self) -> None:
         problem, signs = self._problem, self._problem._over_signs()

@@ -4,13 +4,14 @@ Costs and bounds are logarithms of B = ΣQ(t) here, so that nothing underflows.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Positive
+from .._base.clock import Stopwatch
 from .._base.errors import InputError
 from .._kernels.ber_branch import GAP, Tree, explore
 from .._kernels.ber_certificate import Margins, Region
@@ -88,14 +89,14 @@ def ber_exact(
     trace : bool, default False
         Record the objective and the bound at each new best output, and every few thousand nodes.
     """
-    deadline = perf_counter() + (time_limit or math.inf)
+    deadline, watch = perf_counter() + (time_limit or math.inf), Stopwatch()
     margins = ber_bound.margins_of(problem, np.arange(problem.length))
     node_cost = margins.columns.size + 80 * len(margins.present) + 500
     limit = max_iterations or (2**62 if time_limit else int(_DEFAULT_WORK / node_cost))
-    history: dict[int, _Progress] = {}
+    history: dict[int, tuple[_Progress, float]] = {}
     for now in _search(problem, margins, limit, math.ceil(_SLICE_WORK / node_cost)):
         if trace:
-            history[now.nodes] = now
+            history[now.nodes] = now, watch.read()
         if perf_counter() > deadline:
             break
 
@@ -104,7 +105,7 @@ def ber_exact(
         *output_of(problem, now.best),
         status=Status.OPTIMAL if proved else status_of(now.finished),
         iterations=now.nodes,
-        trace=_table(problem, list(history.values())) if trace else None,
+        trace=_table(problem, *zip(*history.values(), strict=True)) if trace else None,
         _lower_bound=_as_objective(problem, now.bound),
     )
 
@@ -113,12 +114,13 @@ def _as_objective(problem: BaseProblem, bound: float) -> float:
     return ber_bound.from_logarithm(ber_bound.per_bit(bound, problem._bits_sent))
 
 
-def _table(problem: BaseProblem, history: list[_Progress]) -> Any:
+def _table(problem: BaseProblem, history: Sequence[_Progress], times: Sequence[float]) -> Any:
     """The trace. Each output is scored at its own ρ, as the answer will be."""
     columns = {
         "iteration": [now.nodes for now in history],
         "objective": [problem._score(*output_of(problem, now.best)).objective for now in history],
         "lower_bound": [_as_objective(problem, now.bound) for now in history],
+        "time": times,
     }
     return frame({name: np.array(values) for name, values in columns.items()})
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array, Count, Flag, Whole
+from .._base.clock import Stopwatch
 from .._base.errors import InputError
 from .._problems.base import BaseProblem
 from .._problems.block import Block
@@ -15,7 +16,7 @@ from .._problems.spec import ProblemSpec
 from .common.margin_search import Design, at_best_alpha, output_of, search_block, search_flat
 from .common.pilots import design_pilots
 from .common.preconditions import SolverOrOutput, require_modulation, require_start_shape
-from .common.traces import frame
+from .common.traces import frame, in_order, powers_of_two_below
 from .options import Options
 from .registry import builtin
 
@@ -92,30 +93,39 @@ def ber_tabu(
         Record the objective of the best point: after 0, 1, 2, 4, … steps, or on a block after
         each search that gains.
     """
+    watch = Stopwatch()
     if pilots and problem._thresholds.unit:
         stages = _with_pilots(problem, start, pilots, effort, seed)
     else:
-        stages = _stages(problem, start, effort, seed, trace)
-    objectives = {}
+        stages = _stages(problem, start, effort, seed, watch if trace else None)
+    objectives, times = {}, {}
     for last in stages:
         if trace:
+            times[last.steps] = watch.read()
             objectives[last.steps] = float(problem._score(last.z, last.rho).objective)
-    columns = {"iteration": np.array([*objectives]), "objective": np.array([*objectives.values()])}
-    return Outcome(last.z, last.rho, iterations=last.steps, trace=frame(columns) if trace else None)
+            watch.set_back(times[last.steps])
+    table = None
+    if trace:
+        columns = {
+            "iteration": np.array([*objectives]),
+            "objective": np.array([*objectives.values()]),
+        }
+        table = frame(columns | {"time": in_order([*times.values()])})
+    return Outcome(last.z, last.rho, iterations=last.steps, trace=table)
 
 
 def search_signs(
     problem: BaseProblem, start_z: Array, effort: int, seed: int
 ) -> tuple[Array, float]:
     """The z and ρ that `ber-tabu` finds from a DAC output, for the solvers that build on it."""
-    *_, last = _stages(problem, start_z, effort, seed, trace=False)
+    *_, last = _stages(problem, start_z, effort, seed)
     return problem._as_output(last.z), last.rho
 
 
 def _stages(
-    problem: BaseProblem, start: Array, effort: int, seed: int, trace: bool
+    problem: BaseProblem, start: Array, effort: int, seed: int, watch: Stopwatch | None = None
 ) -> Iterator[_Stage]:
-    """The start, and then the best answer at each stage of the search."""
+    """The start, and then the best answer at each stage of the search. A trace gives its watch."""
     signs = problem._alphabet.to_signs(start.reshape(problem._operator.shape))
     first = at_best_alpha(problem, to_real(signs))
     yield _stage(problem, 0, first)
@@ -123,10 +133,12 @@ def _stages(
         for steps, design in search_block(problem, first, effort, seed):
             yield _stage(problem, steps, design)
         return
-    # A longer search continues a shorter one, so shorter ones show how it went.
-    shorter = [2**power for power in range((effort - 1).bit_length())] if trace else []
-    for steps in (*shorter, effort):
-        yield _stage(problem, steps, search_flat(problem, first, steps, seed))
+    if watch:  # a longer search continues a shorter one, so shorter ones show how it went
+        ready = watch.read()
+        for steps in powers_of_two_below(effort):
+            yield _stage(problem, steps, search_flat(problem, first, steps, seed))
+            watch.set_back(ready)
+    yield _stage(problem, effort, search_flat(problem, first, effort, seed))
 
 
 def _with_pilots(
@@ -135,7 +147,7 @@ def _with_pilots(
     """Search the data as a block of its own, and then design the pilots for its ρ."""
     data = Block(problem.H, problem.S[pilots:], problem.snr_db, **problem._link._asdict())
     z = problem._alphabet.quantize(start)
-    for stage in _stages(data, z[pilots:], effort, seed, trace=False):
+    for stage in _stages(data, z[pilots:], effort, seed):
         yield stage._replace(z=np.vstack([z[:pilots], stage.z]))
     designed = design_pilots(problem, z[:pilots], stage.rho, effort, seed)
     yield stage._replace(z=np.vstack([designed, stage.z]))

@@ -58,10 +58,11 @@ def c1po(
     trace : bool, default False
         Record the objective after each iteration.
     """
+    record = Trace(problem, trace)
     parameters, B = _c1po_parameters(problem._batch, gamma, push), _across(problem)
     inverse = np.linalg.inv(parameters.step * np.eye(problem.users) + B @ B.conj().T)
     back = B.conj().T @ inverse  # by the matrix inversion lemma, with no R × R matrix
-    return _iterate(problem, lambda x: x - back @ (B @ x), parameters, max_iterations, trace)
+    return _iterate(problem, lambda x: x - back @ (B @ x), parameters, max_iterations, record)
 
 
 @builtin("c2po")
@@ -89,9 +90,10 @@ def c2po(
     trace : bool, default False
         Record the objective after each iteration.
     """
+    record = Trace(problem, trace)
     parameters, B = _c2po_parameters(problem._batch, tau, push), _across(problem)
     back = parameters.step * B.conj()
-    return _iterate(problem, lambda x: x - (B @ x) @ back, parameters, max_iterations, trace)
+    return _iterate(problem, lambda x: x - (B @ x) @ back, parameters, max_iterations, record)
 
 
 @builtin("c3po", phase_bits="any")
@@ -127,9 +129,9 @@ def _iterate(
     smooth: Callable[[Array], Array],
     parameters: _Parameters,
     max_iterations: int,
-    trace: bool,
+    record: Trace,
 ) -> Outcome:
-    polygon, record = problem._alphabet.polygon, Trace(problem, trace)
+    polygon = problem._alphabet.polygon
     x = parameters.start * problem.adjoint(problem.s)
     for k in range(1, max_iterations + 1):
         previous = x
@@ -186,14 +188,12 @@ def _compiled(method: Any, parameters_of: Any, step: str) -> Callable[..., Outco
     """The fast path by the kernel `method`, whose option for γ or τ is called `step`."""
 
     def fast_path(problems: ProblemBatch, options: Options) -> Outcomes:
-        def run(problems: ProblemBatch, history: Array) -> Outcomes:
+        def run(problems: ProblemBatch, limit: int, history: Array) -> Outcomes:
             parameters = parameters_of(problems, options[step], options["push"])
-            z, iterations, converged = method(
-                problems.arrays, *parameters, options["max_iterations"], history
-            )
+            z, iterations, converged = method(problems.arrays, *parameters, limit, history)
             return Outcomes(z, converged, iterations)
 
-        return run_kernel(run, problems, options["trace"])
+        return run_kernel(run, problems, options["max_iterations"], options["trace"])
 
     return fast_path
 

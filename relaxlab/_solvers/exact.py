@@ -70,7 +70,8 @@ def exact(
         Record the objective and the bound at each new best output, and every few thousand nodes.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    over, record = problem._batch._over_signs(), Trace(problem, trace)
+    record = Trace(problem, trace)
+    over = problem._batch._over_signs()
     node_cost = (over.antennas + 64) * (over.users + 16)
     limit = max_iterations or (2**62 if time_limit else int(_DEFAULT_WORK / node_cost))
     for now in _search(over, limit, math.ceil(_SLICE_WORK / node_cost)):

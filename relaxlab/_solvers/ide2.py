@@ -74,9 +74,9 @@ def _first_rho(problems: ProblemBatch, initial_rho: float | None) -> Array:
 
 @ide2.fast_path()
 def _compiled(problems: ProblemBatch, options: Options) -> Outcomes:
-    def run(problems: ProblemBatch, history: Array) -> Outcomes:
-        rho, iterations = _first_rho(problems, options["initial_rho"]), options["max_iterations"]
+    def run(problems: ProblemBatch, iterations: int, history: Array) -> Outcomes:
+        rho = _first_rho(problems, options["initial_rho"])
         z = kernel.ide2(problems.arrays, rho, options["damping"], iterations, history)
         return Outcomes(z, iterations=np.full(len(problems), iterations))
 
-    return run_kernel(run, problems, options["trace"])
+    return run_kernel(run, problems, options["max_iterations"], options["trace"])

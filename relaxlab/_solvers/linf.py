@@ -1,6 +1,7 @@
 """The ℓ∞ relaxation: a CVXPY model, and Douglas–Rachford splitting for any size."""
 
 import math
+from functools import partial
 from time import perf_counter
 from typing import Annotated, Any
 
@@ -102,12 +103,11 @@ def linf(
         For "splitting", how many threads share the vectors of a block or the bins of a symbol.
     """
     backend, tolerance = backend or "scs", tolerance or 1e-7
-    outcome = _solve_model(problem, backend, Limits(tolerance, max_iterations, time_limit))
+    run = partial(_solve_model, problem, backend)
+    whole = partial(run, Limits(tolerance, max_iterations, time_limit))
     if not trace:
-        return outcome
-    return traced_by_reruns(
-        problem, outcome, lambda limit: _solve_model(problem, backend, Limits(tolerance, limit))
-    )
+        return whole()
+    return traced_by_reruns(Trace(problem, trace), whole, lambda k: run(Limits(tolerance, k)))
 
 
 def _solve_model(problem: Problem, backend: str, limits: Limits) -> Outcome:
@@ -164,25 +164,29 @@ def _rounded(problem: BaseProblem, v: Array, peak: float) -> Array:
 @linf.fast_path(when=_uses_splitting, batched=False)
 def _by_splitting(problem: BaseProblem, options: Options) -> Outcome:
     """The relaxation's value lies between the value at x and the certificate."""
+    record = Trace(problem, options["trace"])
     A, polygon = problem._operator, problem._alphabet.polygon
     deadline = perf_counter() + (options["time_limit"] or math.inf)
     tolerance, max_iterations = options["tolerance"] or 1e-4, options["max_iterations"] or 2000
     # Fitted for the fewest iterations on blocks, OFDM and phase DACs, from −10 to 40 dB.
     sigma = A.c + 0.2 * math.sqrt(A.c * A.column_energies.mean())
     splitting = Splitting(A, polygon, sigma, threads=options["threads"])
-    bound, record = polygon_bound(A, polygon, splitting.x), Trace(problem, options["trace"])
+    bound = polygon_bound(A, polygon, splitting.x)
     for k in range(1, max_iterations + 1):
         splitting.step()
         late = k == max_iterations or perf_counter() > deadline
         due = late or k % _CHECK_EVERY == 0
         if not (due or options["trace"]):
             continue
+        unchecked = record.watch.read()
         peak = splitting.radius / 2**0.5
         value = float(mse(A, splitting.x, A.c * A.size * splitting.radius**2, rho=1.0).objective)
         certified = max(bound, polygon_bound(A, polygon, splitting.p))
         if options["trace"]:
+            seconds = record.watch.read() if due else unchecked
             z = _rounded(problem, splitting.x, peak)
             record.add(k, z, relaxed_value=value, lower_bound=certified)
+            record.watch.set_back(seconds)
         if due:  # a trace must not change the answer
             bound, converged = certified, value - certified <= tolerance * value
             if late or converged:

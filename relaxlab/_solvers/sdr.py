@@ -7,6 +7,7 @@ from .._problems.solution import Outcome
 from .._problems.spec import KINDS, ProblemSpec
 from .common.backends import Backend, require
 from .common.rounding import Rounding
+from .common.traces import Trace
 from .options import Options
 from .registry import builtin
 from .sdr_model import SDRModel
@@ -80,4 +81,5 @@ def sdr(
         "seed": seed,
         "trace": trace,
     }
-    return SDRModel(problem)._relax(options)
+    record = Trace(problem, trace)
+    return SDRModel(problem)._relax(options, record)

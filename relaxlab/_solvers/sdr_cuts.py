@@ -74,9 +74,9 @@ def sdr_cuts(
         Record the objective and the bound after each round.
     """
     deadline = perf_counter() + (time_limit or math.inf)
+    outputs, record = [], Trace(problem, trace)
     model, active = SDRModel(problem), np.empty((0, 2 * problem.antennas))
     linf, dual_bound, build_time = descent_bounds(problem._batch).item(), 0.0, 0.0
-    outputs, record = [], Trace(problem, trace)
     limits = Limits(tolerance, max_iterations, time_limit)
     for done in range(rounds + 1):
         run = model._solve_once(model._form, backend, limits.until(deadline), _as_cuts(active))

@@ -60,7 +60,8 @@ def sdr_lowrank(
         False gives no bound, and stops once the value has settled, which is sooner.
     """
     deadline = perf_counter() + (time_limit or math.inf)
-    form, record = scaled(problem), Trace(problem, trace)
+    record = Trace(problem, trace)
+    form = scaled(problem)
     rounded = partial(round_factor, problem, form, rounding=rounding, draws=draws, seed=seed)
     bound, before = descent_bounds(problem._batch).item(), math.inf
     for sweeps, F, value, multipliers in _iterates(problem, form, bound, max_iterations, seed):
@@ -71,7 +72,9 @@ def sdr_lowrank(
         settled = not certify and moved / _SETTLED <= tolerance * value
         converged = settled or value - bound <= tolerance * value
         if trace:
+            seconds = record.watch.read()  # only a run that stopped here would round this F
             record.add(sweeps, rounded(F), lower_bound=bound)
+            record.watch.set_back(seconds)
         if late or converged:
             break
         before = value

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from .common.conic import Scaled, scaled, steady, value_or
 from .common.constraints import Constraints, checked_constraints, rescaled
 from .common.rounding import round_factor
 from .common.stacking import stacked, unstacked
-from .common.traces import traced_by_reruns
+from .common.traces import Trace, traced_by_reruns
 from .configured import configure
 from .options import Options
 from .warmup import warm_up
@@ -131,9 +132,10 @@ class SDRModel:
         configured.require(self._problem._spec)
         warm_up(configured, self._flat._spec)
         started = clock.now()
+        record = Trace(self._flat, configured.all_options["trace"])
         checked = checked_constraints(constraints, self.X, self._form)
         check_time = clock.now() - started
-        outcome = self._relax(configured.all_options, checked)
+        outcome = self._relax(configured.all_options, record, checked)
 
         # A user's numeric details become a study's columns, where the settings would be clutter.
         kept = ("backend", "backend_status", "dual_bound")
@@ -155,7 +157,9 @@ class SDRModel:
         self.X.value = np.array(outcome.relaxed)
         return builtin_solution(configured, self._problem, outcome, clock.now() - started)
 
-    def _relax(self, options: Options, constraints: Constraints | None = None) -> Outcome:
+    def _relax(
+        self, options: Options, record: Trace, constraints: Constraints | None = None
+    ) -> Outcome:
         """Solve, certify and round with all the options of `sdr`, for the stacked problem."""
         linf = descent_bounds(self._flat._batch).item()
 
@@ -176,8 +180,8 @@ class SDRModel:
                 _model=answer.model,
             )
 
-        outcome = run(options["max_iterations"], options["time_limit"])
-        return traced_by_reruns(self._flat, outcome, run) if options["trace"] else outcome
+        whole = partial(run, options["max_iterations"], options["time_limit"])
+        return traced_by_reruns(record, whole, run) if options["trace"] else whole()
 
     def _solves(
         self, backend: str, limits: Limits, constraints: Constraints | None

@@ -56,12 +56,12 @@ def squid(
     threads : int, default 1
         How many threads share the vectors of a block or the bins of an OFDM symbol.
     """
+    record, converged = Trace(problem, trace), False
     A, hull, published = problem._operator, problem._alphabet.polygon, _is_published(step, update)
     if published and hull.bits > 2:
         hull = Polygon(math.inf)
     sigma = problem.c / 4 if step is None else 0.5 / step
     splitting = Splitting(A, hull, sigma, threads=threads, lag=float(published))
-    record, converged = Trace(problem, trace), False
     for k in range(1, max_iterations + 1):
         size, change = splitting.step()
         record.add(k, splitting.x)
@@ -87,11 +87,11 @@ def _compiled(problems: ProblemBatch, options: Options) -> Outcomes:
     step = options["step"]
     lag = float(_is_published(step, options["update"]))
 
-    def run(problems: ProblemBatch, history: Array) -> Outcomes:
+    def run(problems: ProblemBatch, limit: int, history: Array) -> Outcomes:
         steps = 2 / problems.c if step is None else np.full(len(problems), step)
         z, iterations, converged = kernel.squid(
-            problems.arrays, steps, lag, options["tolerance"], options["max_iterations"], history
+            problems.arrays, steps, lag, options["tolerance"], limit, history
         )
         return Outcomes(z, converged, iterations)
 
-    return run_kernel(run, problems, options["trace"])
+    return run_kernel(run, problems, options["max_iterations"], options["trace"])

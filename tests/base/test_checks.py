@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from runs import untimed
 
 import relaxlab as rl
 
@@ -35,7 +36,7 @@ def test_tensors_and_0d_arrays_stand_for_their_values(wrap):
     problem = rl.Problem(wrap(PROBLEM.H), list(map(wrap, PROBLEM.s)), wrap(10.0), wrap(1), wrap(1))
     options = {"penalty": 50.0, "growth": 1.1, "max_iterations": 7, "trace": True}
     solution = rl.solve(problem, **{name: wrap(value) for name, value in options.items()})
-    assert solution.trace.equals(rl.solve(PROBLEM, **options).trace)
+    assert untimed(solution.trace).equals(untimed(rl.solve(PROBLEM, **options).trace))
     assert rl.solve(problem, penalty=wrap([5, 50])).penalty == 50
     assert np.array_equal(rl.Problem.random(wrap(6), wrap(2), seed=wrap(0)).H, PROBLEM.H)
     with pytest.raises(rl.InputError, match="whole number"):

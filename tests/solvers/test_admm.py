@@ -6,6 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from reference import every_case, load_case, objectives, problems, random_batch
+from runs import untimed
 
 import relaxlab as rl
 from relaxlab._solvers import admm
@@ -176,7 +177,10 @@ def test_each_problem_of_a_batch_may_have_its_own_schedule(options, length):
         one = rl.solve(rl.Problem(H[i], S[i], 5), penalty=list(schedule), trace=True)
         assert np.array_equal(batch.z[i], one.z)
         assert (batch.iterations[i], batch.penalty[i]) == (one.iterations, schedule[-1])
-        assert batch.traces[i].equals(one.trace) if "trace" in options else batch.traces[i] is None
+        if "trace" in options:
+            assert untimed(batch.traces[i]).equals(untimed(one.trace))
+        else:
+            assert batch.traces[i] is None
     with pytest.raises(ValueError, match=r"4 rows.*makes 5"):
         rl.solve_batch(H, S, snr_db=5, penalty=schedules[:4], **options)
     with pytest.raises(ValueError, match=r"5 rows.*makes 1"):
@@ -225,6 +229,6 @@ def test_a_flip_of_a_phase_dac_is_a_change_of_its_output(phase_bits):
 
 def test_a_long_trace_is_the_same_in_parts(monkeypatch):
     block = rl.Block.random(6, 2, length=3)
-    whole = rl.solve(block, trace=True).trace
+    whole = untimed(rl.solve(block, trace=True).trace)
     monkeypatch.setattr("relaxlab._solvers.admm_trace._HELD_ENTRIES", 100)
-    pd.testing.assert_frame_equal(rl.solve(block, trace=True).trace, whole, atol=1e-12)
+    pd.testing.assert_frame_equal(untimed(rl.solve(block, trace=True).trace), whole, atol=1e-12)

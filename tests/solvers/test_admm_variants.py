@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from admm_reference import over_relaxed, plain_loop, register_variants
+from runs import untimed
 
 import relaxlab as rl
 from relaxlab.studies import StudyWarning
@@ -62,7 +63,9 @@ def test_alpha_1_has_admms_iterates_under_each_option(options):
     variant = rl.solve(PROBLEM, "over-relaxed", alpha=1, trace=True, **options)
     ours = rl.solve(PROBLEM, "admm", trace=True, **options)
     assert_same_run(variant, ours)
-    pd.testing.assert_frame_equal(variant.trace, ours.trace, rtol=1e-6, atol=1e-10)
+    pd.testing.assert_frame_equal(
+        untimed(variant.trace), untimed(ours.trace), rtol=1e-6, atol=1e-10
+    )
 
 
 def test_a_variant_lists_admms_options_and_its_own():

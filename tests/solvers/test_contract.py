@@ -82,6 +82,7 @@ def test_a_solver_keeps_its_contract(name, kind, setting, value):
         assert getattr(stated, field) == getattr(solution, field), field
     if traced:
         assert stated.trace["objective"].iloc[-1] == pytest.approx(solution.objective)
+        assert (np.diff(stated.trace["time"], prepend=0) >= 0).all()
 
     # 40 antennas are enough for the kernels to take all their short cuts.
     for seed, (antennas, users) in enumerate([(5, 3), (40, 6)]):

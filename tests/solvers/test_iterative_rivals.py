@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from reference import every_case, load_case, random_batch
+from runs import untimed
 
 import relaxlab as rl
 
@@ -54,7 +55,7 @@ def test_a_trace_has_the_objective_of_stopping_at_each_iteration(solver):
         assert trace["iteration"].tolist() == list(range(1, plain.iterations[i] + 1))
         assert trace["objective"].iloc[-1] == plain.objective[i]
     problem = rl.Problem(H[2], S[2], 20)
-    assert rl.solve(problem, solver, trace=True).trace.equals(trace)
+    assert untimed(rl.solve(problem, solver, trace=True).trace).equals(untimed(trace))
     for k in (1, 2, 5, 9, 13):
         assert rl.solve(problem, solver, max_iterations=k).objective == trace["objective"][k - 1]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense_reference import able, stacked
+from runs import untimed
 
 import relaxlab as rl
 
@@ -49,7 +50,7 @@ def test_a_block_of_one_vector_gives_what_a_problem_gives(dacs):
 def test_admm_has_the_iterates_of_the_stacked_problem(problem, options):
     ours = rl.solve(problem, trace=True, **options)
     theirs = rl.solve(stacked(problem), trace=True, **options)
-    pd.testing.assert_frame_equal(ours.trace, theirs.trace, atol=1e-9, rtol=1e-6)
+    pd.testing.assert_frame_equal(untimed(ours.trace), untimed(theirs.trace), atol=1e-9, rtol=1e-6)
     for solution in (ours, rl.solve(problem, **options)):
         np.testing.assert_allclose(solution.z.ravel(), theirs.z, atol=1e-12)
         assert (solution.iterations, solution.status) == (theirs.iterations, theirs.status)
@@ -70,7 +71,7 @@ def test_theory_and_bounds_are_those_of_the_stacked_problem(problem):
     assert ours.lower_bound == pytest.approx(theirs.lower_bound, rel=1e-5)
     if problem.bits == 1:
         ours, theirs = (rl.solve(each, "squid", trace=True) for each in (problem, flat))
-        pd.testing.assert_frame_equal(ours.trace, theirs.trace)
+        pd.testing.assert_frame_equal(untimed(ours.trace), untimed(theirs.trace))
 
 
 @pytest.mark.parametrize("solver", ["admm[backend=numpy]", "homotopy", "linf[max_iterations=10]"])

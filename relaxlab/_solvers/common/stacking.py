@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import Array
+from ..._base.clock import Stopwatch
 from ..._problems.base import BaseProblem
 from ..._problems.flat import Problem
 from ..._problems.solution import Outcome
 from ..._problems.spec import ProblemSpec
+from .traces import delay
 
 _ENTRY_ROUNDING = 8 * float(np.finfo(float).eps)  # of a DFT's entry, for each halving of its size
 
@@ -67,7 +69,12 @@ def on_stacked_problem(method: Callable[..., Outcome]) -> Callable[..., Outcome]
 
     @wraps(method)
     def on_any_problem(problem: BaseProblem, **options: Any) -> Outcome:
-        return unstacked(problem, method(stacked(problem), **options))
+        watch = Stopwatch()
+        flat = stacked(problem)
+        stacking = watch.read()
+        outcome = method(flat, **options)
+        delay(outcome.trace, stacking)
+        return unstacked(problem, outcome)
 
     # Without this, its **options would tell the registry that any option is welcome.
     on_any_problem.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
