@@ -7,7 +7,7 @@ from time import perf_counter
 
 # Seconds. A shorter solve is timed twice and counts with the better time, since cold caches or one
 # interruption would multiply it.
-SHORT_SOLVE = 5e-4
+SHORT_SOLVE = 0.02
 
 
 class _Pauses(threading.local):

@@ -35,6 +35,7 @@ The rest each have a job of their own:
     problems.py         makes problems from the drawn channels and symbols
     bounds.py           the slower lower bounds, which an instance's solvers share
     vary.py             who receives a study's `vary` and `constants`
+    timing.py           solves and times each instance alone, if that is asked for
     diagnostics.py      warnings about a run's channels and rows
     progress.py         notes and the progress bar
     user_code/          importing and fingerprinting a user's functions

@@ -254,8 +254,8 @@ def experiment_differences(stored: Manifest, wanted: Manifest) -> Iterator[str]:
             yield f"its rows are named by {', '.join(stored['row_keys'])}"
     elif ("criteria" in stored) != ("criteria" in wanted):
         yield "criterion is the sweep's setting in one run, and a setting of your own in the other"
-    old_values = _constants_with_digests(stored, "short")
-    new_values = _constants_with_digests(wanted, "short")
+    old_values = {"timing": "batch"} | _constants_with_digests(stored, "short")
+    new_values = {"timing": "batch"} | _constants_with_digests(wanted, "short")
     functions = _constant_functions(stored).keys() & _constant_functions(wanted).keys()
     names = [name for name in {**old_values, **new_values} if name not in functions]
     yield from _changes(old_values, new_values, names)

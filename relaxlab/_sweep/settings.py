@@ -124,6 +124,10 @@ def _check_modulation(name: str, value: Any) -> str:
     return modulation_name(value)
 
 
+def _check_timing(name: str, value: Any) -> str:
+    return str(one_of(name, value, ("batch", "own")))
+
+
 def _check_bits(name: str, value: Any) -> int:
     return int(one_of("number of bits", value, BITS))
 
@@ -278,6 +282,17 @@ _DECLARATIONS = [
         flag_type=float,
         column="never",
         kind="ofdm",
+    ),
+    # A run has one value of it, so `run_cases` stores it with the run's constants.
+    Setting(
+        name="timing",
+        help="batch (the default) lets instances that are solved together share their time "
+        "equally; own solves and times each alone, which is slower, and keeps the times of traces",
+        label="timing",
+        check=_check_timing,
+        flag_type=str,
+        column="never",
+        reserved=False,
     ),
 ]
 SETTINGS = {setting.name: setting for setting in _DECLARATIONS}

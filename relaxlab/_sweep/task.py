@@ -28,6 +28,7 @@ from .instances import Instances, drawn
 from .rows import CASE_INDEX, Rows, failed_rows, rows_by_iteration, to_table, users_column_name
 from .settings import Case
 from .study import Batched, Study
+from .timing import has_own_times, solve_warm
 from .user_code.imports import name_of
 from .vary import options_in
 
@@ -123,11 +124,13 @@ class Task:
         """Solve and measure, with a failed row for each instance that raises.
 
         A built-in solver gets flat instances all at once, and then one by one if that fails. All
-        others go one by one, so only one block or OFDM symbol is ever held. `cases` has a row
-        for each instance, with the cases that read its answer.
+        others go one by one, so only one block or OFDM symbol is ever held, and so does every
+        solver under ``timing="own"``. `cases` has a row for each instance, with the cases that
+        read its answer.
         """
         is_flat = ProblemSpec.from_settings(instances.settings).kind == "flat"
-        if len(instances) == 1 or (is_flat and self.solver.solver.builtin):
+        takes_batches = is_flat and self.solver.solver.builtin
+        if len(instances) == 1 or (takes_batches and not has_own_times(self.constants)):
             try:
                 return self._solve_and_measure(instances, cases)
             except CompilerDisabledError:
@@ -145,7 +148,11 @@ class Task:
         study = self.study
         if study.prepare:
             instances = study.prepare(instances)
-        batch = study.solve(instances) if study.solve else instances.solve()
+        solve = study.solve or Instances.solve
+        if has_own_times(self.constants):
+            instances, batch = solve_warm(solve, instances, self.solver)
+        else:
+            batch = solve(instances)
         answers = _answers(batch, study.columns, ProblemSpec.from_settings(instances.settings))
         users_columns = {} if self.solver.solver.trusted else dict(batch.details)
         parts: list[Rows] = []
@@ -159,7 +166,10 @@ class Task:
                 users_columns |= _call_measure(self.measure, seen, batch)
             rows = {"trial": instances.trial, CASE_INDEX: case} | answers
             rows |= {name: np.asarray(values) for name, values in measured.items()}
-            taken = {*settings, *study.columns, *study.derived}
+            taken = {*settings, *self._studys_columns(), *study.derived}
+            taken |= measured.keys() & study.columns
+            if has_own_times(self.constants):
+                taken.add("timing")
             rows |= {users_column_name(name, taken): v for name, v in users_columns.items()}
             parts += self._with_traces(rows, batch) if study.traced else [rows]
         return parts
@@ -167,8 +177,18 @@ class Task:
     def _with_traces(self, rows: Rows, batch: Batch) -> list[Rows]:
         if any(trace is None for trace in batch.traces):
             raise InputError(f"{self.solver.label} gave no trace: return Outcome(z, trace=…).")
-        wanted = {"objective", *self.study.columns} if self.solver.solver.trusted else None
+        wanted = {"objective", *self._studys_columns()} if self.solver.solver.trusted else None
         return [rows_by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
+
+    def _studys_columns(self) -> set[str]:
+        """The columns that the study fills. It keeps a trace's times only if they are asked for.
+
+        Otherwise its rows repeat exactly but for the runtime, and a measure may fill `time`.
+        """
+        columns = set(self.study.columns)
+        if self.study.traced and not has_own_times(self.constants):
+            columns.discard("time")
+        return columns
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

@@ -4,7 +4,7 @@ import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from relaxlab._base.errors import InputError
 from relaxlab._solvers.configured import configure
 from relaxlab._solvers.options import labels
 from relaxlab._sweep.cases import (
+    Given,
     Vary,
     check_solver,
     default_solvers,
@@ -26,6 +27,7 @@ from relaxlab._sweep.plan import Plan, Stopping
 from relaxlab._sweep.runner import run_plan
 from relaxlab._sweep.settings import SETTINGS, Case, Counts, Numbers, Words
 from relaxlab._sweep.study import Study, is_own_study
+from relaxlab._sweep.timing import with_timing
 from relaxlab._sweep.vary import check_constants, solver_settings
 
 from .. import _registry
@@ -170,7 +172,7 @@ def run_cases(
         solvers=solvers,
         sources=sources,
         criteria=criteria or {},
-        constants=constants or {},
+        constants=with_timing(constants or {}, cast(Given, common).get("timing"), cases[0]),
         measure=measure,
         stopping=stopping,
         solver_settings=solver_settings(study, cases, solvers, measure, criteria or {}),

@@ -49,7 +49,7 @@ def read_trials(
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
-    timed = ("runtime", "build_time", *(study.derived if study else ()))
+    timed = ("runtime", "build_time", "time", *(study.derived if study else ()))
     numeric = rows.select_dtypes("number").columns
     rows = drop_repeated_trials(
         rows, keys, [name for name in columns if name in numeric and name not in timed]
