@@ -13,6 +13,7 @@ from relaxlab._store.columns import group_codes
 from relaxlab._store.files import as_path, write_atomically
 
 from .. import statistics
+from .derived import with_derived
 from .reshape import PARTNERS, arrange, unproved_gaps, with_index
 
 
@@ -30,7 +31,8 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
     y : str
         The column to write, with its interval.
     x : str, optional
-        A setting, or an option in a label. By default it is the SNR, or else one that varies.
+        A setting, an option in a label, or a column derived from the settings. By default it is
+        the SNR, or else a setting that varies.
 
     Returns
     -------
@@ -45,7 +47,7 @@ def to_pgfplots(summary: pd.DataFrame, y: str, x: str | None = None) -> str:
     """
     summary = with_index(summary)
     if "trial" in summary and "status" in summary:  # rows, of which there are many at each x
-        summary = statistics.summarize(summary, y)
+        summary = with_derived(statistics.summarize(summary, y), summary, [x] if x else [])
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: use {', '.join(summary.columns)}.")
     if statistics.settings(summary).columns.empty:

@@ -13,11 +13,10 @@ from relaxlab._solvers.registry import solvers
 from relaxlab._store.columns import group_codes
 
 from ..statistics import settings
+from .derived import PARTNERS as PARTNERS
+from .derived import in_place_of_its_settings, is_derived
 
 _LABELLED = ("solver", "channel_model")
-# Lists of these may pair up, and a pair is then one setting.
-PARTNERS = {"antennas": "users", "dft_size": "subcarriers"}
-PARTNERS |= {second: first for first, second in PARTNERS.items()}
 
 
 def _options(label: str) -> dict[str, Any]:
@@ -71,26 +70,57 @@ def varying(summary: pd.DataFrame, preferred: str = "snr_db") -> str:
     return [*numeric, *options, *named, preferred][0]
 
 
-def arrange(summary: pd.DataFrame, x: str | None) -> tuple[pd.DataFrame, str]:
-    """Return the summary with a setting called `x`, and that name. It may be a label's option.
+def arrange(
+    summary: pd.DataFrame, x: str | None, *, keep: str | None = None, role: str = "x"
+) -> tuple[pd.DataFrame, str]:
+    """Return the summary with a setting called `x`, and that name.
 
-    A solver or a model without that option is the same at every x.
+    It may be a label's option, and a solver or a model without it is then the same at every x. It
+    may be a column derived from settings, and then replaces them, unless one is `keep`.
     """
     x = x or varying(summary)
+    options = _option_values(summary)
+    if is_derived(summary, x) and (x in settings(summary) or x not in options):
+        return in_place_of_its_settings(summary, x, keep), x
     if x in settings(summary):
         return _repeat_along(summary, x), x
-    options = _option_values(summary)
     if x not in options:
         known = [*settings(summary), *options]
         raise InputError(
-            f"x is {x!r}, which is no setting and no option in a label: {suggest(x, known)}"
+            f"{role} is {x!r}, which is no setting and no option in a label, nor a column that "
+            f"the settings determine: {suggest(x, known)}"
         )
     return _option_as_column(summary, x), x
 
 
+def without_a_value(summary: pd.DataFrame, x: str) -> pd.Series:
+    """For each row, its label if that gives the option `x` no value, and otherwise None.
+
+    A default counts as a value only if another label of the same solver or model states one.
+    """
+    lacking = pd.Series(None, summary.index, object)
+    if x in settings(summary) or x not in _option_values(summary):
+        return lacking
+    labels = summary[_column_with(summary, x)].astype(object)
+    names = {label.partition("[")[0] for label in labels if x in _options(label)}
+
+    def has_value(label: str) -> bool:
+        is_kin = label.partition("[")[0] in names
+        return x in _options(label) or (is_kin and bool(_implied_values(label, x, [])))
+
+    return lacking.where(labels.map(has_value).astype(bool), labels)
+
+
+def _column_with(summary: pd.DataFrame, option: str) -> str:
+    """The column whose labels state this option."""
+    return next(
+        c for c in _LABELLED if any(option in _options(each) for each in summary.get(c, []))
+    )
+
+
 def _option_as_column(summary: pd.DataFrame, x: str) -> pd.DataFrame:
     """Move the option `x` out of the labels of solvers or models, into a column of its own."""
-    column = next(c for c in _LABELLED if any(x in _options(label) for label in summary.get(c, [])))
+    column = _column_with(summary, x)
     table = summary.copy()
     values = [_options(label).get(x) for label in table[column]]
     stated = list(dict.fromkeys(value for value in values if value is not None))
@@ -99,7 +129,14 @@ def _option_as_column(summary: pd.DataFrame, x: str) -> pd.DataFrame:
         for label, v in zip(table[column], values, strict=True)
     ]
     table.insert(0, x, pd.Series(filled, table.index, object))
-    table[column] = [_without_option(label, x) for label in table[column]]
+    curves = {_without_option(label, x) for label in table[column] if x in _options(label)}
+    # A label whose default is no number must not be taken for a curve that states the option.
+    table[column] = [
+        f"{label}, default {x}"
+        if label in curves and not _implied_values(label, x, [])
+        else _without_option(label, x)
+        for label in table[column]
+    ]
     table = table.explode(x, ignore_index=True).infer_objects()
     if table[x].dtype.kind not in "iuf":
         table[x] = table[x].map(str)

@@ -6,6 +6,7 @@ a `page` and fill its panels. Your fonts and theme win, and pyplot and `rcParams
 
 from .._tables.reshape import split_panels as split
 from .._tables.reshape import varying
+from ._constellation import constellation
 from ._curves import curves, summary_of
 from ._curves import extra_keys as extra_keys  # for studies.plot alone
 from ._gaps import gaps
@@ -16,6 +17,7 @@ from ._traces import split_traces, traces
 
 __all__ = [
     "Page",
+    "constellation",
     "curves",
     "gaps",
     "page",

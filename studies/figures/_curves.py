@@ -13,6 +13,8 @@ from matplotlib.transforms import offset_copy
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
 
+from .._registry import study_of
+from .._tables.derived import with_derived
 from .._tables.reshape import arrange, split_panels, unproved_gaps
 from ..statistics import settings
 from ._axes import plain_log_ticks
@@ -45,6 +47,7 @@ def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.Data
     Returns
     -------
     DataFrame
+        It keeps the columns that were added to the rows and that their settings determine.
 
     Examples
     --------
@@ -55,7 +58,18 @@ def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.Data
     True
     """
     is_summary = isinstance(trials, pd.DataFrame) and "trials" in trials and "trial" not in trials
-    return trials if is_summary else summarize(trials)
+    if is_summary:
+        return trials
+    return with_derived(summarize(trials), trials, _added_columns(trials))
+
+
+def _added_columns(trials: Any) -> list[str]:
+    """A run's own columns end with `message`, and then those that its study derives."""
+    if not isinstance(trials, pd.DataFrame) or "message" not in trials:
+        return []
+    study, names = study_of(trials), list(trials.columns)
+    last = names[names.index("message") + 1 :]
+    return [name for name in last if not study or name not in study.derived]
 
 
 def extra_keys(trials: Any, *names: str | None) -> list[str]:
@@ -104,8 +118,8 @@ def curves(
     """
     if y not in summary:
         raise InputError(f"The summary has no column {y!r}: {suggest(y, summary.columns)}")
-    table, x = arrange(with_common_bound(summary), x)
-    table, hue, pairs = _with_hue(table, x, hue or "solver")
+    table, x = arrange(with_common_bound(summary), x, keep=hue)
+    table, hue, pairs = with_hue(table, x, hue or "solver")
     tables = split_panels(table, [x, hue])
     rate = f"{y}_resolved" in table
     bracketed = unproved_gaps(table, y).any()
@@ -137,12 +151,20 @@ def curves(
             words = y if y in (labels or {}) else ylabel or y
             sheet.label(panel, x, words, ", ".join(filter(None, heading)))
         keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
+        if y == "runtime":
+            keys += [sheet.key(f"{label}: no runtime was recorded") for label in _untimed(table)]
         if bracketed:
             keys.append(_bracket_key(sheet))
         if rate:
             keys += error_rate_keys(sheet, table, y)
         sheet.legend(keys)
     return sheet.figure
+
+
+def _untimed(summary: pd.DataFrame) -> list[str]:
+    """The solvers that answered at some point without a runtime, as answers from a file may."""
+    answered = summary.get("failed", 0) < summary.get("trials", 1)
+    return list(summary["solver"][summary["runtime"].isna() & answered].unique())
 
 
 def with_common_bound(summary: pd.DataFrame) -> pd.DataFrame:
@@ -156,7 +178,7 @@ def with_common_bound(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(**{_COMMON_BOUND: bound})
 
 
-def _with_hue(
+def with_hue(
     table: pd.DataFrame, x: str, hue: str
 ) -> tuple[pd.DataFrame, str, dict[str, tuple[str, int]]]:
     """Return the table, the column that tells its curves apart, and each curve's pair.
