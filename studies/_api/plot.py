@@ -85,8 +85,8 @@ def plot(
     >>> studies.plot(rows, y="objective").axes[0].get_xlabel()
     'SNR (dB)'
     >>> rows = studies.sweep(solvers=["admm", "zf"], trials=3, timing="own", jobs=1, quiet=True)
-    >>> studies.plot(rows, y="runtime", kind="profile").axes[0].get_xlabel()
-    'τ = runtime / best runtime'
+    >>> studies.plot(rows, y="runtime", kind="profile").axes[0].get_ylabel()
+    'Fraction of instances'
     """
     from .. import figures
     from ..figures import _distributions, _heatmap

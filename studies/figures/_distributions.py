@@ -44,7 +44,7 @@ def profile(
             end = _ratio_axis(ax, factors, resolution, is_linear=log is False)
             _draw_steps(sheet, ax, curves, 1.0, end)
             words = _ratio_label(sheet, y, sample, higher_is_better)
-            sheet.label(ax, words, "Fraction of instances within τ", _heading(sample, everything))
+            sheet.label(ax, words, "Fraction of instances", _heading(sample, everything))
             if (np.isinf(factors) & np.isfinite(sample.values)).any():
                 notes = ["a value of 0 makes some ratios infinite"]
         _legend(sheet, everything["solver"], everything["status"], found, notes)
@@ -163,11 +163,10 @@ def _ratio_label(sheet: Page, y: str, sample: Sample, higher_is_better: bool) ->
     if name == drawable(y):  # `labels` has not renamed it
         name = drawable(y.upper() if y in ("ber", "ser", "mse", "evm") else y.replace("_", " "))
     if (sample.values < 0).any():
-        words = "τ = 1 + relative gap to the best {}"
+        words = "1 + relative gap to the best {}"
     else:
-        words = "τ = best {} / {}" if higher_is_better else "τ = {} / best {}"
-    before, *others = (sheet.text(part.strip()) for part in words.split("{}"))
-    return Written(" ".join([before, *(f"{name} {part}" for part in others)]).strip())
+        words = "best {} / {}" if higher_is_better else "{} / best {}"
+    return Written(r"$\tau$ = " + words.replace("{}", name))
 
 
 def _value_axis(ax: Axes, values: Array, log: bool | None) -> tuple[float, float]:
@@ -204,7 +203,8 @@ def _heading(sample: Sample, everything: pd.DataFrame, *left_out: str) -> str:
         if values.dtype.kind in "iuf":
             parts.append(phrase(key, f"{shown(values.min())} to {shown(values.max())}"))
         else:
-            parts.append(" and ".join(phrase(key, value) for value in values))
+            *others, last = (phrase(key, value) for value in values)
+            parts.append(f"{', '.join(others)} and {last}")
     return ", ".join(filter(None, [*parts, _instances(sample.instance.max() + 1)]))
 
 

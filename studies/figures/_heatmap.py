@@ -113,8 +113,9 @@ def _colour(ax: Axes, cells: pd.DataFrame, log: bool | None) -> Any:
     ax.grid(False)
     mesh = ax.pcolormesh(*edges, grid, cmap="viridis", norm=LogNorm() if is_log else Normalize())
     # A legend on the user's axes keeps clear of lines, so this unseen one sends it below the cells.
-    ax.plot(np.tile(edges[0][[0, -1]], 20), np.linspace(*edges[1][[0, -1]], 40), linestyle="")
-    ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
+    (left, right), (bottom, top) = (each[[0, -1]] for each in edges)
+    ax.plot([left, right] * 20, np.linspace(bottom, top, 40), linestyle="")
+    ax.set(xlim=(left, right), ylim=(bottom, top))
     bar = ax.figure.colorbar(mesh, ax=ax, pad=0.03)
     if is_log:
         plain_log_ticks(bar.ax.yaxis)

@@ -35,21 +35,13 @@ def samples(
     keys, chunks, attrs = read_trials(trials, [column], [*by, *keep])
     if "trial" not in trials.columns:
         raise InputError("These rows have lost their column trial, which pairs them: keep it.")
+    if column == "runtime" and "iteration" in trials.columns:
+        raise InputError("The runtime of a traced solve includes the recording: use y='time'.")
     wanted = {"seed", "trial", *keys, "status", column, "timing", "proved"}
     kept = [name for name in trials.columns if name in wanted]
     rows = pd.concat([last_iterations(each, keys)[kept] for each in chunks], ignore_index=True)
     if column == "runtime":
         _require_own_times(rows, keys)
-    if (
-        "timing" in keys
-        and "timing" not in (*by, *keep)
-        and set(rows["timing"].dropna()) == {"own"}
-    ):
-        # In a joined table it tells runs apart, but their instances are the same.
-        keys = [key for key in keys if key != "timing"]
-        rows = rows.sort_values("timing", kind="stable").drop_duplicates(
-            [name for name in ("seed", "trial", *keys) if name in rows]
-        )
     panels = group_codes(rows, [*by, *(["criterion"] if "criterion" in keys else [])])
     return [_shared(own, column, attrs | {"keys": keys}) for _, own in rows.groupby(panels)]
 

@@ -105,5 +105,5 @@ def test_64qam_works_with_one_scale_for_the_block():
 @pytest.mark.parametrize("bits", [1, 2])
 def test_the_tabu_trace_has_the_best_objective_after_each_search(bits):
     solution = rl.solve(rl.Block.random(8, 2, length=6, bits=bits), "admm-tabu", trace=True)
-    last = solution.trace.iloc[-1]
+    last = solution.trace[["iteration", "objective"]].iloc[-1]
     assert last.tolist() == pytest.approx([solution.iterations, solution.objective])

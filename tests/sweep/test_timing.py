@@ -97,6 +97,13 @@ def test_users_keep_the_names_time_and_timing():
         studies.sweep(**TINY, vary={"timing": [1, 2]}, measure=reader, timing="own")
 
 
+def test_joined_runs_share_their_instances_but_keep_two_kinds_of_time_apart():
+    own, shared = studies.sweep(**TINY, timing="own"), studies.sweep(**TINY, solvers=["admm", "zf"])
+    paired = studies.compare(pd.concat([own, shared.query("solver == 'zf'")]), "admm", "zf")
+    assert paired["trials"].tolist() == [4, 4]
+    assert studies.summarize(pd.concat([own, shared]), "runtime")["timing"].count() == 2
+
+
 def test_repeated_trials_may_differ_in_their_times():
     case = TINY | {"solvers": "squid", "max_iterations": 3, "timing": "own"}
     joined = pd.concat([convergence.run(**case), convergence.run(**case)])

@@ -60,7 +60,7 @@ def test_a_profile_by_hand():
 def test_a_profile_of_higher_negative_and_zero_values():
     higher = studies.plot(table(a=[6, 1], b=[2, 2]), kind="profile", higher_is_better=True)
     assert heights(higher, [1, 2, 3]) == [[0.5, 1, 1], [0.5, 0.5, 1]]
-    assert higher.axes[0].get_xlabel() == "τ = best objective / objective"
+    assert higher.axes[0].get_xlabel() == r"$\tau$ = best objective / objective"
     negative = studies.plot(table(a=[-4, -1], b=[-3, 1]), kind="profile")
     assert heights(negative, [1, 1.25, 2.9, 3]) == [[1, 1, 1, 1], [0, 0.5, 0.5, 1]]
     assert "relative gap" in negative.axes[0].get_xlabel()
@@ -110,8 +110,12 @@ def test_shares_of_a_batch_are_refused(kind):
     with pytest.raises(rl.InputError, match="of sdr may be"):
         studies.plot(table("runtime", sdr=[3, 3], exact=[1, 2]), y="runtime", kind=kind)
     joined = pd.concat([own, table("runtime", sdr=[3, 4])])
-    joined.attrs["keys"] = ["snr_db", "timing", "solver"]
     assert titles(studies.plot(joined, y="runtime", kind=kind)) == ["0 dB, 2 instances"]
+
+
+def test_the_runtime_of_a_traced_solve_is_refused():
+    with pytest.raises(rl.InputError, match="includes the recording"):
+        studies.plot(table("runtime", sdr=[1]).assign(iteration=1), y="runtime", kind="ecdf")
 
 
 def test_a_missing_runtime_is_neither_fast_nor_failed():
