@@ -14,7 +14,7 @@ from .cases import number_or_text
 from .criteria import criteria_by_label
 from .manifests import kind_of, values_by_key
 from .plan import Plan
-from .settings import SETTINGS, Implied
+from .settings import SETTINGS, Implied, setting_columns
 from .study import Study
 from .vary import solver_settings
 
@@ -57,8 +57,8 @@ def _merged_keys(manifests: Sequence[Manifest]) -> list[str]:
     """The keys of all these runs, in the order that one run with all of them would have."""
     longest_first = sorted(map(key_names, manifests), key=len, reverse=True)
     names = dict.fromkeys(name for keys in longest_first for name in keys)
-    declared = [name for name in SETTINGS if name in names]
-    varied = [name for name in names if name not in SETTINGS and name != "solver"]
+    declared = [name for name in setting_columns() if name in names]
+    varied = [name for name in names if name not in declared and name != "solver"]
     return [*declared, *varied, "solver"]
 
 

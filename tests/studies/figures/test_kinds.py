@@ -78,6 +78,7 @@ def test_ratios_near_one_get_room_beside_large_ones():
 
 def test_points_are_pooled_unless_by_or_the_criterion_parts_them():
     rows = pd.concat([table(a=[1], b=[2]), table(snr_db=10.0, a=[30], b=[10])])
+    rows["variant"] = ["a[k=1]", "b", "a[k=2]", "b"]  # no setting, so it parts no instances
     pooled = studies.plot(rows, kind="profile")
     assert heights(pooled, [1, 2, 3]) == [[0.5, 0.5, 1], [0.5, 1, 1]]
     assert titles(pooled) == ["0 to 10 dB, 2 instances"]
