@@ -49,7 +49,7 @@ def read_trials(
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
-    timed = ("runtime", "build_time", *(study.derived if study else ()))
+    timed = ("runtime", "build_time", "time", *(study.derived if study else ()))
     numeric = rows.select_dtypes("number").columns
     rows = drop_repeated_trials(
         rows, keys, [name for name in columns if name in numeric and name not in timed]
@@ -75,6 +75,10 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     seen = settings_seen() - measured
     others += [name for name in names if name in seen]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
+    is_ours = "timing" in differing and set(rows["timing"].dropna()) == {"own"}
+    if is_ours and rows.groupby("solver", observed=True)["timing"].nunique(dropna=False).max() == 1:
+        # It changes no answer, so it is needed only to part two kinds of time of one solver.
+        differing = [name for name in differing if name != "timing"]
     return [*settings_among(rows, setting_columns()), *(study.varies if study else ()), *differing]
 
 
