@@ -17,6 +17,7 @@ from relaxlab._sweep import runner
 from relaxlab.studies import ber
 
 SMALL = {"antennas": 6, "users": 2, "snr_db": [0, 10], "trials": 12, "jobs": 1, "quiet": True}
+TIMES = ["runtime", "build_time", "time"]
 LOOPBACK = {
     "threads_per_worker": 1,
     "host": "127.0.0.1",
@@ -50,7 +51,7 @@ def figure_formats(*formats):
 def assert_same_rows(first, second):
     """To the last bit, but for the clock."""
     first, second = (
-        table.drop(columns=["runtime", "build_time"], errors="ignore").reset_index(drop=True)
+        table.drop(columns=TIMES, errors="ignore").reset_index(drop=True)
         for table in (first, second)
     )
     pd.testing.assert_frame_equal(first, second, check_exact=True)

@@ -27,6 +27,7 @@ from .._problems.solution import (
 )
 from .._problems.spec import ProblemSpec
 from . import answers, batched
+from .common.traces import delay
 from .configured import ConfiguredSolver, configure
 from .registry import FastPath, Solver
 from .warmup import warm_up
@@ -327,8 +328,11 @@ def _with_outside_time(configured: ConfiguredSolver, problem: BaseProblem, timed
 def _call(configured: ConfiguredSolver, path: FastPath | None, problem: BaseProblem) -> Any:
     if starter := configured.starter:
         given = problem._with_mse if _ignores_criterion(starter, problem._spec) else problem
-        z = run_one(starter.with_seed(configured.all_options["seed"]), given).z
-        configured = configured._replace(options=configured.options | {"start": z})
+        first = run_one(starter.with_seed(configured.all_options["seed"]), given)
+        started = configured._replace(options=configured.options | {"start": first.z})
+        outcome = _call(started, path, problem)
+        delay(outcome.trace, first.runtime)
+        return outcome
     if path is None:
         return configured.solver.function(problem, **configured.options)
     return path.function(problem, configured.all_options)
@@ -339,7 +343,14 @@ def _call_batched(configured: ConfiguredSolver, path: FastPath, problems: Proble
     if starter := configured.starter:
         seeds = np.broadcast_to(options["seed"], len(problems))
         given = problems._with_mse if _ignores_criterion(starter, problems._spec) else problems
-        options = {**options, "start": run_batch(starter, given, seeds).z}
+        first = run_batch(starter, given, seeds)
+        outcomes = path.function(problems, {**options, "start": first.z})
+        for i, trace in enumerate(outcomes.traces or ()):
+            alone, row = first, slice(i, i + 1)
+            if len(problems) > 1:  # a share of the batch's time is not this problem's own
+                alone = run_batch(starter.for_rows(row, len(problems)), given[row], seeds[row])
+            delay(trace, alone.runtime.item())
+        return outcomes
     return path.function(problems, options)
 
 

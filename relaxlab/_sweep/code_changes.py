@@ -29,7 +29,7 @@ from .workers import Workers
 
 _PROBED_TRIALS = 3  # to see which columns a measure fills
 _ANSWERS = ("objective", "rho", "lower_bound", "ber", "mse")
-_TIMES = ("runtime", "build_time")
+_TIMES = ("runtime", "build_time", "time")
 _RELATIVE_TOLERANCE = 1e-6
 _ROUNDING = 1e-10  # between two scores of one answer
 # The most that is solved again for each solver:
@@ -250,7 +250,8 @@ def solvers_with_other_answers(
 
     measured = old.attrs["metrics"]
     if folder.manifest.get("own_study"):
-        measured = [*measured, *(name for name in plan.study.columns if name not in _TIMES)]
+        measured = [*measured, *plan.study.columns]
+    measured = [name for name in measured if name not in _TIMES]
     is_remeasured = both["solver"].isin(set(edits.unsure) & set(edits.same_measure))
     differ = both["status now"] == "failed"
     for name in (*_ANSWERS, *measured):

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._base.errors import warn
+from .._solvers.options import name_in_label
 from .._solvers.registry import solvers
 from .._store.stores import FolderStore
-from .code_changes import compare_folders, name_in_label
+from .code_changes import compare_folders
 from .settings import SETTINGS
 from .study import Study
 

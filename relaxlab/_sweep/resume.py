@@ -13,6 +13,7 @@ from typing import NamedTuple, NoReturn
 from .._base.checks import suggest
 from .._base.errors import InputError, SolverError
 from .._solvers.configured import configure
+from .._solvers.options import name_in_label
 from .._store.columns import CaseKey
 from .._store.files import explain_if_in_use
 from .._store.manifest import (
@@ -30,7 +31,6 @@ from .._store.writer import FIGURE_FORMATS, SUMMARY
 from .code_changes import (
     Edits,
     find_edits,
-    name_in_label,
     solvers_with_other_answers,
     warn_of_edited_models,
 )
@@ -56,6 +56,7 @@ class OpenedFolder(NamedTuple):
     folder: FolderStore
     stored: TrialsByCase
     failed: TrialsByCase  # those of the stored rows that are failures
+    retried: TrialsByCase  # those to solve again: on request, or since a file has gained answers
 
 
 def open_folder(
@@ -66,7 +67,7 @@ def open_folder(
     `wanted` is the plan's manifest. It gains the settings that only the folder has.
     """
     if options.overwrite or not (path / MANIFEST).exists():
-        return OpenedFolder(plan, _start_run(path, wanted, options.overwrite), {}, {})
+        return OpenedFolder(plan, _start_run(path, wanted, options.overwrite), {}, {}, {})
 
     folder = FolderStore(path, read_manifest(path))
     align_settings([folder.manifest, wanted], plan.study)
@@ -111,7 +112,8 @@ def open_folder(
         _redo(folder, full_plan, rows, workers, options.quiet)
         stored, failed = stored_trials(open_run([folder], [folder.manifest], plan.study))
     write_manifest(path, folder.manifest)
-    return OpenedFolder(plan, folder, stored, failed)
+    retried = {key: trials for key, trials in failed.items() if key[-1] in edits.more_answers}
+    return OpenedFolder(plan, folder, stored, failed, failed if options.retry_failed else retried)
 
 
 def _start_run(path: Path, manifest: Manifest, overwrite: bool) -> FolderStore:

@@ -62,10 +62,9 @@ def _run_in_memory(plan: Plan, manifest: Manifest, options: RunOptions) -> pd.Da
 def _run_in_folder(asked: Plan, manifest: Manifest, options: RunOptions, path: Path) -> StoredRun:
     with open_workers(options.jobs, options.scheduler) as workers:
         # This plan also has the settings that only the folder had. `manifest` gains them too.
-        plan, folder, stored, failed = resume.open_folder(path, asked, manifest, options, workers)
-        kept = dict(stored)
-        if options.retry_failed:
-            kept |= {key: stored[key] - trials for key, trials in failed.items()}
+        opened = resume.open_folder(path, asked, manifest, options, workers)
+        plan, folder, stored, failed, retried = opened
+        kept = stored | {key: stored[key] - trials for key, trials in retried.items()}
         held = sum(map(len, kept.values()))
         if held and not options.redo:
             options.say(f"Keeping the {held:,} rows that {path} holds already.")

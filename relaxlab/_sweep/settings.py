@@ -287,7 +287,7 @@ _DECLARATIONS = [
     Setting(
         name="timing",
         help="batch (the default) lets instances that are solved together share their time "
-        "equally; own solves and times each alone, which is slower, and keeps the times of traces",
+        "equally; own solves and times each alone, which is slower",
         label="timing",
         check=_check_timing,
         flag_type=str,

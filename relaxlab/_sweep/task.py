@@ -123,13 +123,13 @@ class Task:
     def _solve_safely(self, instances: Instances, cases: Array) -> list[Rows]:
         """Solve and measure, with a failed row for each instance that raises.
 
-        A built-in solver gets flat instances all at once, and then one by one if that fails. All
-        others go one by one, so only one block or OFDM symbol is ever held, and so does every
-        solver under ``timing="own"``. `cases` has a row for each instance, with the cases that
-        read its answer.
+        A built-in or batched solver gets flat instances all at once, and then one by one if that
+        fails. All others go one by one, so only one block or OFDM symbol is ever held, and so does
+        every solver under ``timing="own"``. `cases` has a row for each instance, with the cases
+        that read its answer.
         """
         is_flat = ProblemSpec.from_settings(instances.settings).kind == "flat"
-        takes_batches = is_flat and self.solver.solver.builtin
+        takes_batches = is_flat and (self.solver.solver.builtin or self.solver.solver.batched)
         if len(instances) == 1 or (takes_batches and not has_own_times(self.constants)):
             try:
                 return self._solve_and_measure(instances, cases)
@@ -166,10 +166,11 @@ class Task:
                 users_columns |= _call_measure(self.measure, seen, batch)
             rows = {"trial": instances.trial, CASE_INDEX: case} | answers
             rows |= {name: np.asarray(values) for name, values in measured.items()}
-            taken = {*settings, *self._studys_columns(), *study.derived}
-            taken |= measured.keys() & study.columns
+            taken = {*settings, *study.columns, *study.derived}
             if has_own_times(self.constants):
                 taken.add("timing")
+            elif study.traced and "time" not in measured:
+                taken.discard("time")  # a user's measure has always been free to fill it
             rows |= {users_column_name(name, taken): v for name, v in users_columns.items()}
             parts += self._with_traces(rows, batch) if study.traced else [rows]
         return parts
@@ -177,18 +178,10 @@ class Task:
     def _with_traces(self, rows: Rows, batch: Batch) -> list[Rows]:
         if any(trace is None for trace in batch.traces):
             raise InputError(f"{self.solver.label} gave no trace: return Outcome(z, trace=…).")
-        wanted = {"objective", *self._studys_columns()} if self.solver.solver.trusted else None
+        wanted = None
+        if self.solver.solver.trusted:
+            wanted = {"objective", *self.study.columns} - (rows.keys() & {"time"})
         return [rows_by_iteration(rows, k, trace, wanted) for k, trace in enumerate(batch.traces)]
-
-    def _studys_columns(self) -> set[str]:
-        """The columns that the study fills. It keeps a trace's times only if they are asked for.
-
-        Otherwise its rows repeat exactly but for the runtime, and a measure may fill `time`.
-        """
-        columns = set(self.study.columns)
-        if self.study.traced and not has_own_times(self.constants):
-            columns.discard("time")
-        return columns
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

@@ -137,7 +137,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "width": (float, "of the figure, in inches: 3.5 fits one column"),
 }
 # A user's study may have a keyword of its own with one of these names.
-_UNRESERVED = ("bound", "criterion")
+_UNRESERVED = ("bound", "criterion", "timing")
 _NOT_FLAGS = ("on_disk", "study", "vary", "constants", "only", "stopping")
 
 

@@ -78,7 +78,7 @@ def traces(
     y : str
         The column to plot.
     x : {"iteration", "time"}
-        For "time", run the study with ``timing="own"``.
+        What goes along the x axis.
     log : bool
         Whether the y axis is logarithmic, where the values allow it.
     hue : str
@@ -143,12 +143,10 @@ def _check_times(panels: list[pd.DataFrame]) -> list[str]:
         rows = rows if "time" in rows else rows.assign(time=np.nan)
         times = rows.groupby(["solver", *_runs(rows)], observed=True, sort=False)["time"]
         lacking.update(label for (label, *_), count in times.count().items() if not count)
-        # A measure's column of this name has one value for a whole run, and is no trace's time.
-        is_traced = (times.nunique() > 1) | (times.size() == 1) & (times.count() == 1)
-        has_times |= bool(is_traced.any())
+        has_times |= bool(times.count().any())
     if not has_times:
         raise InputError(
-            "These traces have no times: run the study with timing='own' (--timing own), or give "
+            "These traces have no times: solve a folder from release 0.2 again with redo, or give "
             "your own solver's trace a column time."
         )
     return [f"{label}: {count} left out for lack of times" for label, count in lacking.items()]

@@ -13,7 +13,7 @@ from relaxlab._store.columns import group_codes
 from . import _tallies
 from ._estimators import Statistic, student_margin, total
 from ._summary import summarize, tabulate
-from ._trials import Trials, last_iterations, read_trials
+from ._trials import VARIANT, Trials, last_iterations, read_trials
 
 TIE = 1e-12  # relative: equal answers can be scored a rounding apart
 
@@ -34,7 +34,7 @@ def compare(
     trials : DataFrame or StoredRun
         The rows of a sweep or a study.
     first, second : str
-        The labels of the two solvers.
+        The labels of the two solvers, or for rows from `tune` their names.
     column : str
         What to compare.
     by : str or list of str
@@ -91,9 +91,10 @@ def _differences(
                 "Some of these gaps are not proved, so this compares upper limits: compare "
                 "objective, or gap_at_least."
             )
-        seen.update(dict.fromkeys(rows["solver"].unique()))
+        names = rows.filter(["solver", VARIANT])  # a tuned solver goes by either
+        seen.update(dict.fromkeys(name for each in names for name in names[each].unique()))
         rows.index = group_codes(rows, ["seed", "trial", *point_keys])
-        a, b = (rows[rows["solver"] == label] for label in solvers)
+        a, b = (rows[(names == label).any(axis=1).to_numpy()] for label in solvers)
         a = a[a.index.isin(b.index)]
         b = b.loc[a.index]
         x, y = a[column].astype(float), b[column].astype(float)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from relaxlab._base.checks import Array
 from relaxlab._base.errors import InputError
+from relaxlab._solvers.options import name_in_label
 from relaxlab._solvers.registry import find_solver
 from relaxlab._store.columns import group_codes
 
@@ -95,8 +96,8 @@ def _require_own_times(rows: pd.DataFrame, keys: Sequence[str]) -> None:
 
 
 def _may_be_shares(label: str, times: pd.Series) -> bool:
-    solver = find_solver(label.partition("[")[0].strip())
-    if solver is None or getattr(solver, "batched", False):
+    solver = find_solver(name_in_label(label))
+    if solver is None or solver.batched:
         return True
     if any(path.batched for path in solver.fast_paths):
         return True

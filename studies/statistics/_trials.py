@@ -15,6 +15,8 @@ from relaxlab._sweep.study import Study
 from .._registry import settings_seen, study_of
 
 Trials: TypeAlias = pd.DataFrame | StoredRun
+TUNED = "tuned_solver"  # the column that `tune` adds, with the name of each row's solver
+VARIANT = "_variant"  # the label that such a row was solved with, once `solver` holds that name
 
 
 class TrialChunks(NamedTuple):
@@ -49,6 +51,10 @@ def read_trials(
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
+    if TUNED in rows:
+        labels = rows["solver"].astype(str)
+        rows = rows.assign(solver=rows[TUNED].fillna(labels), **{VARIANT: labels})
+        attrs["tuned"] = True
     timed = ("runtime", "build_time", "time", *(study.derived if study else ()))
     numeric = rows.select_dtypes("number").columns
     rows = drop_repeated_trials(

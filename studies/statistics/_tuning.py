@@ -10,9 +10,8 @@ from relaxlab._base.errors import InputError, warn
 from relaxlab._solvers.options import name_in_label
 from relaxlab._store.columns import group_codes
 
-from ._trials import Trials, last_iterations, read_trials
+from ._trials import TUNED, Trials, last_iterations, read_trials
 
-TUNED = "tuned_solver"
 _INSTANCE = ["seed", "trial"]  # at one point
 
 

@@ -50,6 +50,23 @@ def test_it_is_called_once_with_arrays_that_it_may_change():
     assert np.ptp(batch.runtime) == 0 < batch.runtime[0]
 
 
+def test_a_sweep_hands_it_batches_unless_each_instance_is_to_be_timed():
+    sizes = []
+
+    @rl.register("mine", batched=True)
+    def count(problems):
+        sizes.append(len(problems))
+        return matched(problems)
+
+    rows = studies.sweep(solvers="mine", **SMALL)
+    assert sum(sizes) == len(rows) > len(sizes)
+    with pytest.raises(rl.InputError, match="shares of a batch"):
+        studies.plot(rows, y="runtime", kind="ecdf")
+    sizes.clear()
+    studies.sweep(solvers="mine", timing="own", **SMALL)
+    assert set(sizes) == {1}
+
+
 def test_it_may_return_a_tensor_in_single_precision():
     class Tensor:
         def __init__(self, values, needs_gradient=True):

@@ -83,6 +83,16 @@ def test_reruns_do_not_add_up(charge):
     assert_times(PROBLEM, "linf[max_iterations=11]", set_up=7)
 
 
+def test_the_starting_solver_counts(charge):
+    charge(admm.kernel, "admm", lambda *given: 7 * len(given[0].S) ** 2)
+    charge(admm_tabu, "tabu", lambda *given: given[2])
+    charge(ber_tabu, "search_flat", lambda *given: given[2])
+    assert_times(PROBLEM, "admm-tabu[effort=11]", set_up=7)
+    assert_times(PROBLEM, "ber-tabu[effort=11,start=admm]", set_up=7)
+    batch = rl.solve_batch(BLOCK.H, BLOCK.S, "admm-tabu[effort=2]", snr_db=10, trace=True)
+    assert [trace["time"].tolist() for trace in batch.traces] == [[7, 8, 9]] * 2
+
+
 def test_stacking_counts_and_only_a_rows_own_rounding(charge):
     charge(stacking, "stacked", 4)
     charge(sdr_lowrank, "round_factor", 3)

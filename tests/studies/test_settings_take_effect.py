@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from runs import SMALL, assert_same_rows
+from runs import SMALL, TIMES, assert_same_rows
 
 import relaxlab as rl
 from relaxlab import studies
@@ -80,7 +80,7 @@ def outcome(name, settings):
         except rl.InputError:
             return None
     assert set(rows["message"]) == {""}, settings
-    measured = rows.loc[:, "objective":].drop(columns=["runtime", "build_time"], errors="ignore")
+    measured = rows.loc[:, "objective":].drop(columns=TIMES, errors="ignore")
     return measured.to_csv(), " ".join(str(warning.message) for warning in caught)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import released
 from reference import DATA
-from runs import SMALL, assert_same_rows, small_run
+from runs import SMALL, TIMES, assert_same_rows, small_run
 
 import relaxlab as rl
 from relaxlab import studies
@@ -47,7 +47,7 @@ def test_a_released_folder_gains_phase_bits(stored, name, tmp_path):
     fresh = run(**settings)
     assert list(grown) == list(fresh)
     assert grown.attrs["keys"] == fresh.attrs["keys"]
-    compared = [name for name in fresh if name not in ("runtime", "build_time")]
+    compared = [name for name in fresh if name not in TIMES]
     if stored.startswith("format-1"):  # it stored fewer columns
         compared = [*fresh.attrs["keys"], "trial", "objective", "status"]
     pd.testing.assert_frame_equal(grown[compared], fresh[compared])

@@ -105,7 +105,7 @@ def test_joined_runs_share_their_instances_but_keep_two_kinds_of_time_apart():
 
 
 def test_repeated_trials_may_differ_in_their_times():
-    case = TINY | {"solvers": "squid", "max_iterations": 3, "timing": "own"}
+    case = TINY | {"solvers": "squid", "max_iterations": 3}
     joined = pd.concat([convergence.run(**case), convergence.run(**case)])
     assert studies.summarize(joined, "time")["trials"].tolist() == [4, 4]
 
@@ -113,5 +113,7 @@ def test_repeated_trials_may_differ_in_their_times():
 def test_a_released_folder_grows_and_its_figure_says_that_it_has_no_times(tmp_path):
     folder = shutil.copytree(DATA / "format-2" / "convergence", tmp_path / "run")
     run, settings = released.stored_runs()["convergence"]
-    with pytest.raises(rl.InputError, match=r"no times.*timing='own'"):
-        studies.plot(run(**settings | {"trials": 4}, out=folder), x="time")
+    with pytest.raises(rl.InputError, match=r"no times.*redo"):
+        studies.plot(studies.load(folder), x="time")
+    figure = studies.plot(run(**settings | {"trials": 5}, out=folder), x="time")
+    assert any("lack of times" in text.get_text() for text in figure.legends[0].get_texts())

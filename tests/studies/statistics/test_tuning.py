@@ -84,6 +84,19 @@ def test_the_even_trials_choose_and_the_odd_ones_are_returned():
     assert chosen(low, higher_is_better=True) == ["a[k=2]", "b"]
 
 
+def test_a_tuned_solver_goes_by_its_name_although_its_variant_changes():
+    low = rows_of({"a[k=1]": [1, 9, 1, 8], "a[k=2]": [2, 0, 2, 0], "b": [5, 6, 5, 7]})
+    high = rows_of({"a[k=1]": [3, 0, 3, 0], "a[k=2]": [1, 4, 4, 3], "b": [5, 1, 5, 9]}, 10.0)
+    held_out = studies.tune(pd.concat([low, high]))
+    assert studies.summarize(held_out)["solver"].tolist() == ["a", "b", "a", "b"]
+    assert studies.compare(held_out, "a", "b")["difference"].tolist() == [2, -1.5]
+    assert studies.compare(held_out, "a[k=2]", "b")["difference"].tolist() == [-1.5]
+    (ax,) = studies.plot(held_out, y="objective").axes
+    assert [list(line.get_ydata()) for line in ax.lines] == [[8.5, 3.5], [6.5, 5]]
+    (ax,) = studies.plot(held_out, y="objective", kind="profile").axes
+    assert [line.get_ydata()[0] for line in ax.lines] == [0.25, 0.75]
+
+
 def test_a_variant_cannot_win_by_failing_or_by_missing_the_hard_trials():
     assert chosen(rows_of({"a[k=1]": [1, 1, np.nan, 1], "a[k=2]": [2, 2, 9, 2]})) == ["a[k=2]"]
     rows = rows_of({"a[k=1]": [3, 1, 0, 0], "a[k=2]": [2, 2, 9, 2]})
