@@ -256,7 +256,13 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot(
-    trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
+    trials: Any,
+    ax: Any = None,
+    method: str = "computed",
+    *,
+    x: str | None = None,
+    panel: str | None = None,
+    **look: Any,
 ) -> Any:
     """Plot the BER against the SNR or `x`.
 
@@ -270,6 +276,8 @@ def plot(
         Whether errors are computed from the distribution of the noise, or counted on drawn noise.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"ber"}, optional
+        The figure's only panel. Naming it makes the figure one column wide by default.
     **look
         `hue`, `labels` and `width`, as in `studies.plot`.
 
@@ -285,11 +293,13 @@ def plot(
     >>> figure = ber.plot(rows)
     """
     from . import figures
+    from .figures import panels
 
+    look = panels.options(panel, ["ber"], ax=ax, **look)
     summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
     summary = summary.rename(columns={"upper_limit": "ber_upper_limit", "resolved": "ber_resolved"})
-    label = f"Uncoded BER, {summary.attrs.get('method', method)} (errors per bit)"
-    return figures.curves(summary, "ber", x=x, ax=ax, ylabel=label, **look)
+    words = summary.attrs.get("method", method).replace("computed", "semi-analytical")
+    return figures.curves(summary, "ber", x=x, ylabel=f"Uncoded BER ({words})", **look)
 
 
 STUDY = Study(

@@ -301,7 +301,7 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
     return statistics.with_printed_distances(printed, summary)
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot the BER and EVM of each receiver, against the SNR and the length, or against `x`.
 
     If both vary, the SNR is swept at the greatest length, and the length at the highest SNR.
@@ -312,8 +312,11 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"ber", "evm"}, optional
+        One panel to draw alone, by default one column wide. It has a plot for each receiver. If
+        the SNR and the length both vary, it shows the SNRs at the greatest length.
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -328,7 +331,7 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     """
     from .figures import summary_of, wide
 
-    return wide.receivers(summary_of(trials, summarize), x=x, **look)
+    return wide.receivers(summary_of(trials, summarize), x=x, panel=panel, **look)
 
 
 STUDY = Study(

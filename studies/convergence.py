@@ -28,6 +28,7 @@ _FITTED_BELOW, _FITTED_POINTS = 1e-5, 5
 _LIMITS: dict[str, Any] = {"tolerance": 1e-12, "max_iterations": 300}  # by default
 _CYCLE_SEARCH = 2000  # iterations
 _TRACED = ("penalty", "lagrangian", "delta_v", "delta_u", "flips")
+_PAPERS_PANELS = ("delta_v", "delta_u", "converged")
 _CLAIM_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": ":"}
 _CYCLE_LINE: dict[str, Any] = {"linewidth": 0.8, "linestyle": "--"}
 
@@ -230,7 +231,13 @@ def _is_papers(label: str) -> bool:
 
 
 def plot(
-    trials: Any, ax: Any = None, *, x: str | None = None, y: str | None = None, **look: Any
+    trials: Any,
+    ax: Any = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    panel: str | None = None,
+    **look: Any,
 ) -> Any:
     """Plot the median over trials at each iteration, with a band from 10% to 90% of them.
 
@@ -246,6 +253,10 @@ def plot(
         A setting against which to plot the last iteration's value instead.
     y : str, optional
         Another column to show.
+    panel : {"delta_v", "delta_u", "converged", "objective"}, optional
+        One panel to draw alone, by default one column wide. "converged" is the share of runs
+        whose Δv has reached 1e-7. The first three have a curve for each SNR if there are several,
+        and otherwise for each solver.
     **look
         `hue`, `labels` and `width`, as in `studies.plot`.
 
@@ -261,18 +272,29 @@ def plot(
     >>> figure = convergence.plot(rows)
     """
     from . import figures
+    from .figures import panels
 
+    look = panels.options(panel, [*_PAPERS_PANELS, "objective"], ax=ax, **look)
+    if panel and (y or x not in (None, "iteration")):
+        raise rl.InputError("A panel has its own axes: leave out panel, or x and y.")
     if x not in (None, "iteration"):
         summary = figures.summary_of(trials, summarize)
         if y and y not in summary:
             summary = statistics.summarize(trials, y)
-        return figures.curves(summary, y or "objective", x=x, ax=ax, **look)
-    if not (y or ax or look.keys() & {"hue", "log"}):
+        return figures.curves(summary, y or "objective", x=x, **look)
+    if panel in _PAPERS_PANELS:
+        return _plot_alone(trials, panel, **look)
+    if not (y or ax or panel or look.keys() & {"hue", "log"}):
         cases = figures.split_traces(trials, but="snr_db")
         has_steps = [rows["delta_u"].notna().any() for _, rows in cases if len(rows)]
         if has_steps and all(has_steps):
             return _plot_as_in_paper(cases, **look)
-    return figures.traces(trials, y or "objective", ax=ax, **look)
+    return figures.traces(trials, y or "objective", **look)
+
+
+def _trials(summary: pd.DataFrame) -> str:
+    count = summary["trials"].max()
+    return "1 trial" if count == 1 else f"{count} trials"
 
 
 def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: Any) -> Any:
@@ -280,70 +302,98 @@ def _plot_as_in_paper(cases: list[tuple[pd.DataFrame, pd.DataFrame]], **look: An
     from . import figures
 
     summary = pd.concat([case for case, _ in cases], ignore_index=True)
-    failed = summary.groupby("solver", sort=False, observed=True)["failed"].sum()
     cases = [(case, rows) for case, rows in cases if len(rows)]  # less those that all failed
     shared = figures.title(summary, "snr_db")
-    count = summary["trials"].max()
-    trials = "1 trial" if count == 1 else f"{count} trials"
-    heading = f"{shared}, {trials}" if shared else trials
+    heading = f"{shared}, {_trials(summary)}" if shared else _trials(summary)
     with figures.page(summary, hue="snr_db", **look) as page:
         upright = page.narrow and len(cases) <= 2  # a column for each solver
         columns = len(cases) if upright else 3
         axes = page.panels(3 * len(cases), columns=columns, size=(3.3, 2.8), heading=heading)
         for k, (case, rows) in enumerate(cases):
-            panels = axes[k :: len(cases)] if upright else axes[3 * k : 3 * k + 3]
+            own = axes[k :: len(cases)] if upright else axes[3 * k : 3 * k + 3]
             parts = figures.title(case).split(", ")
             rest = [part for part in parts if part not in shared.split(", ")]
-            _draw_solver(page, panels, rows, ", ".join([case["solver"].iloc[0], *rest]))
+            for ax, panel in zip(own, _PAPERS_PANELS, strict=True):
+                _draw_panel(page, ax, rows, panel, ", ".join([case["solver"].iloc[0], *rest]))
             if upright:
-                for ax in panels:
+                for ax in own:
                     ax.label_outer()
-                for ax in panels[1:]:
+                for ax in own[1:]:
                     ax.set_title("")
-        for ax in axes:
-            ax.set_xlim(0, max(rows["iteration"].max() for _, rows in cases))
-        claim = "claim" if summary["solver"].map(_is_papers).all() else "claim, for admm alone"
-        words = f"the paper's {claim}: 1e-7 by iteration {_CLAIMED_ITERATIONS}"
-        keys = [page.band_key(), page.key(words, **_CLAIM_LINE)]
-        if any(_percent_cycling(rows).any() for _, rows in cases):
-            keys.append(page.key("the runs above this line cycle", **_CYCLE_LINE))
-        keys += [page.key(f"{solver} ({runs} failed)") for solver, runs in failed.items() if runs]
-        page.legend(keys)
+        _finish(page, axes, summary, [rows for _, rows in cases], _PAPERS_PANELS)
     return page.figure
 
 
-def _draw_solver(page: Any, panels: list[Any], rows: pd.DataFrame, title: str) -> None:
-    v, u, share = panels
-    for ax, step in ((v, "v"), (u, "u")):
-        page.bands(ax, rows, f"delta_{step}")
+def _plot_alone(trials: Any, panel: str, hue: str | None = None, **look: Any) -> Any:
+    """Draw one of the paper's panels, for the solvers that trace its step."""
+    from . import figures
+    from .figures import panels
+
+    cases = figures.split_traces(trials, but=hue or "snr_db")
+    if hue is None and all(len(case) == 1 for case, _ in cases):
+        hue, cases = "solver", figures.split_traces(trials)
+    hue = hue or "snr_db"
+    summary = pd.concat([case for case, _ in cases], ignore_index=True)
+    step = "delta_u" if panel == "delta_u" else "delta_v"
+    traced = {solver for _, rows in cases for solver in rows["solver"][rows[step].notna()].unique()}
+    cases = [(case, rows[rows["solver"].isin(traced)]) for case, rows in cases]
+    cases = [(case, rows) for case, rows in cases if len(rows)]
+    if not cases:
+        raise rl.InputError(f"No solver here has traced {step}: use the panel 'objective'.")
+    titles = [f"{figures.title(case, hue, among=summary)}, {_trials(case)}" for case, _ in cases]
+    if hue != "solver":
+        solvers = (case["solver"].iloc[0] for case, _ in cases)
+        titles = [f"{solver}, {title}" for solver, title in zip(solvers, titles, strict=True)]
+    with figures.page(summary, hue=hue, **look) as page:
+        plots = panels.axes(page, titles)
+        for (_, rows), (ax, title) in zip(cases, plots, strict=True):
+            _draw_panel(page, ax, rows, panel, title)
+        _finish(page, [ax for ax, _ in plots], summary, [rows for _, rows in cases], [panel])
+    return page.figure
+
+
+def _draw_panel(page: Any, ax: Any, rows: pd.DataFrame, panel: str, title: str) -> None:
+    if panel == "converged":
+        steps = np.arange(rows["iteration"].to_numpy().max() + 1)
+        for runs, style in page.each(rows.drop_duplicates(["seed", "trial", page.hue])):
+            reached = np.searchsorted(np.sort(runs["reached"]), steps, side="right")
+            ax.plot(steps, 100 * reached / len(runs), markevery=0.2, **style)
+            if _cycling(runs).any():
+                ax.axhline(100 - 100 * _cycling(runs).mean(), color=style["color"], **_CYCLE_LINE)
+        ax.set_ylim(-3, 103)
+        page.label(ax, "iteration", "Runs with Δv ≤ 10⁻⁷ (%)", title)
+    else:
+        page.bands(ax, rows, panel)
         ax.axhline(_ACCURACY, **_CLAIM_LINE)
         ax.set(yscale="log", ylim=(1e-13, 5))
-        page.label(ax, "iteration", f"Relative step Δ{step}", title)
-    page.curves(share, _share_reached(rows), "iteration", "percent", markevery=0.2)
-    for snr, percent in _percent_cycling(rows).items():
-        if percent:
-            share.axhline(100 - percent, color=page.styles[snr]["color"], **_CYCLE_LINE)
-    share.set_ylim(-3, 103)
-    page.label(share, "iteration", "Runs with Δv ≤ 1e-7 so far (%)", title)
-    for ax in panels:
-        ax.axvline(_CLAIMED_ITERATIONS, **_CLAIM_LINE)
+        page.label(ax, "iteration", panel, title)
+    ax.axvline(_CLAIMED_ITERATIONS, **_CLAIM_LINE)
 
 
-def _percent_cycling(rows: pd.DataFrame) -> pd.Series:
-    """Return the percentage of runs that lead to a periodic orbit, by SNR."""
-    runs = rows.drop_duplicates(["seed", "trial", "snr_db"])
-    cycles = pd.Series(runs.get("cycle_period", 0), runs.index) > 0
-    return 100 * cycles.groupby(runs["snr_db"]).mean()
+def _cycling(rows: pd.DataFrame) -> pd.Series:
+    """Flag the rows of the runs that lead to a periodic orbit."""
+    return pd.Series(rows.get("cycle_period", 0), rows.index) > 0
 
 
-def _share_reached(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the percentage of runs that have reached the accuracy, by SNR and iteration."""
-    steps = np.arange(rows["iteration"].to_numpy().max() + 1)
-    curves = []
-    for snr, own in rows.drop_duplicates(["seed", "trial", "snr_db"]).groupby("snr_db"):
-        percent = 100 * np.searchsorted(np.sort(own["reached"]), steps, side="right") / len(own)
-        curves.append(pd.DataFrame({"snr_db": snr, "iteration": steps, "percent": percent}))
-    return pd.concat(curves)
+def _finish(
+    page: Any, axes: list[Any], summary: pd.DataFrame, drawn: list[pd.DataFrame], panels: Any
+) -> None:
+    """Give the axes one range, and write the legend, which also names what could not be drawn."""
+    for ax in axes:
+        ax.set_xlim(0, max(rows["iteration"].max() for rows in drawn))
+    keys = [] if list(panels) == ["converged"] else [page.band_key()]
+    claim = "claim of Chu et al." + ("" if summary["solver"].map(_is_papers).all() else " for admm")
+    keys.append(page.key(f"{claim}: 10⁻⁷ by iteration {_CLAIMED_ITERATIONS}", **_CLAIM_LINE))
+    if "converged" in panels and any(_cycling(rows).any() for rows in drawn):
+        keys.append(page.key("share of runs without a limit cycle", **_CYCLE_LINE))
+    solvers = {solver for rows in drawn for solver in rows["solver"].unique()}
+    for solver, own in summary.groupby("solver", sort=False, observed=True):
+        failed = own["failed"].sum()
+        if failed and page.hue != "solver":
+            keys.append(page.key(f"{solver} ({failed} failed)"))
+        elif not failed and solver not in solvers:
+            keys.append(page.key(f"{solver}, not traced"))
+    page.legend(keys, curves=solvers if page.hue == "solver" else True)
 
 
 STUDY = Study(

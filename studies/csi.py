@@ -200,7 +200,13 @@ def summarize(trials: Any, method: str = "computed") -> pd.DataFrame:
 
 
 def plot(
-    trials: Any, ax: Any = None, method: str = "computed", *, x: str | None = None, **look: Any
+    trials: Any,
+    ax: Any = None,
+    method: str = "computed",
+    *,
+    x: str | None = None,
+    panel: str | None = None,
+    **look: Any,
 ) -> Any:
     """Plot the BER against δ or `x`, with a panel for each error model and receiver.
 
@@ -214,6 +220,8 @@ def plot(
         Whether errors are computed from the distribution of the noise, or counted on drawn noise.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"ber"}, optional
+        The figure's only panel. Naming it makes the figure one column wide by default.
     **look
         `hue`, `labels` and `width`, as in `studies.plot`.
 
@@ -231,7 +239,8 @@ def plot(
     from . import figures
 
     summary = figures.summary_of(trials, lambda rows: summarize(rows, method))
-    return ber.plot(summary, ax, method, x=x or figures.varying(summary, "delta"), **look)
+    x = x or figures.varying(summary, "delta")
+    return ber.plot(summary, ax, method, x=x, panel=panel, **look)
 
 
 STUDY = replace(

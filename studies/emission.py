@@ -133,7 +133,7 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     return block.table(summary).assign(**columns)
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot the EVM without noise against the ACLR as the weight varies, for each DFT size.
 
     Parameters
@@ -142,8 +142,11 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         A setting against which to plot each of the two instead.
+    panel : {"tradeoff", "evm", "aclr"}, optional
+        One panel to draw alone, by default one column wide. "tradeoff" is the EVM against the
+        ACLR, and the others are each against the weight or `x`.
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -159,7 +162,7 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     from .figures import summary_of, wide
 
     summary = summary_of(trials, summarize)
-    return wide.emission(summary, CELLULAR_ACLR_DB, x=x, **look)
+    return wide.emission(summary, CELLULAR_ACLR_DB, x=x, panel=panel, **look)
 
 
 STUDY = replace(

@@ -328,7 +328,7 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot the relaxation's and the solver's part of each gap, then bounds, flips and runtime.
 
     With other criteria than the MSE, it plots the mean objectives and bounds, and the runtime.
@@ -339,8 +339,11 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"gap", "bounds", "hit_rate", "runtime", "flips", "residual", "penalty"}, optional
+        One panel to draw alone, by default one column wide. With other criteria than the MSE, the
+        panels are "objective", "hit_rate" and "runtime".
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -355,7 +358,7 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     """
     from . import figures
 
-    return figures.gaps(figures.summary_of(trials, summarize), x=x, **look)
+    return figures.gaps(figures.summary_of(trials, summarize), x=x, panel=panel, **look)
 
 
 STUDY = Study(

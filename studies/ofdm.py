@@ -207,7 +207,7 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
     return pd.concat(spectra, ignore_index=True), pd.concat(values, ignore_index=True)
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot each receiver's BER and EVM, the certified gap, the spectra and the constellations.
 
     The last two come from `signals`, at the end of the x axis and with the last receiver.
@@ -218,8 +218,11 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"ber", "evm", "gap", "spectrum", "received_spectrum", "constellation"}, optional
+        One panel to draw alone, by default one column wide. The first two have a plot for each
+        receiver, and the last has one for each solver. "spectrum" is the transmitted one.
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -237,7 +240,7 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     summary = summary_of(trials, summarize)
     if "settings" not in summary.attrs and "seed" in trials:  # a joined table has no attrs
         summary.attrs["settings"] = {"seed": trials["seed"].iloc[0]}
-    return wide.receivers(summary, x=x, signals=signals, **look)
+    return wide.receivers(summary, x=x, signals=signals, panel=panel, **look)
 
 
 STUDY = replace(

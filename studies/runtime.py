@@ -134,8 +134,13 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
+def plot(
+    trials: Any, ax: Any = None, *, x: str | None = None, panel: str | None = None, **look: Any
+) -> Any:
     """Plot the mean runtime against the number of antennas or `x`.
+
+    A point at which the time limit stopped a solve is only a lower limit, and is no part of its
+    solver's curve.
 
     Parameters
     ----------
@@ -145,6 +150,8 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
         Where to draw, if one panel is enough.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : {"runtime"}, optional
+        The figure's only panel. Naming it makes the figure one column wide by default.
     **look
         `hue`, `labels` and `width`, as in `studies.plot`.
 
@@ -160,17 +167,15 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     >>> figure = runtime.plot(rows)
     """
     from . import figures
+    from .figures import panels
 
+    look = panels.options(panel, ["runtime"], ax=ax, **look)
     summary = figures.summary_of(trials, summarize)
-    marks = {
-        "over_budget": ("over budget: fewer trials", {"marker": "o", "markersize": 11}),
-        "cut_short": ("stopped at the time limit", {"marker": "^", "markersize": 17}),
-    }
+    summary = summary.assign(over_budget=summary["over_budget"] & ~summary["cut_short"])
+    marks = {"over_budget": ("time budget reached: fewer trials", {"marker": "o", "markersize": 9})}
     x = x or figures.varying(summary, "antennas")
     label = "Mean runtime on one thread (s)"
-    return figures.curves(
-        summary, "runtime", x=x, ax=ax, log=True, ylabel=label, marks=marks, **look
-    )
+    return figures.curves(summary, "runtime", x=x, log=True, ylabel=label, marks=marks, **look)
 
 
 STUDY = Study(

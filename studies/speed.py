@@ -196,7 +196,7 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
     return statistics.settings(summary).assign(**columns)
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot a panel of bars for each benchmark.
 
     Parameters
@@ -205,8 +205,10 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         A setting against which to plot curves instead.
+    panel : str, optional
+        The name of one benchmark that was run, to draw alone. By default it is one column wide.
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -220,8 +222,14 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
     >>> figure = speed.plot(rows)
     """
     from . import figures
+    from .figures import panels
 
     summary = figures.summary_of(trials, summarize)
+    look = panels.options(panel, list(summary["benchmark"].unique()), **look)
+    if panel:
+        summary = summary[summary["benchmark"] == panel]
+        if x:
+            look["ylabel"] = summary["unit"].iloc[0]
     if x:
         return figures.curves(summary, "value", x=x, **look)
     tables = [table for _, table in summary.groupby("benchmark", sort=False)]

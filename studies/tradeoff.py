@@ -8,7 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from . import Common, Counts, Numbers, Words, gap, statistics, sweep
+import relaxlab as rl
+
+from . import Common, Counts, Instances, Numbers, Words, gap, statistics, sweep
 
 __all__ = ["STUDY", "plot", "run", "summarize"]
 
@@ -25,6 +27,24 @@ _EFFORTS = {
     "ide2": ("max_iterations", (10, 30, 100, 1000)),
 }
 _SDR_ANTENNAS = 32  # beyond, SCS takes seconds for each instance
+_TIMINGS = 5
+_SHORT_SOLVE = 5e-3  # seconds for one instance
+# What the numbers of an option count, for the legend.
+_COUNTED = {"max_iterations": "iterations", "effort": "steps", "draws": "draws"}
+_TREE_SEARCHES = ("exact", "ber-exact", "mip")  # their iterations are nodes
+
+
+def _solve(instances: Instances) -> rl.Batch:
+    """Solve, and give a short solve the least of several timings.
+
+    All of a fast solver's trials take about a millisecond, so one interruption or a cold cache
+    would multiply its mean. A user's solver is called only once, as it may remember its answers.
+    """
+    batch = instances.solve()
+    if not instances.builtin or np.median(batch.runtime) > _SHORT_SOLVE:
+        return batch
+    again = [instances.solve().runtime for _ in range(_TIMINGS - 1)]
+    return replace(batch, runtime=np.min([batch.runtime, *again], axis=0))
 
 
 def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:
@@ -62,6 +82,8 @@ def run(
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Run the gap study on every quantised solver at several efforts, by default at 16 × 4.
+
+    A built-in solver that takes under 5 ms has the least of five timings as its `runtime`.
 
     Every study's `run` also takes the keywords that `studies.sweep` explains.
 
@@ -131,7 +153,9 @@ def _gap_column(summary: pd.DataFrame) -> str:
     return "gap_of_means" if "gap_of_means" in summary else "gap_at_least"
 
 
-def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> Any:
+def plot(
+    trials: Any, ax: Any = None, *, x: str | None = None, panel: str | None = None, **look: Any
+) -> Any:
     """Plot the mean gap against the mean runtime, with a line through each solver's settings.
 
     Parameters
@@ -142,6 +166,8 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
         Where to draw, if one panel is enough.
     x : str, optional
         A setting, or an option in a label, to plot against in place of the runtime.
+    panel : {"tradeoff"}, optional
+        The figure's only panel. Naming it makes the figure one column wide by default.
     **look
         `labels` and `width`, as in `studies.plot`.
 
@@ -157,7 +183,9 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     >>> figure = tradeoff.plot(rows)
     """
     from . import figures
+    from .figures import panels
 
+    look = panels.options(panel, ["tradeoff"], ax=ax, **look)
     summary = figures.summary_of(trials, summarize)
     name = _gap_column(summary)
     summary = summary.assign(percent=100 * summary[name])
@@ -165,39 +193,56 @@ def plot(trials: Any, ax: Any = None, *, x: str | None = None, **look: Any) -> A
     if x not in (None, "runtime"):
         ends = [end for end in ("_low", "_high") if name + end in summary]
         summary = summary.assign(**{f"percent{end}": 100 * summary[name + end] for end in ends})
-        return figures.curves(summary, "percent", x=x, ax=ax, ylabel=_gap_label(summary), **look)
-    summary["solver"] = _families(summary["solver"].reset_index(drop=True)).to_numpy()
+        return figures.curves(summary, "percent", x=x, ylabel=_gap_label(summary), **look)
+    summary = _with_families(summary)
     points = figures.split(summary, but="solver")
-    with figures.page(summary, ax=ax, **look) as page:
-        for panel, point in zip(page.panels(len(points), size=(5.4, 4.2)), points, strict=True):
-            page.curves(panel, point, "runtime", "percent")
-            panel.set_yscale("symlog", linthresh=0.1, linscale=0.4)
-            panel.set(xscale="log", ylim=(-0.03, 2 * point["percent"].fillna(0).max() + 0.1))
-            panel.yaxis.set_major_formatter("{x:g}")
-            if point["runtime"].max() > 5 * point["runtime"].min():
-                panel.xaxis.set_minor_formatter("")
-            proved = f"{np.nan_to_num(point['proved'].min()):.0%} proved"
-            heading = f"{figures.title(point, among=summary)}, {proved}"
-            page.label(panel, "runtime", _gap_label(point), heading)
+    with figures.page(summary, **look) as page:
+        for axes, point in zip(page.panels(len(points), size=(5.4, 4.6)), points, strict=True):
+            _draw_point(page, axes, point, figures.title(point, among=summary))
         page.legend()
     return page.figure
 
 
+def _draw_point(page: Any, ax: Any, point: pd.DataFrame, title: str) -> None:
+    for own, style in page.each(point.dropna(subset="percent")):
+        own = own.sort_values("_option")  # by runtime, close timings would shuffle the points
+        ax.plot(own["runtime"].to_numpy(), own["percent"].to_numpy(), **style)
+    ax.set_yscale("symlog", linthresh=0.1, linscale=0.4)
+    ax.set(xscale="log", ylim=(-0.03, 2 * point["percent"].fillna(0).max() + 0.1))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
+    low, high = np.log10(ax.get_xlim())
+    if high - low < 2:  # whole decades, so that at least two ticks have a number
+        ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    proved = point["proved"].min()
+    if proved < 1:
+        title += f", {min(proved, 0.99):.0%} of optima proved"
+    page.label(ax, "runtime", _gap_label(point), title)
+
+
 def _gap_label(summary: pd.DataFrame) -> str:
     reference = "optimum" if summary["proved"].min() == 1 else "best found"
-    words = "Gap of the means" if "gap_of_means" in summary else "Mean gap"
+    words = "Gap of the mean objective" if "gap_of_means" in summary else "Mean gap"
     return f"{words} (% of the {reference})"
 
 
-def _families(labels: pd.Series) -> pd.Series:
+def _with_families(summary: pd.DataFrame) -> pd.DataFrame:
     """Give one name, with its range, to labels that differ only in their one option's number."""
+    summary = summary.reset_index(drop=True)
+    labels = summary["solver"].astype(object)
     parts = labels.str.extract(r"^(.*)\[(\w+)=(\d[\d.]*(?:e[-+]?\d+)?)\]$").dropna()
-    labels = labels.astype(object)
     for (name, option), family in parts.groupby([0, 1]):
         values = sorted(set(family[2]), key=float)
         if len(values) > 1:
-            labels[family.index] = f"{name}, {option} {values[0]} to {values[-1]}"
-    return labels
+            labels[family.index] = f"{name}, {_range(name, option, values[0], values[-1])}"
+    return summary.assign(solver=labels, _option=parts[2].astype(float))
+
+
+def _range(solver: str, option: str, low: str, high: str) -> str:
+    if option not in _COUNTED or solver not in (*_EFFORTS, *_TREE_SEARCHES, "ber-tabu"):
+        return f"{option} {low} to {high}".replace("e-0", "e-")
+    is_nodes = solver in _TREE_SEARCHES and option == "max_iterations"
+    return f"{low}–{high} {'nodes' if is_nodes else _COUNTED[option]}"
 
 
 STUDY = replace(
@@ -206,6 +251,7 @@ STUDY = replace(
     question="Which solver, at which effort, gives the smallest gap for the time that it takes?",
     run=run,
     solvers=_default_solvers,
+    solve=_solve,
     summarize=summarize,
     plot=plot,
 )

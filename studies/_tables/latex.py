@@ -1,67 +1,27 @@
 """Write a summary as a LaTeX table that fits a page. A user's text is always escaped."""
 
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from relaxlab._base.errors import InputError
+from relaxlab._base.checks import positive
+from relaxlab._base.errors import InputError, warn
 
 from .. import statistics
+from . import cells
+from .cells import COUNTS, Labels
+from .pivot import pivoted
 from .reshape import unproved_gaps, with_index
 
-LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}  # after \\, these would be read as its arguments
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
-)
-
-# LaTeX's article class at 10 points: its text's size, and a character's width in each font size.
-_PAGE_POINTS, _PAGE_LINES, _COLUMN_POINTS = 345, 36, 8
-_FONTS = {"small": 4.7, "footnotesize": 4.35, "scriptsize": 4.1, "tiny": 3.7}
-# A font, and whether cells are folded into two lines. The first that fits is taken.
-_LAYOUTS = [("small", False), ("footnotesize", False), *((font, True) for font in _FONTS)]
-# Results that lead a table if it has them.
-_LEADING = ("aclr_db", "gap", "claimed_bound", "efficient", "threshold")
-# Columns without which a result would be misread.
-_NEEDS = {
-    "aclr_db": ["noiseless_evm"],
-    "difference": ["p_value"],
-    "claimed_bound": ["refuted"],
-    "value": ["unit"],
-    "gap": ["proved"],
-    "efficient": ["runtime"],
-    "wins": ["ties", "losses"],
-    "ber": ["ber_bound"],
-}
-# Results that are added while there is room, the most useful first.
-_OPTIONAL = (
-    "wins",
-    "hit_rate",
-    "within_50",
-    "rate",
-    "column_ratio",
-    "cost",
-    "evm",
-    "runtime",
-    "objective",
-)
-_MARKS = {
-    "[": "Brackets hold 95\\% intervals.",
-    "<": "$<$: no errors, so only an upper limit.",
-    r"\dagger": "$\\dagger$: fewer than 30 trials with errors, so it may be far too low.",
-    ">": "$>$: stopped at the time limit, so the true time is longer.",
-    " to ": "$a$ to $b$: the gaps to the best vector found and to the best certificate.",
-}
-_COUNTS = {
-    "failed": "failed: trials that are left out.",
-    "limit": "limit: trials that stopped at a limit.",
-}
-_COLUMN_NOTES = {"gap": "Gaps and shares are ratios: 0.05 is 5\\%.", **_COUNTS}
-_Labels = Mapping[str, str]
+_PAGE_POINTS, _PAGE_LINES = 345, 36  # the text of LaTeX's article class at 10 points
+# A font, and how often a long cell may be broken. The first that fits is taken.
+_LAYOUTS = [
+    *(("small", 0), ("footnotesize", 0), ("small", 1), ("footnotesize", 1), ("scriptsize", 1)),
+    *(("scriptsize", 2), ("tiny", 2)),
+]
 _Columns = dict[str, list[str]]  # each one's head, and then its cells
 
 
@@ -70,7 +30,9 @@ def to_latex(
     columns: list[str] | None = None,
     digits: int = 3,
     *,
-    labels: _Labels | None = None,
+    labels: Labels | None = None,
+    pivot: str | None = None,
+    width: float | None = None,
 ) -> str:
     """Write a table for LaTeX's booktabs package.
 
@@ -83,11 +45,19 @@ def to_latex(
     summary : DataFrame
         A summary, or any table. Its index is kept unless it only numbers the rows.
     columns : list of str, optional
-        Exactly the columns to write.
+        Exactly the columns to write. With neither `pivot` nor `width`, they make a bare tabular
+        with no marks or notes. With `pivot` they are the results in the cells, by default the
+        study's main one.
     digits : int
-        Significant digits of each number.
+        Significant digits of each result.
     labels : dict, optional
-        LaTeX to write in place of a column's name or a solver's label.
+        LaTeX to write in place of a column's header or a solver's label.
+    pivot : str, optional
+        A setting, such as "snr_db", that gets a column for each of its values. Each solver then
+        has a row, and other settings that vary make groups of rows.
+    width : float, optional
+        The width to fit, in inches: 3.5 for one column of a paper. By default it is that of the
+        text in LaTeX's article class.
 
     Returns
     -------
@@ -97,19 +67,28 @@ def to_latex(
     --------
     >>> from relaxlab import studies
     >>> rows = studies.sweep(snr_db=[0, 10], solvers=["mrt", "zf"], trials=4, jobs=1, quiet=True)
-    >>> "toprule" in studies.to_latex(studies.summarize(rows), labels={"zf": "ZF"})
+    >>> summary = studies.summarize(rows)
+    >>> "Solver & $0$ & $10$" in studies.to_latex(summary, pivot="snr_db", width=3.5)
     True
     """
-    table = with_index(summary)
-    if columns is None and not statistics.settings(table).columns.empty:
-        return _fit_to_page(table, digits, labels or {})
+    table, labels = with_index(summary), labels or {}
+    columns = [columns] if isinstance(columns, str) else columns
     shown = table if columns is None else _select_columns(summary, columns)
-    cells = [[_cell(v, digits, labels) for v in row] for row in shown.itertuples(index=False)]
-    if "gap" in shown and "gap_at_least" not in shown:
-        for k in np.flatnonzero(unproved_gaps(table, "gap")):
-            bracket = _result_cell(table.iloc[k], "gap", digits, labels or {}, interval=False)
-            cells[k][shown.columns.get_loc("gap")] = bracket
-    return _tabular([[_cell(name, digits, labels) for name in shown], *cells], _alignment(shown))
+    room = _PAGE_POINTS if width is None else 72 * positive("width", width)
+    if pivot is not None:
+        text, fits = pivoted(table, pivot, columns, digits, labels, room)
+    elif columns is None and not statistics.settings(table).columns.empty:
+        text, fits = _fit_summary(table, digits, labels, room)
+    elif width is not None:
+        text, fits = _fit_columns(table, list(shown), digits, labels, room)
+    else:
+        return _bare(table, shown, digits, labels)
+    if width is not None and not fits:
+        warn(
+            f"The table is probably wider than {width:g} inches: write fewer columns or digits, "
+            "or shorten the names with labels."
+        )
+    return text
 
 
 def _select_columns(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -121,167 +100,144 @@ def _select_columns(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return with_index(summary[[name for name in columns if name in summary.columns]])
 
 
-def _cell(value: Any, digits: int = 3, labels: _Labels | None = None) -> str:
-    if pd.isna(value):
-        return "--"
-    if not isinstance(value, float):
-        return (labels or {}).get(value, str(value).translate(LATEX))
-    mantissa, _, exponent = f"{value:.{digits}g}".replace("inf", r"\infty").partition("e")
-    return f"${mantissa} \\times 10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"
+def _bare(table: pd.DataFrame, shown: pd.DataFrame, digits: int, labels: Labels) -> str:
+    settings = statistics.settings(table).columns
+    rows = [
+        [
+            cells.setting_cell(name, value, labels)
+            if name in settings
+            else cells.cell(value, digits, labels)
+            for name, value in zip(shown.columns, row, strict=True)
+        ]
+        for row in shown.itertuples(index=False)
+    ]
+    if "gap" in shown and "gap_at_least" not in shown:
+        write = partial(cells.cell, digits=digits)
+        for k in np.flatnonzero(unproved_gaps(table, "gap")):
+            bracket = cells.result_cell(table.iloc[k], "gap", write, interval=False)
+            rows[k][shown.columns.get_loc("gap")] = bracket
+    return _tabular([[cells.header(name, labels) for name in shown], *rows], _alignment(shown))
 
 
 def _tabular(rows: Iterable[Iterable[str]], align: str, end: str = r" \\") -> str:
     head, *body = (" & ".join(row) + end for row in rows)
-    lines = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-    return "\n".join([f"\\begin{{tabular}}{{{align}}}", *lines, r"\end{tabular}", ""])
+    return cells.tabular(align, [head, r"\midrule", *body])
 
 
 def _alignment(table: pd.DataFrame) -> str:
     return "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
 
 
-def _fit_to_page(summary: pd.DataFrame, digits: int, labels: _Labels) -> str:
-    records = summary.to_dict("records")
+def _columns(
+    summary: pd.DataFrame, digits: int, labels: Labels, names: Iterable[str], interval: bool = False
+) -> _Columns:
+    settings, records = statistics.settings(summary).columns, summary.to_dict("records")
+    write = partial(cells.cell, digits=digits, labels=labels)
+    return {
+        name: [cells.header(name, labels)]
+        + [
+            cells.setting_cell(name, row[name], labels)
+            if name in settings
+            else cells.result_cell(row, name, write, interval)
+            for row in records
+        ]
+        for name in names
+    }
 
-    def columns(names: Iterable[str], intervals: bool = False) -> _Columns:
-        return {
-            name: [_cell(name, labels=labels)]
-            + [_result_cell(row, name, digits, labels, intervals) for row in records]
-            for name in names
-        }
 
+def _stated(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the settings that vary, with the solver, and those that all rows share."""
     stated = [*statistics.settings(summary), *summary.filter(["trials"])]
     stated = [key for key in stated if summary[key].notna().any()]
     varied = [key for key in stated if key == "solver" or summary[key].nunique(dropna=False) > 1]
-    counts = [name for name in _COUNTS if np.any(summary.get(name, 0))]
-    main, others = _result_columns(summary)
-    unproved_gaps(summary, "gap")  # warns if the columns for their brackets were dropped
-    table = columns([*varied, *counts]) | columns(main[:1], intervals=True) | columns(main[1:])
-    font, folded = next((each for each in _LAYOUTS if _fits(table, *each)), _LAYOUTS[-1])
-    if font == "tiny" and len(varied) > 1:  # a table for each value frees that setting's column
+    return varied, [key for key in stated if key not in varied]
+
+
+def _counts(summary: pd.DataFrame) -> list[str]:
+    return [name for name in COUNTS if np.any(summary.get(name, 0))]
+
+
+def _fit_summary(
+    summary: pd.DataFrame, digits: int, labels: Labels, room: float
+) -> tuple[str, bool]:
+    """Write the main results and whatever else has room, and say whether the table fits."""
+    columns = partial(_columns, summary, digits, labels)
+    varied, _ = _stated(summary)
+    main, others = cells.result_columns(summary)
+    table = columns([*varied, *_counts(summary)]) | columns(main[:1], True) | columns(main[1:])
+    font, folds = _layout(table, room)
+    if folds > 1 and len(varied) > 1:  # a table for each value frees that setting's column
         parts = summary.groupby(varied[0], sort=False, dropna=False, observed=True)
-        return "\n".join(_fit_to_page(part, digits, labels) for _, part in parts)
+        texts, fits = zip(*(_fit_summary(p, digits, labels, room) for _, p in parts), strict=True)
+        return "\n".join(texts), all(fits)
     for name in others:
         more = columns([name], name in summary.attrs.get("metrics", []))
-        more |= columns(_needs(summary, name))
-        if _fits(table | more, font, folded):
+        more |= columns(cells.needs(summary, name))
+        if _fits(table | more, font, folds, room):
             table |= more
-
-    shared = columns(key for key in stated if key not in varied)
-    notes = _notes(summary, table, shared)
-    return _pages(table, _alignment(summary[list(table)]), notes, font=font, folded=folded)
+    return _pages(summary, table, labels, font, folds), _fits(table, font, folds, room)
 
 
-def _notes(summary: pd.DataFrame, table: _Columns, shared: _Columns) -> str:
-    """Write the caption, the settings that all rows share, and the meaning of each mark used."""
-    notes = []
-    if "caption" in summary.attrs:
-        notes.append(_cell(summary.attrs["caption"]))
-    if shared:
-        notes.append(", ".join(" ".join(column[:2]) for column in shared.values()) + ".")
-    numbers = "".join("".join(table[name][1:]) for name in table if summary[name].dtype.kind == "f")
-    notes += [words for mark, words in _MARKS.items() if mark in numbers]
-    notes += [words for name, words in _COLUMN_NOTES.items() if name in table]
-    return " ".join(notes)
+def _fit_columns(
+    summary: pd.DataFrame, names: list[str], digits: int, labels: Labels, room: float
+) -> tuple[str, bool]:
+    """Write these columns with their marks, and say whether the table fits."""
+    table = _columns(summary, digits, labels, names)
+    font, folds = _layout(table, room)
+    return _pages(summary, table, labels, font, folds), _fits(table, font, folds, room)
 
 
-def _cell_lines(column: list[str], folded: bool) -> list[list[str]]:
+def _cell_lines(column: list[str], folds: int) -> list[list[str]]:
     """Split each cell into lines: a head between its words, and a cell before its brackets."""
-    if not folded:
+    if not folds:
         return [[cell] for cell in column]
-    head, *cells = column
-    if "$" not in head and len(head) >= 10:
-        head = head.replace(r"\_", "\\_\n", 1)
-    before_bracket = r" (?=\[\$)|(?<=\w)(?=\{\[\})"
-    return [head.split("\n"), *(re.split(before_bracket, cell, maxsplit=1) for cell in cells)]
+    head, *body = column
+    return [_head_lines(head), *(cells.folded(cell, folds) for cell in body)]
 
 
-def _fits(table: _Columns, font: str, folded: bool) -> bool:
-    longest = (
-        max(_length(line) for cell in _cell_lines(column, folded) for line in cell)
-        for column in table.values()
-    )
-    return sum(_COLUMN_POINTS + _FONTS[font] * each for each in longest) <= _PAGE_POINTS
+def _head_lines(head: str) -> list[str]:
+    """Break a long head near its middle, but never inside LaTeX's braces or mathematics."""
+    plain = re.split(r"[${]|\\[A-Za-z]", head)[0]
+    breaks = [match.end() for match in re.finditer(r" |\\_", plain)]
+    if len(head) < 8 or not breaks:
+        return [head]
+    middle = min(breaks, key=lambda place: abs(2 * place - len(head)))
+    return [head[:middle].rstrip(), head[middle:]]
 
 
-def _pages(table: _Columns, align: str, notes: str, *, font: str, folded: bool) -> str:
+def _layout(table: _Columns, room: float) -> tuple[str, int]:
+    return next((each for each in _LAYOUTS if _fits(table, *each, room)), _LAYOUTS[-1])
+
+
+def _fits(table: _Columns, font: str, folds: int, room: float) -> bool:
+    columns = (_cell_lines(column, folds) for column in table.values())
+    return sum(cells.points((t for cell in own for t in cell), font) for own in columns) <= room
+
+
+def _notes(summary: pd.DataFrame, table: _Columns, labels: Labels) -> list[str]:
+    keys = [key for key in _stated(summary)[1] if key not in table]
+    shared = cells.conditions(summary.to_dict("records")[0], keys, labels) if keys else ""
+    notes = cells.notes(summary, shared, {name: own[1:] for name, own in table.items()})
+    for name in _counts(summary):
+        if name in table:
+            notes.append(f"{table[name][0]}: trials that {COUNTS[name]}.")
+        else:
+            notes.append(f"In all, {summary[name].sum()} trials {COUNTS[name]}.")
+    return notes
+
+
+def _pages(summary: pd.DataFrame, table: _Columns, labels: Labels, font: str, folds: int) -> str:
     """Write a tabular for each page's worth of rows, with the notes below each."""
+    unproved_gaps(summary, "gap")  # warns if the columns for their brackets were dropped
+    align, notes = _alignment(summary[list(table)]), _notes(summary, table, labels)
     columns = [
-        [_stack(lines, side) for lines in _cell_lines(column, folded)]
+        [cells.stacked(lines, side) for lines in _cell_lines(column, folds)]
         for column, side in zip(table.values(), align, strict=True)
     ]
     head, *body = zip(*columns, strict=True)
-    rows = _PAGE_LINES // 2 if folded else _PAGE_LINES
-    row_end = r" \\[2pt]" if folded else r" \\"
+    rows = _PAGE_LINES // (1 + folds)
+    row_end = r" \\[2pt]" if folds else r" \\"
     return "\n".join(
-        f"\\begingroup\\{font}\\setlength{{\\tabcolsep}}{{{_COLUMN_POINTS / 2:g}pt}}\\noindent\n"
-        + _tabular([head, *body[first : first + rows]], align, row_end)
-        + f"\\par\\nopagebreak\\smallskip\\raggedright {notes}\\par\\endgroup\n"
+        cells.with_notes(_tabular([head, *body[first : first + rows]], align, row_end), font, notes)
         for first in range(0, len(body) or 1, rows)
-    )
-
-
-def _stack(lines: list[str], side: str) -> str:
-    if len(lines) == 1:
-        return lines[0]
-    stacked = r"\\{}".join(lines)
-    return f"\\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
-
-
-def _needs(summary: pd.DataFrame, name: str) -> list[str]:
-    return [each for each in _NEEDS.get(name, []) if each in summary]
-
-
-def _result_columns(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """Return the columns that a table must show, and those to add while there is room."""
-    rest = summary.drop(
-        columns=[*statistics.settings(summary), "trials", *_COUNTS], errors="ignore"
-    )
-    names = [
-        name
-        for name in rest
-        if not str(name).endswith(("_low", "_high", "resolved", "upper_limit"))
-    ]
-    known = [name for name in names if rest[name].notna().any()]
-    leading = [name for name in _LEADING if name in known] or names[:1]
-    main = [each for name in leading for each in (name, *_needs(summary, name))]
-    optional = [name for name in (*summary.attrs.get("metrics", []), *_OPTIONAL) if name in known]
-    few = known if len(known) <= 4 else []  # as in a summary of one's own
-    return main, [name for name in dict.fromkeys([*optional, *few]) if name not in main]
-
-
-def _result_cell(row: Any, name: str, digits: int, labels: _Labels, interval: bool) -> str:
-    """Write a value, with the marks that say how far to trust it."""
-
-    def flag(kind: str, otherwise: bool) -> bool:
-        plain = {"ber": kind, "distance_db": kind, "ber_counted": f"counted_{kind}"}.get(name)
-        return bool(row.get(f"{name}_{kind}", row.get(plain, otherwise)))
-
-    def number(column: str) -> str:
-        return _cell(row.get(column), digits, labels)
-
-    if flag("upper_limit", False):
-        return "$<$ " + number(f"{name}_high")
-    if name == "refuted" and pd.isna(row.get("claimed_bound")):
-        return "--"
-    if name == "gap" and row.get("proved", 1) < 1:
-        return f"{number('gap_at_least')} to {number('gap')}"
-    text = number(name)
-    if name == "runtime" and row.get("cut_short"):
-        text = f"$>$ {text}"
-    if text != "--" and not flag("resolved", True):
-        text += r"\,$\dagger$"
-    if interval and pd.notna(row.get(f"{name}_high")):
-        text += f" [{number(f'{name}_low')}, {number(f'{name}_high')}]"
-    return text
-
-
-def _length(cell: str) -> float:
-    """Estimate a cell's typeset width in characters. An operator comes with space around it."""
-    plain = re.sub(r"\\[A-Za-z]+|\\.", "x", cell.replace(r" \times ", "xxx"))
-    plain = re.sub(r"[${}^]", "", plain)
-    return (
-        len(plain)
-        - 0.4 * sum(map(plain.count, " .,[]il"))
-        + 0.6 * len(re.findall("[-=<>mwA-Z]", plain))
     )

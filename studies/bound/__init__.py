@@ -151,7 +151,7 @@ def _can_run(case: Mapping[str, Any], order: str) -> bool:
     return case["order"] == order or "order" in info.options or not info.is_admm
 
 
-def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
+def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
     """Plot the share that converges against λ, how the other runs end, and a safe λ's cost.
 
     Parameters
@@ -160,8 +160,13 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
+    panel : str, optional
+        One panel to draw alone, by default one column wide. "rules" is the share that converges,
+        with λ in the unit of each rule. "paper", "tight" and "column" are one rule each, as are
+        "pair" and "own" if that rule was swept. "threshold" is the map over the SNR and λ,
+        "failures" is how the other runs end, and "cost" is the cost of a safe λ.
     **look
-        `labels` and `width`, as in `studies.plot`.
+        `ax`, `labels` and `width`, as in `studies.plot`.
 
     Returns
     -------
@@ -178,7 +183,7 @@ def plot(trials: Any, *, x: str | None = None, **look: Any) -> Any:
 
     summary = with_cycles(figures.summary_of(trials, summarize))
     shares = summary.assign(converged=converged_share(summary))
-    return figures.thresholds(shares, thresholds(summary), x=x, **look)
+    return figures.thresholds(shares, thresholds(summary), x=x, panel=panel, **look)
 
 
 STUDY = Study(

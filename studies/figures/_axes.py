@@ -1,10 +1,15 @@
-"""Scales and ticks."""
+"""Scales, ticks, and the arrows that mark lower limits."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
+
+_ARROW_POINTS = 9
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -34,3 +39,20 @@ def is_geometric(values: Any) -> bool:
     ratios = np.diff(np.log(np.sort(values)))
     steps = np.diff(np.sort(values))
     return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def up_arrow(colour: Any) -> dict[str, Any]:
+    """Return the line properties of an arrow that points up."""
+    marker = {"marker": r"$\uparrow$", "markersize": _ARROW_POINTS, "markeredgewidth": 0.2}
+    return {"color": colour, "markerfacecolor": colour, "linestyle": "", **marker}
+
+
+def draw_lower_limits(ax: Axes, points: pd.DataFrame, style: dict[str, Any]) -> None:
+    """Draw each (x, y) with its curve's marker and an arrow up from it, and leave room above."""
+    x, y = points.to_numpy(float).T
+    figure: Any = ax.figure
+    above = offset_copy(ax.transData, figure, y=0.7 * _ARROW_POINTS, units="points")
+    unjoined: Any = style | {"linestyle": ""}
+    ax.plot(x, y, **unjoined)
+    ax.plot(x, y, transform=above, **up_arrow(style["color"]))
+    ax.set_ymargin(0.1)

@@ -1,7 +1,7 @@
 """A figure being drawn: its panels, its labels and its legend."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from relaxlab._base.checks import positive
 from relaxlab._base.errors import InputError
 
-from ._axes import is_geometric
+from ._axes import draw_lower_limits, is_geometric, up_arrow
 from ._legend import place_legend
 from ._styles import curve_styles, ink
 from ._text import Written, axis_label, inches, phrase, shown, written
@@ -23,6 +23,7 @@ from ._theme import Figure, points, theme
 
 _CURVE = "_curve"  # holds the hue where that column has become positions along x
 _NARROW = 5.0  # inches
+_STACKED = 2.0  # inches: the most height of each of several panels in one column of a paper
 _MARGIN = 5.0  # font sizes: what a panel's ticks and labels take of its width or height
 
 
@@ -79,6 +80,7 @@ class Page:
         self._users_axes = ax
         self._failed = summary["failed"].groupby(summary[hue]).sum() if "failed" in summary else {}
         self._rooms: dict[Axes, tuple[float, float]] = {}  # inches, for each panel's words
+        self._has_lower_limits = False
         self._scale = max(1.0, points("axes.labelsize") / (8 if width else 9.7))  # a user's font
 
     @property
@@ -161,6 +163,8 @@ class Page:
         height = size[1]
         if self.width:
             height = min(0.8 * height / size[0] * self.width / columns + 0.3, 0.85 * height)
+        if self.narrow and rows > 1:
+            height = min(height, _STACKED)
         section = Section(count, columns, height, heading)
         return self.sections(size[0] * columns + 0.6, [section])[0]
 
@@ -190,8 +194,10 @@ class Page:
         self.figure = Figure((width, sum(heights)), layout="constrained")
         self.figure.theme = self._theme
         parts = [self.figure]
-        if len(sections) > 1:
-            parts = self.figure.subfigures(len(sections), height_ratios=heights)
+        if len(sections) > 1 or sections[0].footing:  # the figure's own would lie on the legend
+            parts = list(
+                self.figure.subfigures(len(sections), 1, False, height_ratios=heights).flat
+            )
         grids = []
         for s, part, (heading, footing) in zip(sections, parts, words, strict=True):
             for write, text in ((part.suptitle, heading), (part.supxlabel, footing)):
@@ -267,6 +273,8 @@ class Page:
     def curve(self, ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
         """Draw one curve, with a band if the table has the interval of `y`.
 
+        A runtime that is `cut_short` is only a lower limit. It gets an arrow, which no line joins.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes
@@ -278,6 +286,10 @@ class Page:
         **style
             Matplotlib's line properties.
         """
+        if y == "runtime" and "cut_short" in table and table["cut_short"].any():
+            draw_lower_limits(ax, table.loc[table["cut_short"], [x, y]], style)
+            table = table.assign(runtime=table[y].mask(table["cut_short"]))
+            self._has_lower_limits = True
         if table[y].isna().all():
             return
         table = table.sort_values(x)  # a point with no value breaks the line
@@ -350,7 +362,7 @@ class Page:
     def band_key(self) -> tuple[str, Any]:
         """Return the legend entry that explains `bands`."""
         band = Patch(color=ink(), alpha=0.2, linewidth=0)
-        return "median, and 10% to 90% of trials", (band, Line2D([], [], color=ink()))
+        return "median and 10th to 90th percentile", (band, Line2D([], [], color=ink()))
 
     def key(self, label: str, **style: Any) -> tuple[str, Any]:
         """Make a legend entry that explains a kind of mark.
@@ -370,21 +382,27 @@ class Page:
         look: dict[str, Any] = {"color": ink(), "linestyle": "", "markerfacecolor": "none"}
         return label, Line2D([], [], **look | style)
 
-    def legend(self, extra: Sequence[tuple[str, Any]] = (), curves: bool = True) -> None:
+    def legend(
+        self, extra: Sequence[tuple[str, Any]] = (), curves: bool | Collection[Any] = True
+    ) -> None:
         """Draw one legend, below the panels or on the caller's axes. It counts failed runs.
 
         Parameters
         ----------
         extra : list of tuple
             More entries, as from `key`.
-        curves : bool
-            Whether to list the curves.
+        curves : bool or list
+            Whether to list the curves, or which values of `hue`. Those with failed runs are added.
         """
         entries: list[tuple[str, Any]] = []
-        for value, style in self.styles.items() if curves else ():
+        listed = set(curves) if isinstance(curves, Collection) else None
+        for value, style in self.styles.items() if listed is not None or curves else ():
             failed = self._failed.get(value, 0)
             name = f"{self.name(value)} ({failed} failed)" if failed else self.name(value)
-            entries.append((name, Line2D([], [], **style)))
+            if failed or listed is None or value in listed:
+                entries.append((name, Line2D([], [], **style)))
+        if self._has_lower_limits:
+            extra = [*extra, self.key("time limit reached: lower bound", **up_arrow(ink()))]
         ax = self._users_axes
         room = self._rooms[ax][0] + 0.7 if ax else self.figure.get_figwidth() - 0.1
         entries += [(self.text(t, room - 0.6, "legend.fontsize"), mark) for t, mark in extra]

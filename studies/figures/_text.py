@@ -1,7 +1,7 @@
 """The words in a figure: axis labels, titles, and text that is safe for any font and for TeX."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +11,7 @@ from matplotlib.textpath import text_to_path
 
 from relaxlab._sweep.settings import SETTINGS
 
-from .._tables.latex import LATEX
+from .._tables.cells import LATEX
 from .._tables.reshape import PARTNERS
 from ..statistics import settings
 from ._theme import is_default
@@ -19,26 +19,29 @@ from ._theme import is_default
 # For results, options and the studies' own settings. A declared setting has its own label.
 _AXIS_LABELS = {
     "solver": "Solver",
-    "delta": "Weight δ of the error in the estimate (0 to 1)",
+    "delta": "Channel estimation error δ",
     "errors": "Distribution of the estimation error",
-    "mixing": "Mixing of the error into the estimate",
-    "start": "Start",
+    "mixing": "Model of the estimation error",
+    "start": "Initial point",
     "receiver": "Receiver",
     "pilots": "Number of pilots",
     "design": "Design",
     "k_factor": "Rician K-factor (ratio)",
     "correlation": "Correlation of neighbouring antennas",
-    "max_iterations": "Limit on iterations",
+    "max_iterations": "Maximum number of iterations",
     "evm": "EVM (ratio)",
-    "gap": "Gap to the optimum (ratio)",
-    "gap_at_least": "Gap to the best vector found (ratio)",
-    "certified_gap": "Upper limit on the gap (ratio)",
+    "gap": "Optimality gap (ratio)",
+    "gap_at_least": "Gap to the best solution found (ratio)",
+    "certified_gap": "Upper bound on the gap (ratio)",
+    "delta_v": "Relative step Δv",
+    "delta_u": "Relative step Δu",
     "mse": "Mean squared error",
     "iteration": "Iteration",
+    "time": "Time (s)",
     "objective": "Objective",
     "runtime": "Mean runtime (s)",
-    "ber": "Uncoded BER (errors per bit)",
-    "ser": "SER (errors per symbol)",
+    "ber": "Uncoded BER",
+    "ser": "SER",
 }
 
 _SYMBOLS = {
@@ -57,6 +60,9 @@ _SYMBOLS = {
     "ℓ": r"\ell",
     "ᵢ": "{}_i",
     "²": "{}^2",
+    "⁻": "{}^-",
+    "⁷": "{}^7",
+    "Σ": r"\Sigma",
 }
 _AS_MATHEMATICS = str.maketrans({symbol: f"${name}$" for symbol, name in _SYMBOLS.items()})
 
@@ -86,6 +92,11 @@ def inches(text: str, size: float) -> float:
     return float(text_to_path.get_text_width_height_descent(known, font, False)[0]) / 72
 
 
+def _phrases(text: str) -> list[str]:
+    """Split text at its commas, but not at those inside brackets."""
+    return re.split(r", (?![^\[]*\])(?![^(]*\))", text)
+
+
 def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float = 10) -> Written:
     """Rename text as a whole or between its commas, and wrap it to `room` inches."""
     if isinstance(text, Written):
@@ -94,7 +105,7 @@ def written(text: Any, labels: Mapping[str, str], room: float = 1e9, size: float
         return Written(labels[text])
     lines: list[list[str]] = [[]]
     used = 0.0
-    phrases = re.split(r", (?![^\[]*\])", str(text))
+    phrases = _phrases(str(text))
     for k, whole in enumerate(phrases, start=1):
         unbroken = whole in labels or inches(whole, size) <= room
         words = [whole] if unbroken else re.split(r" (?![^(]{0,36}\))|(?<=\w)(?=\[)", whole)
@@ -138,13 +149,18 @@ _PHRASES = {
 _SPECIAL = {
     ("receiver", "known"): "known gain",
     ("receiver", "pilots"): "gain from pilots",
+    ("criterion", "mse"): "MSE criterion",
+    ("criterion", "ber"): "BER criterion",
+    ("criterion", "margin"): "margin criterion",
+    ("errors", "gaussian"): "Gaussian errors",
     ("phase_bits", "∞"): "any phase",
     ("taps", "1"): "1 tap",
     ("pilots", "1"): "1 pilot",
     ("users", "1"): "1 user",
     ("trials", "1"): "1 trial",
 }
-_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance", "taps": 0}  # left unsaid
+# These values are left unsaid.
+_USUAL = {"bits": 1, "channel_model": "rayleigh", "mixing": "variance", "taps": 0, "emission": 0}
 _UNSAID = ("solver", "time_budget", "rule", "schedule", "order")
 
 
@@ -203,9 +219,13 @@ def title(table: pd.DataFrame, *left_out: str, among: pd.DataFrame | None = None
     return ", ".join(parts.values())
 
 
-def headings(tables: list[pd.DataFrame], *left_out: str) -> tuple[str, list[str]]:
-    """Return what the titles of all these tables share, and the rest of each."""
-    whole = pd.concat([settings(table) for table in tables])
-    titles = [title(table, *left_out, among=whole).split(", ") for table in tables]
-    shared = [part for part in titles[0] if all(part in each for each in titles)]
-    return ", ".join(shared), [", ".join(p for p in each if p not in shared) for each in titles]
+def factor_titles(titles: Sequence[str]) -> tuple[str, list[str]]:
+    """Return the phrases that all these titles share, and the rest of each."""
+    parts = [_phrases(each) for each in titles]
+    shared = [part for part in parts[0] if all(part in each for each in parts)]
+    return joined(*shared), [joined(*(p for p in each if p not in shared)) for each in parts]
+
+
+def joined(*phrases: str) -> str:
+    """Join the phrases of a title, without the empty ones."""
+    return ", ".join(filter(None, phrases))

@@ -1,7 +1,7 @@
 """The bound study's figure: convergence against each rule, how runs end, and a safe λ's cost."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,41 +13,55 @@ from relaxlab._base.checks import Array
 
 from .._tables.reshape import arrange, split_panels
 from ..statistics import settings
+from . import panels
 from ._axes import plain_log_ticks
 from ._page import Page, Section, page
 from ._styles import curve_styles, ink, variant
-from ._text import headings, phrase, shown
+from ._text import factor_titles, joined, phrase, shown, title
 
 _RULES = {
-    "paper": ("the paper's bound", "8·max(φ, c)"),
-    "tight": ("the tight bound", "2(φ + c)"),
-    "column": ("the column rule", "2(c + max‖hᵢ‖²)"),
-    "pair": ("the pair rule", "2c + max‖Aᵢ ± Aⱼ‖²"),
+    "paper": ("bound of Chu et al.", "8·max(φ, c)"),
+    "tight": ("tight bound", "2(φ + c)"),
+    "column": ("column rule", "2(c + max‖hᵢ‖²)"),
+    "pair": ("pair rule", "2c + max‖Aᵢ ± Aⱼ‖²"),
 }
 # A map has its own colours in every theme, and these show on it and on any background.
 _LINES: dict[str, tuple[str, dict[str, Any]]] = {
-    "paper_ratio": (_RULES["paper"][0], {"color": "0.45", "linestyle": "-"}),
-    "tight_ratio": (_RULES["tight"][0], {"color": "0.45", "linestyle": "--"}),
-    "column_ratio": (_RULES["column"][0], {"color": "#e69f00", "linestyle": "-."}),
+    "paper_ratio": (f"λ = {_RULES['paper'][1]}", {"color": "0.45", "linestyle": "-"}),
+    "tight_ratio": (f"λ = {_RULES['tight'][1]}", {"color": "0.45", "linestyle": "--"}),
+    "column_ratio": (f"λ = {_RULES['column'][1]}", {"color": "#e69f00", "linestyle": "-."}),
     "threshold": (
-        "observed threshold",
+        "empirical threshold",
         {"color": "#d62728", "marker": "o", "linestyle": "-", "markerfacecolor": "#d62728"},
     ),
 }
 _ALL_CONVERGED = "#f8f4e0"  # apart from the scale, since one failure is what matters
 _ENDINGS = {
-    "cycles": ("cycles: found on a periodic orbit", "#b2477a"),
-    "undecided": ("undecided at the limit", "#b5b5b5"),
-    "errors": ("raised an error", "#4d4d4d"),
+    "cycles": ("limit cycle", "#b2477a"),
+    "undecided": ("iteration limit reached", "#b5b5b5"),
+    "errors": ("solver error", "#4d4d4d"),
 }
+_COSTS = {"cost": "fixed λ", "own_cost": "custom schedule"}
+_COST_TITLE = f"fixed λ above {_RULES['paper'][1]} relative to continuation"
 _CONVERGE = "Converged (% of runs)"
-_RULES_HEADING = "A curve for each SNR, and each case mapped below"
-_PROVED_FOR = "The bounds are proved for admm alone."
-_ENDINGS_HEADING = "How the other runs end, over all cases"
+_PROVED_FOR = "the bounds are proved for admm only"
+_SETTING_NAMES = {"antennas": "size", "users": "size", "snr_db": "SNR"}
+
+
+class _Plot(NamedTuple):
+    title: str  # all its conditions
+    rows: pd.DataFrame
+    rule: str = ""
 
 
 def thresholds(
-    summary: pd.DataFrame, table: pd.DataFrame, *, x: str | None = None, ax: Any = None, **look: Any
+    summary: pd.DataFrame,
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: Any = None,
+    panel: str | None = None,
+    **look: Any,
 ) -> Any:
     """Draw the bound study's figure.
 
@@ -60,7 +74,9 @@ def thresholds(
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
     ax : matplotlib.axes.Axes, optional
-        Where to draw the panel of the column rule alone.
+        Where to draw the `panel`, which is then by default that of the column rule.
+    panel : str, optional
+        One panel to draw alone, as in `bound.plot`.
     **look
         `labels` and `width`, as in `studies.plot`.
 
@@ -80,45 +96,40 @@ def thresholds(
     swept = _swept_rows(summary, x)
     named = dict.fromkeys([*_RULES, *swept["unit"]])
     rules = [rule for rule in named if f"over_{rule}" in swept.dropna(axis="columns", how="all")]
-    with page(swept, hue="snr_db", ax=ax, **look) as sheet:
-        solver_keys = [
-            sheet.key(solver if ax is not None else f"{solver} (top row)", **style)
-            for solver, style in _solver_looks(swept).items()
-        ]
-        if ax is not None:
-            _rule_panels(sheet, sheet.panels(1), swept, rules[-1:])
-            sheet.legend(solver_keys)
-            return sheet.figure
-        by_start = table.sort_values("start", ascending=False, kind="stable")
-        maps = split_panels(by_start, x)
-        cases = split_panels(table, [x, "start"])
-        shared, titles = headings(maps, x)
-        endings = [own for _, own in swept.groupby(["solver", "unit"], sort=False, observed=True)]
-        sections = _sections(
-            sheet, shared, rules=len(rules), maps=len(maps), cases=len(cases), endings=len(endings)
-        )
-        if not np.all(table.get("bounds_proved", True)):
-            sections[0] = sections[0]._replace(heading=f"{_RULES_HEADING}. {_PROVED_FOR}")
-        top, middle, bars, (cost,) = sheet.sections(10.5, sections)
-        _rule_panels(sheet, top, swept, rules)
-        for panel, own, heading in zip(
-            middle, maps, _with_solvers(titles, maps, table), strict=True
-        ):
-            mesh = _map_panel(sheet, panel, swept.merge(settings(own)), own, x)
-            unit = own["rule"].iloc[0] if "rule" in own else "tight"
-            brief = heading.replace(" antennas ×", " ×").replace(" users", "")
-            sheet.label(panel, x, f"λ / {_formula(unit)}", brief if sheet.width else heading)
-        full_grid = len(maps) % sections[1].columns == 0
-        low, high = _share_y_axis(middle, outer_labels=full_grid and swept["unit"].nunique() == 1)
-        bar: Any = {"label": sheet.text(_CONVERGE), "extend": "max", "aspect": 30, "pad": 0.02}
-        middle[0].figure.colorbar(mesh, ax=middle, **bar).set_ticks([0, 25, 50, 75, 99])
-        seen = [name for name in _LINES if table[name].between(low, high).any()]
-        keys = [sheet.key(_LINES[name][0], **_LINES[name][1]) for name in seen]
-        keys.append(
-            ("all runs converged", Patch(facecolor=_ALL_CONVERGED, edgecolor=ink(), linewidth=0.5))
-        )
-        keys += _ending_panels(sheet, bars, endings)
-        sheet.legend(solver_keys + keys + _cost_panel(sheet, cost, table, cases, x))
+    by_panel = {rule: rule if rule in _RULES else "own" for rule in rules}
+    names = ["rules", *dict.fromkeys(by_panel.values()), "threshold", "failures", "cost"]
+    look = panels.options(panel, names, ax=ax, **look)
+    if panel is None and ax is not None:
+        panel, rules = "rules", rules[-1:]
+    elif panel in by_panel.values():
+        panel, rules = "rules", [rule for rule in rules if by_panel[rule] == panel]
+    compares_solvers = swept["snr_db"].nunique() == 1 < swept["solver"].nunique()
+    hue = "solver" if compares_solvers else "snr_db"
+    plots = {
+        "rules": _rule_plots(swept, rules, by_solver=not compares_solvers and ax is None, hue=hue),
+        "threshold": _map_plots(table, x),
+        "failures": _failure_plots(swept),
+        "cost": _cost_plots(table, x),
+    }
+    with page(swept, hue=hue, **look) as sheet:
+        if panel:
+            plots = {panel: plots[panel]}
+            grids = [panels.axes(sheet, [plot.title for plot in plots[panel]])]
+        else:
+            grids = _overview(sheet, plots, len(rules), np.all(table.get("bounds_proved", True)))
+        keys = []
+        for (name, own), grid in zip(plots.items(), grids, strict=True):
+            axes = [each for each, _ in grid]
+            own = [plot._replace(title=words) for plot, (_, words) in zip(own, grid, strict=True)]
+            if name == "rules":
+                keys += _draw_rules(sheet, axes, own)
+            elif name == "threshold":
+                keys += _draw_maps(sheet, axes, own, swept, x)
+            elif name == "failures":
+                keys += _draw_failures(sheet, axes, own)
+            else:
+                keys += _draw_costs(sheet, axes, own, x)
+        sheet.legend(keys, curves="rules" in plots)
     return sheet.figure
 
 
@@ -132,83 +143,144 @@ def _swept_rows(summary: pd.DataFrame, x: str) -> pd.DataFrame:
     return swept
 
 
-def _sections(
-    sheet: Page, heading: str, *, rules: int, maps: int, cases: int, endings: int
-) -> list[Section]:
-    """Lay out a panel for each rule, then the maps, how the runs end, and the cost."""
+def _overview(
+    sheet: Page, plots: dict[str, list[_Plot]], rules: int, is_proved: Any
+) -> list[list[tuple[Axes, str]]]:
+    """Lay out the rules, the maps, the failures and the cost. Return each axes with its title."""
     if sheet.narrow:
-        heights = (1.05, 1.2, 1.0, 1.3)
+        heights = (1.05, 1.15, 0.95, 1.15)
     elif sheet.width:
-        heights = (2.0, 1.6, 1.3, 1.7)
+        heights = (1.9, 1.6, 1.3, 1.6)
     else:
         heights = (3, 2.3, 2.0, 2.6)
-    most_columns = 3 if sheet.narrow else 4
-    map_columns = cases if 1 < cases <= most_columns else min(maps, 3)
-    return [
-        Section(
-            rules, columns=1 if sheet.narrow else rules, height=heights[0], heading=_RULES_HEADING
-        ),
-        Section(maps, columns=map_columns, height=heights[1], heading=heading, indent=0.7),
-        Section(
-            endings,
-            columns=1 if sheet.narrow else min(endings, 3),
-            height=heights[2],
-            heading=_ENDINGS_HEADING,
-        ),
-        Section(1, columns=1, height=heights[3]),
+    titles = [factor_titles([plot.title for plot in own]) for own in plots.values()]
+    shared, headings = factor_titles([heading for heading, _ in titles])
+    sections = [
+        Section(len(own), 1 if sheet.narrow else min(len(own), 3), height, heading)
+        for own, height, heading in zip(plots.values(), heights, headings, strict=True)
     ]
+    top, maps = sections[:2]
+    heading = joined(shared, top.heading, "" if is_proved else _PROVED_FOR)
+    sections[0] = top._replace(columns=1 if sheet.narrow else rules, heading=heading)
+    cases = maps.panels // len({plot.rows["start"].iloc[0] for plot in plots["threshold"]})
+    columns = cases if 1 < cases <= (3 if sheet.narrow else 4) else min(maps.panels, 3)
+    sections[1] = maps._replace(columns=columns, indent=0.7)
+    grids = zip(sheet.sections(10.5, sections), titles, strict=True)
+    return [list(zip(grid, rest, strict=True)) for grid, (_, rest) in grids]
 
 
-def _share_y_axis(panels: list[Axes], outer_labels: bool) -> tuple[float, float]:
-    """Give all panels one range of y, and return it."""
-    limits = np.array([panel.get_ylim() for panel in panels])
-    for panel in panels:
-        panel.set_ylim(limits.min(), limits.max())
-        plain_log_ticks(panel.yaxis)
-        if outer_labels:
-            panel.label_outer()
-    return limits.min(), limits.max()
+def _conditions(part: pd.DataFrame, whole: pd.DataFrame, *left_out: str) -> str:
+    """Describe a part's settings, with its solver and its order if the whole has others."""
+    keys = [key for key in ("solver", "order") if key in whole and whole[key].nunique() > 1]
+    names = [part[key].iloc[0] for key in keys if part[key].nunique() == 1]
+    return joined(*names, title(part, "ratio", *left_out, among=whole))
 
 
-def _with_solvers(titles: list[str], parts: list[pd.DataFrame], table: pd.DataFrame) -> list[str]:
-    """Add the solver and the order to the titles, where there are several."""
-    for key in ("order", "solver"):
-        if key in table and table[key].nunique() > 1:
-            names = [", ".join(part[key].unique()) for part in parts]
-            titles = [", ".join(filter(None, pair)) for pair in zip(names, titles, strict=True)]
-    return titles
+def _varied(rows: pd.DataFrame, *but: str) -> str:
+    """Name the settings that differ between these rows, as in "size and SNR"."""
+    own = settings(rows).drop(columns=["ratio", "rule", *but], errors="ignore")
+    names = [
+        _SETTING_NAMES.get(key, key.replace("_", " ")) for key in own if own[key].nunique() > 1
+    ]
+    return " and ".join(joined(*dict.fromkeys(names)).rsplit(", ", 1))
+
+
+def _rule_plots(swept: pd.DataFrame, rules: list[str], by_solver: bool, hue: str) -> list[_Plot]:
+    parts = [rows for _, rows in swept.groupby("solver", sort=False, observed=True)]
+    plots = []
+    for rows in parts if by_solver else [swept]:
+        others = _varied(rows, hue, "solver")
+        words = joined(_conditions(rows, swept), others and f"a curve for each {others}")
+        for rule in rules:
+            name = _RULES[rule][0] if rule in _RULES else "custom rule"
+            plots.append(_Plot(joined(words, name), rows, rule))
+    return plots
+
+
+def _map_plots(table: pd.DataFrame, x: str) -> list[_Plot]:
+    by_start = table.sort_values("start", ascending=False, kind="stable")
+    return [_Plot(_conditions(rows, table, x), rows) for rows in split_panels(by_start, x)]
+
+
+def _failure_plots(swept: pd.DataFrame) -> list[_Plot]:
+    plots = []
+    for (_, unit), rows in swept.groupby(["solver", "unit"], sort=False, observed=True):
+        pooled = _varied(rows)
+        words = joined(_conditions(rows, swept), pooled and f"pooled over {pooled}")
+        plots.append(_Plot(words, rows, str(unit)))
+    return plots
+
+
+def _cost_plots(table: pd.DataFrame, x: str) -> list[_Plot]:
+    """Solvers share a plot, unless each has several cases."""
+    parts = [rows for _, rows in table.groupby("solver", sort=False, observed=True)]
+    if x == "solver" or len(parts) == len(split_panels(table, [x, "start"])):
+        parts = [table]
+    return [
+        _Plot(joined(_conditions(rows, table, x, "start"), _COST_TITLE), rows) for rows in parts
+    ]
 
 
 def _formula(rule: str) -> str:
     return f"[{_RULES[rule][1]}]" if rule in _RULES else rule
 
 
-def _solver_looks(swept: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """Choose a marker and a dash for each solver, if there are several. The colour is the SNR's."""
-    solvers = swept["solver"].unique()
-    if len(solvers) == 1:
-        return {}
-    looks = {solver: variant({"color": ink()}, k) for k, solver in enumerate(solvers)}
-    return {s: {name: look[name] for name in ("marker", "linestyle")} for s, look in looks.items()}
-
-
-def _rule_panels(sheet: Page, axes: list[Axes], swept: pd.DataFrame, rules: list[str]) -> None:
+def _draw_rules(sheet: Page, axes: list[Axes], plots: list[_Plot]) -> list[Any]:
     """Draw the curves in each rule's unit. Under the right rule they reach 100% at 1."""
-    ends = swept[[f"over_{rule}" for rule in rules]].melt()["value"]
-    limits = (max(ends.min() / 1.2, 2e-3), np.clip(1.2 * ends.max(), 1.5, 4))
-    curves = split_panels(swept, "ratio")
-    looks = _solver_looks(swept)
-    for ax, rule in zip(axes, rules, strict=True):
-        for own in curves:
+    # On the caller's axes, solvers may share a plot in which the colour is the SNR's.
+    solvers = plots[0].rows["solver"].unique() if sheet.hue != "solver" else []
+    styles = {s: variant({"color": ink()}, k) for k, s in enumerate(solvers) if len(solvers) > 1}
+    looks = {s: {key: own[key] for key in ("marker", "linestyle")} for s, own in styles.items()}
+    for ax, (heading, rows, rule) in zip(axes, plots, strict=True):
+        for own in split_panels(rows, "ratio"):
             look = looks.get(own["solver"].iloc[0], {})
             sheet.curves(ax, own, f"over_{rule}", "percent", markersize=2.5, linewidth=0.8, **look)
         ax.axvline(1, color=ink(), linewidth=0.8)
-        ax.set(xscale="log", ylim=(-4, 104), xlim=limits if limits[0] < limits[1] else None)
+        peers = pd.concat([plot.rows for plot in plots if plot.rule == rule])
+        ax.set(xscale="log", ylim=(-4, 104), xlim=_transition(peers, f"over_{rule}"))
         plain_log_ticks(ax.xaxis)
         # Swept in another unit, the runs behind one point have different ratios in this one.
-        mean = ", mean over instances" if (swept["unit"] != rule).any() else ""
-        name = _RULES[rule][0].capitalize() if rule in _RULES else "Your rule"
-        sheet.label(ax, f"λ / {_formula(rule)}{mean}", _CONVERGE, name)
+        mean = "Mean " if (rows["unit"] != rule).any() else ""
+        sheet.label(ax, f"{mean}λ / {_formula(rule)}", _CONVERGE, heading)
+    return [sheet.key(solver, **look) for solver, look in looks.items()]
+
+
+def _transition(swept: pd.DataFrame, x: str) -> tuple[float, float]:
+    """Return the range of x, with 1 in it, below which no run converges and above which all do."""
+    ends = [1.0]
+    for curve in split_panels(swept.dropna(subset=x), "ratio"):
+        places, percent = curve.sort_values(x)[[x, "percent"]].fillna(0).to_numpy(float).T
+        first = np.flatnonzero(percent > 0).min(initial=len(places)) - 1
+        last = np.flatnonzero(percent < 100).max(initial=-1) + 1
+        ends += list(places.take([first, last], mode="clip"))
+    margin = max(1.05, (max(ends) / min(ends)) ** 0.05)
+    return min(ends) / margin, max(ends) * margin
+
+
+def _draw_maps(
+    sheet: Page, axes: list[Axes], plots: list[_Plot], swept: pd.DataFrame, x: str
+) -> list[Any]:
+    """Draw the maps over one range of λ and with one colour bar. Return the legend's keys."""
+    for ax, (heading, rows, _) in zip(axes, plots, strict=True):
+        mesh = _map_panel(sheet, ax, swept.merge(settings(rows)), rows, x)
+        unit = rows["rule"].iloc[0] if "rule" in rows else "tight"
+        if sheet.width and len(axes) > 1:
+            heading = heading.replace(" antennas ×", " ×").replace(" users", "")
+        sheet.label(ax, x, f"λ / {_formula(unit)}", heading)
+    limits = np.array([ax.get_ylim() for ax in axes])
+    low, high = limits.min(), limits.max()
+    grid = axes[0].get_gridspec() if len(axes) > 1 else None
+    for ax in axes:
+        ax.set_ylim(low, high)
+        plain_log_ticks(ax.yaxis)
+        if grid and grid.nrows * grid.ncols == len(axes) and swept["unit"].nunique() == 1:
+            ax.label_outer()
+    bar: Any = {"label": sheet.text(_CONVERGE), "extend": "max", "aspect": 30, "pad": 0.02}
+    axes[0].figure.colorbar(mesh, ax=axes, **bar).set_ticks([0, 25, 50, 75, 99])
+    marks = pd.concat([plot.rows for plot in plots])
+    seen = [line for name, line in _LINES.items() if marks[name].between(low, high).any()]
+    filled = Patch(facecolor=_ALL_CONVERGED, edgecolor=ink(), linewidth=0.5)
+    return [*(sheet.key(words, **look) for words, look in seen), ("all runs converged", filled)]
 
 
 def _edges(centres: Array) -> Array:
@@ -240,10 +312,10 @@ def _map_panel(sheet: Page, ax: Axes, swept: pd.DataFrame, marks: pd.DataFrame, 
     return mesh
 
 
-def _ending_panels(sheet: Page, axes: list[Axes], solvers: list[pd.DataFrame]) -> list[Any]:
+def _draw_failures(sheet: Page, axes: list[Axes], plots: list[_Plot]) -> list[Any]:
     """Stack the shares of the runs that did not converge at each λ. Return the legend's keys."""
     keys = {}
-    for ax, own in zip(axes, solvers, strict=True):
+    for ax, (heading, own, unit) in zip(axes, plots, strict=True):
         answered = own["trials"] - own["failed"]
         cycles = (own.get("cycles", 0) * answered).fillna(0)
         runs = {"cycles": cycles, "undecided": own["limit"] - cycles, "errors": own["failed"]}
@@ -259,35 +331,36 @@ def _ending_panels(sheet: Page, axes: list[Axes], solvers: list[pd.DataFrame]) -
         ax.set_xticks(places[::step], [shown(ratio) for ratio in counts.index[::step]])
         ax.set_ylim(0, 100)
         ax.grid(visible=False, axis="x")
-        title = own["solver"].iloc[0] if len(axes) > 1 else ""
-        sheet.label(ax, f"λ / {_formula(own['unit'].iloc[0])}", "Runs (%)", title)
+        sheet.label(ax, f"λ / {_formula(unit)}", "Runs (%)", heading)
     return list(keys.items())
 
 
-def _cost_panel(
-    sheet: Page, ax: Axes, table: pd.DataFrame, cases: list[pd.DataFrame], x: str
-) -> list[Any]:
+def _draw_costs(sheet: Page, axes: list[Axes], plots: list[_Plot], x: str) -> list[Any]:
     """Draw the costs, with a colour for each case, and return the legend's keys."""
-    names = _with_solvers(headings(cases, x, "start")[1], cases, table)
-    starts = list(table["start"].unique())
-    colours = list(curve_styles(f"case {k}" for k in range(len(cases))).values())
-    colours = colours if len(cases) > 1 else [{"color": ink()}]
+    table = pd.concat([plot.rows for plot in plots])
+    kinds = [(c, s) for c in _COSTS if table[c].notna().any() for s in table["start"].unique()]
+    cases = [split_panels(plot.rows, [x, "start"]) for plot in plots]
+    names = [
+        factor_titles([_conditions(case, plot.rows, x, "start") for case in own])[1]
+        for plot, own in zip(plots, cases, strict=True)
+    ]
+    colours = curve_styles(name for own in names for name in own) | {"": {"color": ink()}}
+    for ax, plot, own, words in zip(axes, plots, cases, names, strict=True):
+        placed, style = sheet.along(ax, plot.rows, x)
+        for k, (column, start) in enumerate(kinds):
+            for case, name in zip(own, words, strict=True):
+                rows = placed.loc[case.index[case["start"] == start]]
+                sheet.curve(ax, rows, x, column, **variant(colours[name], k) | style)
+        if ax.lines:
+            ax.set_yscale("log")
+            plain_log_ticks(ax.yaxis)
+        sheet.label(ax, x, "Objective ratio", plot.title)
     keys = [
         sheet.key(name, color=colour["color"], linestyle="-", linewidth=3)
-        for name, colour in zip(names, colours, strict=True)
+        for name, colour in colours.items()
         if name
     ]
-    placed, style = sheet.along(ax, table, x)
-    kinds = [(c, s) for c in ("cost", "own_cost") if table[c].notna().any() for s in starts]
     for k, (column, start) in enumerate(kinds):
-        for case, colour in zip(cases, colours, strict=True):
-            own = placed.loc[case.index[case["start"] == start]]
-            sheet.curve(ax, own, x, column, **variant(colour, k) | style)
-        words = f"{'safe λ' if column == 'cost' else 'your schedule'}, {phrase('start', start)}"
-        keys.append(sheet.key(words, **variant({"color": ink()}, k), markerfacecolor=ink()))
-    if kinds:
-        ax.set_yscale("log")
-        plain_log_ticks(ax.yaxis)
-    baseline = "default solver's" if table["solver"].nunique() == 1 else "each solver's own default"
-    sheet.label(ax, x, f"Objective / {baseline}", "The cost of a safe fixed λ")
+        kind = f"{_COSTS[column]}, {phrase('start', start)}"
+        keys.append(sheet.key(kind, **variant({"color": ink()}, k), markerfacecolor=ink()))
     return keys

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,32 @@ from matplotlib.axes import Axes
 from relaxlab._base.errors import InputError, SolverError, warn
 
 from .._tables.reshape import arrange, split_panels, varying
+from . import panels
 from ._axes import plain_log_ticks
 from ._curves import draw_error_rates, error_rate_keys, set_log_scale, with_common_bound
 from ._page import Page, Section, page
 from ._styles import ink
-from ._text import phrase, title
+from ._text import joined, phrase, title
 
 __all__ = ["emission", "receivers"]
 
-Panel = Callable[[Axes], None]
-Line = tuple[str, Sequence[Panel]]  # a heading, and the panels under it
-Part = tuple[str, pd.DataFrame]  # a panel's title, and its rows
+Plot = tuple[str, Callable[[Axes, str], None]]  # a title, and what draws the plot with one
+Part = tuple[str, pd.DataFrame]  # a plot's title, and its rows
 Signals = Callable[[pd.DataFrame, int], tuple[pd.DataFrame, pd.DataFrame]]
 
 _RECEIVERS = {
-    "known": "ρ known",
-    "pilots": "ρ from pilots",
-    "blind": "ρ estimated blind",
-    "shared": "Per vector, shared ρ",
-    "genie": "Per vector, a ρ for each",
+    "known": "known ρ",
+    "pilots": "pilot-based ρ",
+    "blind": "blind estimate of ρ",
+    "shared": "per-vector design, common ρ",
+    "genie": "per-vector design, genie-aided ρ",
 }
+_SPECTRA = {"spectrum": "transmitted", "received_spectrum": "received"}  # by their panel
+_SIGNAL_PANELS = ("gap", *_SPECTRA, "constellation")
 _PER_CENT = {
     "evm": "EVM with noise (%)",
     "noiseless_evm": "EVM without noise (%)",
-    "certified_gap": "Certified gap (% of the bound)",
+    "certified_gap": "Certified gap (%)",
 }
 _LARGEST_EVM = 1000  # per cent. The ρ with the fewest errors can be huge, and its EVM with it.
 _PANEL = 2.7  # inches
@@ -44,17 +46,37 @@ _MOST_POINTS = 3000  # in a constellation
 _SPECTRUM_DEPTH = 30  # dB
 
 
-def _draw(sheet: Page, lines: Sequence[Line], keys: Sequence[Any]) -> Any:
-    """Draw each line of panels across the width, folded if the page is narrow."""
+class _Line(NamedTuple):
+    """Plots that stand side by side in the overview, by the name of their panel."""
+
+    heading: str
+    conditions: str  # for a panel that is drawn alone
+    panels: Mapping[str, Sequence[Plot]]
+
+
+def _draw(sheet: Page, lines: Sequence[_Line], panel: str | None) -> None:
+    """Draw one panel alone, or each line across the width, folded if the page is narrow."""
+    if panel:
+        plots = [
+            (joined(line.conditions, words), draw)
+            for line in lines
+            for words, draw in line.panels.get(panel, ())
+        ]
+        places = panels.axes(sheet, [words for words, _ in plots])
+        for (_, draw), (ax, words) in zip(plots, places, strict=True):
+            draw(ax, words)
+        return
     most = max(1, int(sheet.width / _PRINTED_PANEL)) if sheet.width else 5
     height = _PRINTED_PANEL if sheet.width else 0.9 * _PANEL
-    sections = [Section(len(own), min(len(own), most), height, words) for words, own in lines]
+    rows = [[plot for plots in line.panels.values() for plot in plots] for line in lines]
+    sections = [
+        Section(len(row), min(len(row), most), height, line.heading)
+        for row, line in zip(rows, lines, strict=True)
+    ]
     width = _PANEL * max(2, *(section.columns for section in sections)) + 0.6
-    for (_, panels), grid in zip(lines, sheet.sections(width, sections), strict=True):
-        for panel, ax in zip(panels, grid, strict=True):
-            panel(ax)
-    sheet.legend(keys)
-    return sheet.figure
+    for row, grid in zip(rows, sheet.sections(width, sections), strict=True):
+        for (words, draw), ax in zip(row, grid, strict=True):
+            draw(ax, words)
 
 
 def _in_per_cent(summary: pd.DataFrame) -> pd.DataFrame:
@@ -69,22 +91,23 @@ def _shared_scale(ax: Axes, values: pd.Series, most: float = np.inf) -> None:
         plain_log_ticks(ax.yaxis)
 
 
-def _curve_panels(
+def _curve_plots(
     sheet: Page, parts: Sequence[Part], case: pd.DataFrame, x: str, y: str
-) -> list[Panel]:
-    """Make a panel of `y` against `x` for each part of the case."""
-    return [partial(_curve_panel, sheet, part, peers=case, x=x, y=y) for part in parts]
+) -> list[Plot]:
+    """Make a plot of `y` against `x` for each part of the case."""
+    return [(words, partial(_curves, sheet, rows, peers=case, x=x, y=y)) for words, rows in parts]
 
 
-def _curve_panel(sheet: Page, part: Part, ax: Axes, *, peers: pd.DataFrame, x: str, y: str) -> None:
-    """Draw one part, on a y axis that suits all its `peers` so that panels can be compared."""
-    heading, table = part
+def _curves(
+    sheet: Page, table: pd.DataFrame, ax: Axes, heading: str, *, peers: pd.DataFrame, x: str, y: str
+) -> None:
+    """Draw one part, on a y axis that suits all its `peers` so that plots can be compared."""
     table, style = sheet.along(ax, table, x)
     if y == "ber":
         draw_error_rates(sheet, ax, table, x, y, **style)
         set_log_scale(ax, peers, y)
         methods = dict.fromkeys(method.split()[0] for method in table["method"])
-        words = f"Uncoded BER, {' or '.join(methods)}"
+        words = f"Uncoded BER ({' or '.join(methods)})".replace("computed", "semi-analytical")
     else:
         sheet.curves(ax, table, x, y, **style)
         if y in _PER_CENT:
@@ -98,6 +121,8 @@ def receivers(
     *,
     x: str | None = None,
     signals: Signals | None = None,
+    panel: str | None = None,
+    ax: Axes | None = None,
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Any:
@@ -111,7 +136,9 @@ def receivers(
         The setting, or the option in a label, that goes along the x axis.
     signals : callable, optional
         `ofdm.signals`, which adds the certified gap, the spectra and the constellations.
-    labels, width
+    panel : str, optional
+        One panel to draw alone, as in `block.plot` and `ofdm.plot`. With `ax` it is "ber".
+    ax, labels, width
         As in `studies.plot`.
 
     Returns
@@ -126,6 +153,9 @@ def receivers(
     >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
     >>> figure = wide.receivers(block.summarize(rows))
     """
+    panel = "ber" if panel is None and ax is not None else panel
+    names = ("ber", "evm", *(_SIGNAL_PANELS if signals else ()))
+    look = panels.options(panel, names, ax=ax, labels=labels, width=width)
     summary = _in_per_cent(with_common_bound(summary)).drop(columns="design", errors="ignore")
     summary["label"] = summary["solver"]  # as it was run, before `arrange` takes an option out
     # Receivers have panels, so they are no candidates for x.
@@ -135,19 +165,38 @@ def receivers(
             (summary[summary[other] == summary[other].max()], along)
             for along, other in (("snr_db", "length"), ("length", "snr_db"))
         ]
-    with page(views[0][0], labels=labels, width=width) as sheet:
-        lines: list[Line] = []
+    views = views[:1] if panel else views
+    with page(views[0][0], **look) as sheet:
+        lines = []
         for table, along in views:
             for case in split_panels(table, [along, "solver", "receiver"]):
                 parts = [("", case)] if along == "receiver" else _by_receiver(case)
                 heading = title(case, along, "receiver", among=table)
-                lines.append((heading, _curve_panels(sheet, parts, case, along, "ber")))
-                lines.append(("", _curve_panels(sheet, parts, case, along, "evm")))
+                for y, words in (("ber", heading), ("evm", "")):
+                    plots = _curve_plots(sheet, parts, case, along, y)
+                    lines.append(_Line(words, heading, {y: plots}))
                 if signals:
                     _, last_part = parts[-1]
                     last = case[case["receiver"] == last_part["receiver"].iloc[-1]]
-                    lines += _signal_lines(sheet, last, along, signals, summary)
-        return _draw(sheet, lines, error_rate_keys(sheet, summary, "ber"))
+                    lines += _signal_lines(sheet, last, along, heading, signals, summary, panel)
+        _draw(sheet, lines, panel)
+        if panel is None:
+            sheet.legend(error_rate_keys(sheet, summary, "ber"))
+        else:
+            _legend_alone(sheet, views[0][0], panel)
+    return sheet.figure
+
+
+def _legend_alone(sheet: Page, table: pd.DataFrame, panel: str) -> None:
+    if panel == "gap":  # an ideal precoder has none
+        sheet.legend(curves=table.dropna(subset="certified_gap")["solver"].unique())
+    elif panel == "constellation":  # each title names its solver
+        sheet.legend(curves=())
+    elif panel in _SPECTRA:
+        sheet.styles = {name: style | {"marker": ""} for name, style in sheet.styles.items()}
+        sheet.legend()
+    else:
+        sheet.legend(error_rate_keys(sheet, table, "ber") if panel == "ber" else [])
 
 
 def _by_receiver(case: pd.DataFrame) -> list[Part]:
@@ -156,10 +205,18 @@ def _by_receiver(case: pd.DataFrame) -> list[Part]:
 
 
 def _signal_lines(
-    sheet: Page, case: pd.DataFrame, x: str, signals: Signals, summary: pd.DataFrame
-) -> list[Line]:
+    sheet: Page,
+    case: pd.DataFrame,
+    x: str,
+    conditions: str,
+    signals: Signals,
+    summary: pd.DataFrame,
+    panel: str | None,
+) -> list[_Line]:
     """Lay out the certified gap, and the spectra and constellations at the end of the x axis."""
-    gap = partial(_curve_panel, sheet, ("", case), peers=case, x=x, y="certified_gap")
+    gap = {"gap": _curve_plots(sheet, [("", case)], case, x, "certified_gap")}
+    if panel in ("ber", "evm", "gap"):  # nothing need be solved again
+        return [_Line("", conditions, gap)]
     end = case[case[x] == case[x].max()] if x != "solver" else case
     end = end[end["failed"] == 0]
     found = {}
@@ -173,18 +230,26 @@ def _signal_lines(
         except (InputError, SolverError) as error:  # such as a user's solver not at hand
             trouble = str(error)
     if not found:
-        warn(f"The figure has no spectra, as its trials could not be solved again. {trouble}")
-        return [("No spectra, as these trials could not be solved again", [gap])]
-    where = "" if x == "solver" else f" ({phrase(x, end[x].iloc[0])})"
-    spectra = [partial(_spectrum_panel, sheet, found, y) for y in ("transmitted", "received")]
-    clouds = [partial(_constellation_panel, sheet, name, own[1]) for name, own in found.items()]
+        message = f"The figure has no spectra, as its trials could not be solved again. {trouble}"
+        if panel:
+            raise InputError(message)
+        warn(message)
+        return [_Line("No spectra, as these trials could not be solved again", conditions, gap)]
+    where = "" if x == "solver" else phrase(x, end[x].iloc[0])
+    reception = joined(where, _RECEIVERS[end["receiver"].iloc[0]])
+    spectra = {
+        name: [(joined(f"{y} spectrum", where), partial(_spectrum, sheet, found, y))]
+        for name, y in _SPECTRA.items()
+    }
+    clouds = [(name, partial(_constellation, sheet, name, own[1])) for name, own in found.items()]
+    heading = f"Received constellations, {reception}"
     return [
-        (f"The certified gap, and the spectra{where}", [gap, *spectra]),
-        (f"Received constellations{where}, with {_RECEIVERS[end['receiver'].iloc[0]]}", clouds),
+        _Line("", conditions, gap | spectra),
+        _Line(heading, joined(conditions, reception), {"constellation": clouds}),
     ]
 
 
-def _spectrum_panel(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> None:
+def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes, heading: str) -> None:
     top = -np.inf
     for solver, (spectrum, _) in found.items():
         level = 10 * np.log10(spectrum[y].clip(lower=1e-30))
@@ -192,16 +257,16 @@ def _spectrum_panel(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes) -> 
         ax.plot(spectrum["frequency"], level, **line)
         top = np.fmax(top, level.max())
     ax.set_ylim(top - _SPECTRUM_DEPTH, top + 2)
-    whose = "an antenna" if y == "transmitted" else "a user"
-    sheet.label(ax, "Frequency (bins)", f"Mean power of {whose} (dB)", y.capitalize())
+    whose = "antenna" if y == "transmitted" else "user"
+    sheet.label(ax, "Subcarrier index", f"Power per {whose} (dB)", heading)
 
 
-def _constellation_panel(sheet: Page, solver: str, points: pd.DataFrame, ax: Axes) -> None:
+def _constellation(sheet: Page, solver: str, points: pd.DataFrame, ax: Axes, heading: str) -> None:
     y = points["value"].to_numpy()[:_MOST_POINTS]
     colour = sheet.styles[solver]["color"]
     ax.plot(y.real, y.imag, ".", color=colour, markersize=1, rasterized=True)
     ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
-    sheet.label(ax, "Re ρy", "Im ρy", sheet.name(solver))
+    sheet.label(ax, "In-phase", "Quadrature", heading)
 
 
 def emission(
@@ -209,6 +274,8 @@ def emission(
     required_db: float,
     *,
     x: str | None = None,
+    panel: str | None = None,
+    ax: Axes | None = None,
     labels: Mapping[str, str] | None = None,
     width: float | None = None,
 ) -> Any:
@@ -222,7 +289,9 @@ def emission(
         The ACLR at which a line is drawn.
     x : str, optional
         A setting against which to plot the EVM and the ACLR, in place of one against the other.
-    labels, width
+    panel : str, optional
+        One panel to draw alone, as in `emission.plot`. With `ax` it is the first.
+    ax, labels, width
         As in `studies.plot`.
 
     Returns
@@ -237,37 +306,50 @@ def emission(
     >>> rows = emission.run(dft_size=64, subcarriers=12, emission=[0, 3], solvers="zf", **small)
     >>> figure = wide.emission(emission.summarize(rows), required_db=45)
     """
+    names = ("evm", "aclr") if x else ("tradeoff", "evm", "aclr")
+    panel = names[0] if panel is None and ax is not None else panel
+    look = panels.options(panel, names, ax=ax, labels=labels, width=width)
+    is_tradeoff = x is None and panel in (None, "tradeoff")
     table, along = arrange(_in_per_cent(summary), x or "emission")
-    with page(table, labels=labels, width=width) as sheet:
-        lines: list[Line] = []
+    with page(table, **look) as sheet:
+        lines = []
         for case in split_panels(table, [along, "solver", "dft_size"]):
             sizes = [("", case)] if along == "dft_size" else _by_dft_size(case)
             heading = title(case, along, "dft_size", among=table)
-            if x is None:
-                draw = partial(_tradeoff_panel, sheet, peers=case, required=required_db)
-                lines.append((heading, [partial(draw, part) for part in sizes]))
+            if is_tradeoff:
+                draw = partial(_evm_against_aclr, sheet, peers=case, required=required_db)
+                plots: list[Plot] = [(words, partial(draw, rows)) for words, rows in sizes]
+                lines.append(_Line(heading, heading, {"tradeoff": plots}))
             else:
-                lines.append((heading, _curve_panels(sheet, sizes, case, along, "noiseless_evm")))
-                lines.append(("", _curve_panels(sheet, sizes, case, along, "aclr_db")))
+                for name, y, words in (("evm", "noiseless_evm", heading), ("aclr", "aclr_db", "")):
+                    plots = _curve_plots(sheet, sizes, case, along, y)
+                    lines.append(_Line(words, heading, {name: plots}))
+        _draw(sheet, lines, panel)
         keys = [
-            sheet.key(f"a cellular base station's {required_db:g} dB", linestyle="--"),
-            sheet.key("numbers: the emission weight"),
+            sheet.key(f"base-station requirement ({required_db:g} dB)", linestyle="--"),
+            sheet.key("point labels: emission weight"),
         ]
-        return _draw(sheet, lines, [] if x else keys)
+        sheet.legend(keys if is_tradeoff else [])
+    return sheet.figure
 
 
 def _by_dft_size(case: pd.DataFrame) -> list[Part]:
     return [
-        (f"{size} bins, {size / own['subcarriers'].iloc[0]:.1f} × the band", own)
+        (f"{size}-point DFT, {size / own['subcarriers'].iloc[0]:.1f}× oversampling", own)
         for size, own in case.groupby("dft_size")
     ]
 
 
-def _tradeoff_panel(
-    sheet: Page, part: Part, ax: Axes, *, peers: pd.DataFrame, required: float
+def _evm_against_aclr(
+    sheet: Page,
+    table: pd.DataFrame,
+    ax: Axes,
+    heading: str,
+    *,
+    peers: pd.DataFrame,
+    required: float,
 ) -> None:
     """Draw EVM against ACLR as the weight varies, with the weights beside the first curve."""
-    heading, table = part
     for solver, own in table.sort_values("emission").groupby("solver", sort=False):
         ax.plot(own["aclr_db"], own["noiseless_evm"], **sheet.styles[solver])
         if solver == next(iter(sheet.styles)):

@@ -77,7 +77,7 @@ def test_a_variant_that_changes_its_penalty_is_plotted_at_its_first(rows):
 def test_the_pair_rule_is_a_unit_of_the_penalty():
     rows = bound.run(**CASE, rule="pair", ratios=[0.7], starts="zero")
     assert rows["penalty"][0] == pytest.approx(0.7 * rl.pair_rule(instance(rows, 0)))
-    assert "The pair rule" in [ax.get_title() for ax in bound.plot(rows).axes]
+    assert "pair rule" in [ax.get_title() for ax in bound.plot(rows).axes]
 
 
 def test_the_convergence_study_gives_a_variant_its_limits_and_finds_cycles():
@@ -90,7 +90,7 @@ def test_the_convergence_study_gives_a_variant_its_limits_and_finds_cycles():
     assert (summary["cycles"][2], summary["undecided"][2]) == (0, 1)
     assert "only for admm" in convergence.STUDY.table(summary).attrs["notes"][-1]
     legend = [text.get_text() for text in convergence.plot(rows).legends[0].get_texts()]
-    assert "the runs above this line cycle" in legend
+    assert "share of runs without a limit cycle" in legend
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -106,4 +106,5 @@ def test_joined_runs_have_a_threshold_for_each_order():
     table = thresholds(pd.concat(runs))
     assert list(table["order"]) == ["vuw", "uvw"]
     pd.testing.assert_frame_equal(table.drop(columns="order"), pd.concat(map(thresholds, runs)))
-    assert "uvw" in " ".join(ax.get_title() for ax in bound.plot(pd.concat(runs)).axes)
+    maps = bound.plot(pd.concat(runs), x="snr_db", panel="threshold").axes[:2]
+    assert [ax.get_title() for ax in maps] == ["vuw", "uvw"]

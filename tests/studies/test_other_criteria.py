@@ -75,7 +75,7 @@ def test_a_users_criterion_has_no_certificate_and_says_so(rows):
     assert own["gap"].isna().all()
     assert gap.STUDY.table(summary)["gap"][own.index].str.startswith("≥").all()
     labels = {ax.get_ylabel() for ax in gap.plot(summary).axes}
-    assert {"Mean ΣQ(t) for each bit", "Mean of −min t", "Mean objective"} <= labels
+    assert {"Mean BER objective", "Mean negative safety margin", "Mean objective"} <= labels
 
 
 def test_an_error_rate_that_underflows_is_no_proof():
@@ -101,7 +101,7 @@ def test_the_tradeoff_ranks_error_rates_by_their_means():
     means = summary.pivot(index="snr_db", columns="solver", values="objective")
     gaps = summary.loc[summary["solver"] == "mrt", "gap_of_means"]
     assert np.allclose(gaps, means["mrt"] / means["ber-tabu[effort=50]"] - 1)
-    assert tradeoff.plot(summary).axes[0].get_ylabel().startswith("Gap of the means")
+    assert tradeoff.plot(summary).axes[0].get_ylabel().startswith("Gap of the mean objective")
 
 
 def test_a_wrapper_keeps_the_rho_that_ber_tabu_designed():

@@ -17,6 +17,7 @@ def test_every_benchmark_runs_and_is_drawn(monkeypatch):
     assert set(speed.summarize(rows)["benchmark"]) == set(speed._BENCHMARKS)
     assert (rows["value"] > 0).all()
     assert len(speed.plot(rows).axes) == len(speed._BENCHMARKS)
+    assert [ax.get_title() for ax in speed.plot(rows, panel="memory").axes] == ["memory"]
 
 
 @pytest.mark.parametrize("snr_db", [-10, 0, 20])

@@ -1,11 +1,31 @@
 """The tradeoff study."""
 
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
 from runs import small_run
 
-from relaxlab.studies import tradeoff
+import relaxlab as rl
+from relaxlab.studies import Instances, tradeoff
 
 
 def test_tradeoff_marks_what_no_faster_setting_matches():
     rows = small_run(tradeoff, solvers=["mrt", "admm", "exact", "zf"], snr_db=10)
     rows["runtime"] = rows["solver"].map({"mrt": 1.0, "admm": 2.0, "zf": 3.0, "exact": 4.0})
     assert list(tradeoff.summarize(rows)["efficient"]) == [True, True, True, False]
+
+
+def test_a_short_solve_has_its_least_timing_and_a_users_solver_is_called_once(monkeypatch):
+    solve, seconds, calls = Instances.solve, cycle([4e-3, 2e-3, 1e-3, 0.5, 3e-3]), []
+
+    def timed(instances):
+        batch = solve(instances)
+        calls.append(instances.settings["solver"])
+        return replace(batch, runtime=np.full(len(batch), next(seconds)))
+
+    monkeypatch.setattr(Instances, "solve", timed)
+    rl.register("mine")(lambda problem: problem.quantize(problem.H[0]))
+    assert set(small_run(tradeoff, solvers="zf", snr_db=10, trials=3)["runtime"]) == {1e-3}
+    small_run(tradeoff, solvers="mine", snr_db=10, trials=3)
+    assert calls.count("mine") == 3

@@ -129,6 +129,137 @@ def test_every_study_draws_on_a_users_small_axes(study):
     assert not [p for p in points if box.contains(*p) and ax.bbox.contains(*p)]
 
 
+PANELS = {  # the start of each one's y label
+    ber: {"ber": "Uncoded BER"},
+    csi: {"ber": "Uncoded BER"},
+    runtime: {"runtime": "Mean runtime"},
+    tradeoff: {"tradeoff": "Mean gap"},
+    gap: {
+        "gap": "",
+        "bounds": "Lower bound",
+        "hit_rate": "Optimum found",
+        "runtime": "Mean runtime",
+    }
+    | {"flips": "Improving", "residual": "Fixed-point", "penalty": "Critical"},
+    convergence: {"delta_v": "Relative step Δv", "delta_u": "Relative step Δu"}
+    | {"converged": "Runs with", "objective": "Objective"},
+    bound: dict.fromkeys(["rules", "paper", "tight", "column"], "Converged")
+    | {"threshold": "λ /", "failures": "Runs", "cost": "Objective ratio"},
+}
+
+
+@cache
+def one_case(study):
+    """What `plot` takes, with the settings of one plot."""
+    if study is convergence:
+        return rows(study).query("solver == 'admm'")
+    table = study.summarize(rows(study))
+    return table.query("antennas == 6 and start == 'zero'") if study is bound else table
+
+
+@pytest.mark.parametrize(
+    ("study", "name"),
+    [(study, name) for study, names in PANELS.items() for name in names],
+    ids=lambda value: value if isinstance(value, str) else value.STUDY.name,
+)
+def test_a_panel_alone_is_a_whole_figure_for_one_column(study, name):
+    figure = study.plot(one_case(study), panel=name)
+    assert figure.get_figwidth() == 3.5
+    assert panel(figure, PANELS[study][name]) is figure.axes[0]
+    assert len({ax.get_ylabel() for ax in figure.axes if ax.get_label() != "<colorbar>"}) == 1
+    assert "QPSK" in " ".join(words(figure)) or study is runtime
+    assert legend(figure)
+    assert f'"{name}"' in study.plot.__doc__
+    if name in ("gap", "threshold", "tradeoff"):  # those with the most text
+        assert_legible(figure)
+
+
+@every_study
+def test_an_unknown_panel_is_refused_with_the_studys_names(study):
+    with pytest.raises(rl.InputError, match=rf"no panel 'nope'.* {', '.join(PANELS[study])}.$"):
+        study.plot(one_case(study), panel="nope")
+
+
+def test_a_panel_goes_on_any_of_the_users_axes_and_takes_labels():
+    left, right = Figure((7, 2.5)).subplots(1, 2)
+    table, labels = one_case(gap), {"admm": "ADMM"}
+    gap.plot(table, panel="flips", ax=left, labels=labels)
+    gap.plot(table.query("snr_db == 10"), panel="gap", ax=right, labels=labels)
+    np.testing.assert_allclose(left.lines[0].get_ydata(), table["improving_flips"][::3])
+    assert left.get_legend().get_texts()[0].get_text() == "ADMM"
+    assert [tick.get_text() for tick in right.get_yticklabels()] == ["ADMM", "exact", "claimer"]
+    assert titles(right.figure)[1] == "6 antennas × 2 users, QPSK, 10 dB"
+    with pytest.raises(rl.InputError, match="need 2 panels"):
+        gap.plot(table, panel="gap", ax=right)
+
+
+def test_the_legend_of_a_panel_has_only_what_it_shows():
+    table = one_case(gap)
+    assert legend(gap.plot(table, panel="gap")) == ["relaxation gap", "optimality gap (in colour)"]
+    table = table.assign(improving_flips=table["improving_flips"].where(table["solver"] == "admm"))
+    table.loc[table["solver"] == "claimer", "failed"] = 8
+    assert legend(gap.plot(table, panel="flips")) == ["admm", "claimer (16 failed)"]
+    with pytest.raises(rl.InputError, match=r"nothing to show.*exact"):
+        gap.plot(table.assign(hit_rate=np.nan), panel="hit_rate")
+
+
+def test_several_points_get_a_plot_each_under_what_they_share():
+    table = one_case(gap)
+    figure = gap.plot(pd.concat([table, table.assign(modulation="8psk")]), panel="runtime")
+    assert (figure.get_suptitle(), titles(figure)) == ("6 antennas × 2 users", ["QPSK", "8PSK"])
+
+
+def test_at_one_snr_a_convergence_panel_compares_the_solvers_that_trace_steps():
+    trials = rows(convergence).query("snr_db == 0")
+    other = trials.query("solver == 'admm'").assign(solver="other", delta_v=np.nan)
+    figure = convergence.plot(pd.concat([trials, other]), panel="converged")
+    names = legend(figure)
+    assert (names[:2], names[-1]) == (["admm", "admm[penalty=authors]"], "other, not traced")
+    reached = trials.query("solver == 'admm[penalty=authors]'").groupby("trial")["reached"].first()
+    (line,) = [each for each in figure.axes[0].lines if each.get_marker() not in ("o", "None")]
+    assert line.get_ydata()[50] == 100 * (reached <= 50).mean()
+
+
+def test_a_time_that_was_cut_short_is_an_arrow_and_no_point_of_the_curve():
+    table = summary(["sdr"], snr_db=[0.0], antennas=[8, 16, 32, 64])
+    times = {"runtime": [0.1, 1, 10, 10], "runtime_low": 0.05, "runtime_high": 11.0}
+    table = table.assign(**times, cut_short=[False, False, True, True], over_budget=False)
+    figure = runtime.plot(table)
+    (curve,) = [line for line in figure.axes[0].lines if line.get_linestyle() != "None"]
+    np.testing.assert_array_equal(curve.get_ydata(), [0.1, 1, np.nan, np.nan])
+    (arrows,) = [line for line in figure.axes[0].lines if "uparrow" in line.get_marker()]
+    assert arrows.get_xydata().tolist() == [[32, 10], [64, 10]]
+    assert figure.axes[0].collections[0].get_paths()[0].vertices[:, 0].max() == 16
+    assert legend(figure) == ["sdr", "time limit reached: lower bound"]
+
+
+def test_each_rule_is_drawn_over_the_range_in_which_runs_begin_to_converge():
+    table = one_case(bound).query("snr_db == 0 and schedule == 'sweep'").iloc[[0] * 6]
+    ratios = [0.01, 0.4, 0.8, 1.6, 3.2, 100]
+    table = table.assign(ratio=ratios, over_tight=ratios, converged=[0, 0, 0.5, 0.99, 1, 1])
+    low, high = bound.plot(table, panel="tight").axes[0].get_xlim()
+    assert 0.3 < low < 0.4
+    assert 3.2 < high < 4
+
+
+def test_variants_of_admm_do_not_share_a_plot_with_a_curve_for_each_snr():
+    table = pd.concat([one_case(bound), one_case(bound).assign(solver="mine")])
+    figure = bound.plot(table, panel="column")
+    assert titles(figure) == ["admm", "mine"]
+    assert [len(ax.lines) for ax in figure.axes] == [2 + 1] * 2
+    assert legend(bound.plot(table.query("snr_db == 0"), panel="column")) == ["admm", "mine"]
+
+
+def test_the_tradeoff_line_follows_the_effort_and_not_the_timings():
+    solvers = [f"squid[max_iterations={k}]" for k in (100, 10, 1000)]
+    table = one_case(tradeoff).assign(
+        solver=solvers, runtime=[1, 2, 3], gap_at_least=[0.2, 0.3, 0.1]
+    )
+    figure = tradeoff.plot(table)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), [[2, 30], [1, 20], [3, 10]])
+    assert legend(figure) == ["squid, 10–1000 iterations"]
+
+
 @every_study
 def test_one_trial_and_one_snr_can_be_drawn(study):
     trials = rows(study)
@@ -278,9 +409,10 @@ def test_the_gap_figure_marks_a_claim_and_counts_its_refutations():
     refuted = (own["objective"] > own["best_objective"] * (1 + 1e-9)).sum()
     assert refuted
     excess = (own["claimed_bound"] / own["best_objective"]).max() - 1
-    assert f"claimer: claim, refuted in {refuted} of 16, by up to {excess:.1g}" in legend(figure)
+    words = f"claimer: claimed bound, refuted in {refuted} of 16, by up to {excess:.1g}"
+    assert words in legend(figure)
     means = own.groupby("snr_db")[["claimed_bound", "best_objective"]].mean()
-    ax = panel(figure, "Mean bound")
+    ax = panel(figure, "Lower bound")
     (claim,) = [line for line in ax.lines if line.get_linestyle() == ":"]
     np.testing.assert_allclose(claim.get_ydata(), means["claimed_bound"] / means["best_objective"])
 
@@ -310,27 +442,22 @@ def test_the_convergence_figure_shows_the_median_and_a_band():
     rl.register("halving")(halving)
     trials = convergence.run(**SMALL | {"snr_db": 10, "solvers": ["admm", "squid", "halving"]})
     figure = convergence.plot(trials)
-    assert legend(figure) == ["admm", "squid", "halving", "median, and 10% to 90% of trials"]
+    assert legend(figure) == ["admm", "squid", "halving", "median and 10th to 90th percentile"]
     (ax,) = figure.axes
     assert titles(figure)[0].endswith("8 trials")
     by_step = trials[trials["solver"] == "halving"].groupby("iteration")["objective"]
     np.testing.assert_allclose(ax.lines[2].get_ydata(), by_step.median())
     band = ax.collections[2].get_paths()[0].vertices[:, 1]
     np.testing.assert_allclose(np.unique(band), np.unique(by_step.quantile([0.1, 0.9])))
-    assert "median, and 10% to 90% of trials" in legend(convergence.plot(rows(convergence)))
+    assert "median and 10th to 90th percentile" in legend(convergence.plot(rows(convergence)))
 
 
-def test_the_bound_figure_compares_the_rules_over_one_range():
+def test_the_bound_figure_compares_the_rules():
     figure = bound.plot(rows(bound))
     rules = figure.axes[:3]
-    assert titles(figure)[:3] == ["The paper's bound", "The tight bound", "The column rule"]
-    assert len({ax.get_xlim() for ax in rules}) == 1
+    assert titles(figure)[:3] == ["bound of Chu et al.", "tight bound", "column rule"]
     assert [len(ax.lines) for ax in rules] == [2 * 2 * 2 + 1] * 3  # sizes, SNRs, starts; and λ = 1
-    assert ["mean over" in ax.get_xlabel().replace("\n", " ") for ax in rules] == [
-        True,
-        False,
-        True,
-    ]
+    assert [ax.get_xlabel().startswith("Mean") for ax in rules] == [True, False, True]
 
 
 def test_a_rule_and_a_schedule_of_ones_own_are_drawn():
@@ -340,7 +467,7 @@ def test_a_rule_and_a_schedule_of_ones_own_are_drawn():
     trials = bound.run(**SMALL | SETTINGS[bound] | {"antennas": 6}, rule=twice_c, schedule="tight")
     figure = bound.plot(trials)
     assert figure.axes[3].get_xlabel() == "λ / own twice_c"
-    assert "your schedule, zero start" in legend(figure)
+    assert "custom schedule, zero start" in legend(figure)
 
 
 def test_the_tradeoff_figure_names_the_range_of_each_effort():

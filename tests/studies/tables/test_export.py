@@ -57,9 +57,9 @@ def compiled(folder, package, body):
     return done.stdout
 
 
-def test_named_columns_give_the_released_table():
+def test_named_columns_give_a_bare_tabular():
     assert studies.to_latex(rates().head(2), ["solver", "snr_db", "ber", "resolved"], 2) == (
-        "\\begin{tabular}{lrrr}\n\\toprule\nsolver & snr\\_db & ber & resolved \\\\\n\\midrule\n"
+        "\\begin{tabular}{lrrr}\n\\toprule\nSolver & SNR (dB) & BER & Resolved \\\\\n\\midrule\n"
         "zf & $-5$ & $0.1$ & True \\\\\nzf & $5$ & $1.2 \\times 10^{-7}$ & False \\\\\n"
         "\\bottomrule\n\\end{tabular}\n"
     )
@@ -68,11 +68,11 @@ def test_named_columns_give_the_released_table():
 def test_the_default_table_keeps_what_a_number_needs_to_be_read():
     text = studies.to_latex(rates(), labels={"zf": r"\textsc{zf}", "ber": "BER"})
     for line in (
-        r"snr\_db & solver & failed & BER \\",
+        r"SNR (dB) & Solver & Failed & BER \\",
         r"$-5$ & \textsc{zf} & 0 & $0.1$ [$0.09$, $0.11$] \\",
         r"& 7 & $1.23 \times 10^{-7}$\,$\dagger$ [",
         r"& 0 & $<$ $0.03$ \\",
-        "antennas 16, trials 100.",
+        "Antennas: 16, Trials: 100.",
         "only an upper limit",
         "far too low",
     ):
@@ -113,7 +113,7 @@ def test_every_default_table_fits_a_page(tmp_path):
     tables += [ber.summarize(rows), studies.snr_for(rows, 0.1)]
     tables.append(studies.compare(rows, "admm", ODD, "ber"))
     texts = list(map(studies.to_latex, tables))
-    assert r"p\_value" in texts[-1]
+    assert "$p$-value" in texts[-1]
     assert "Overfull" not in compiled(tmp_path, "booktabs", "\n".join(texts))
     assert not [text for text in texts if r"\tiny" in text]
 
@@ -154,7 +154,7 @@ def test_the_command_line_exports(tmp_path):
 def test_an_index_that_says_something_is_exported(tmp_path):
     rows = pd.DataFrame({"solver": ["a_1", "b"] * 2, "snr": [0, 0, 5, 5], "value": [1, 2, 3, 4]})
     pivot = rows.pivot(index="solver", columns="snr", values="value")
-    assert "solver & 0 & 5 \\\\\n\\midrule\na\\_1 & 1 & 3" in studies.to_latex(pivot)
+    assert "Solver & 0 & 5 \\\\\n\\midrule\na\\_1 & 1 & 3" in studies.to_latex(pivot)
     assert "a\\_1 & 3 \\\\" in studies.to_latex(pivot, [5])
     assert "b & 5 & 4" in studies.to_latex(rows.set_index(["solver", "snr"])["value"])
     assert "value, 5" in studies.to_latex(rows.pivot(index="solver", columns="snr"))
