@@ -43,8 +43,11 @@ def _solve(instances: Instances) -> rl.Batch:
     batch = instances.solve()
     if not instances.builtin or np.median(batch.runtime) > _SHORT_SOLVE:
         return batch
-    again = [instances.solve().runtime for _ in range(_TIMINGS - 1)]
-    return replace(batch, runtime=np.min([batch.runtime, *again], axis=0))
+    for _ in range(_TIMINGS - 1):
+        again = instances[:].solve()  # a copy, which has none of the first solve's work
+        batch.runtime[:] = np.minimum(batch.runtime, again.runtime)
+        batch.build_time[:] = np.minimum(batch.build_time, again.build_time)
+    return batch
 
 
 def _default_solvers(sizes: Sequence[tuple[int, int]], bits: int) -> list[str]:

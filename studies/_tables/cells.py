@@ -175,7 +175,7 @@ def result_cell(row: Any, name: str, write: Any, interval: bool) -> str:
         return "$<$ " + value(f"{name}_high")
     if name == "refuted" and pd.isna(row.get("claimed_bound")):
         return "--"
-    if name == "gap" and row.get("proved", 1) < 1:
+    if name == "gap" and row.get("proved", 1) < 1 and pd.notna(row.get("gap_at_least", 0)):
         return f"{value('gap_at_least')} to {value('gap')}"
     text = value(name)
     if name == "runtime" and row.get("cut_short"):

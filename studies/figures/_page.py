@@ -286,9 +286,9 @@ class Page:
         **style
             Matplotlib's line properties.
         """
-        if y == "runtime" and "cut_short" in table and table["cut_short"].any():
-            draw_lower_limits(ax, table.loc[table["cut_short"], [x, y]], style)
-            table = table.assign(runtime=table[y].mask(table["cut_short"]))
+        if y == "runtime" and "cut_short" in table and (cut := table["cut_short"].eq(True)).any():
+            draw_lower_limits(ax, table.loc[cut, [x, y]], style)
+            table = table.assign(runtime=table[y].mask(cut))
             self._has_lower_limits = True
         if table[y].isna().all():
             return

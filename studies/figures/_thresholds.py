@@ -17,7 +17,7 @@ from . import panels
 from ._axes import plain_log_ticks
 from ._page import Page, Section, page
 from ._styles import curve_styles, ink, variant
-from ._text import factor_titles, joined, phrase, shown, title
+from ._text import Written, factor_titles, joined, phrase, shown, title
 
 _RULES = {
     "paper": ("bound of Chu et al.", "8·max(φ, c)"),
@@ -129,6 +129,11 @@ def thresholds(
                 keys += _draw_failures(sheet, axes, own)
             else:
                 keys += _draw_costs(sheet, axes, own, x)
+        if panel in ("threshold", "cost"):  # the others show their failed runs already
+            failed = table.groupby("solver", sort=False, observed=True)["failed"].sum()
+            keys += [
+                sheet.key(Written(f"{sheet.name(s)} ({n} failed)")) for s, n in failed.items() if n
+            ]
         sheet.legend(keys, curves="rules" in plots)
     return sheet.figure
 

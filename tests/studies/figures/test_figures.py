@@ -250,6 +250,13 @@ def test_variants_of_admm_do_not_share_a_plot_with_a_curve_for_each_snr():
     assert legend(bound.plot(table.query("snr_db == 0"), panel="column")) == ["admm", "mine"]
 
 
+@pytest.mark.parametrize("name", ["threshold", "cost"])
+def test_the_bound_panels_count_failed_runs(name):
+    table = one_case(bound).copy()
+    table.loc[table.index[0], "failed"] = 3
+    assert "admm (3 failed)" in legend(bound.plot(table, panel=name))
+
+
 def test_the_tradeoff_line_follows_the_effort_and_not_the_timings():
     solvers = [f"squid[max_iterations={k}]" for k in (100, 10, 1000)]
     table = one_case(tradeoff).assign(
