@@ -132,7 +132,7 @@ def thresholds(
         if panel in ("threshold", "cost"):  # the others show their failed runs already
             failed = table.groupby("solver", sort=False, observed=True)["failed"].sum()
             keys += [
-                sheet.key(Written(f"{sheet.name(s)} ({n} failed)")) for s, n in failed.items() if n
+                sheet.key(Written(f"{sheet.text(s)} ({n} failed)")) for s, n in failed.items() if n
             ]
         sheet.legend(keys, curves="rules" in plots)
     return sheet.figure
