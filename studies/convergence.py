@@ -250,7 +250,7 @@ def plot(
     ax : matplotlib.axes.Axes, optional
         Where to draw, if one panel is enough.
     x : str, optional
-        A setting against which to plot the last iteration's value instead.
+        "time", or a setting against which to plot the last iteration's value instead.
     y : str, optional
         Another column to show.
     panel : {"delta_v", "delta_u", "converged", "objective"}, optional
@@ -277,6 +277,8 @@ def plot(
     look = panels.options(panel, [*_PAPERS_PANELS, "objective"], ax=ax, **look)
     if panel and (y or x not in (None, "iteration")):
         raise rl.InputError("A panel has its own axes: leave out panel, or x and y.")
+    if x == "time":
+        return figures.traces(trials, y or "objective", x="time", **look)
     if x not in (None, "iteration"):
         summary = figures.summary_of(trials, summarize)
         if y and y not in summary:

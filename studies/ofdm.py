@@ -183,6 +183,11 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
     32
     """
     summary = trials if "trial" not in trials else statistics.summarize(trials)
+    if summary.attrs.get("tuned"):
+        raise rl.InputError(
+            "A tuned solver goes by its name, which would run its defaults: keep the rows of one "
+            "point, and drop the column tuned_solver."
+        )
     stated = trials.attrs.get("settings", {})
     seed = trials["seed"].iloc[0] if "seed" in trials else stated.get("seed")
     if seed is None:

@@ -53,7 +53,7 @@ def parameters(function):
 
 def public():
     """Every exported object, by its full name."""
-    others = ["reproduce", "statistics", "figures"]
+    others = ["reproduce", "statistics", "figures", "figures.panels"]
     modules = [rl, studies, *(study(name) for name in [*STUDIES, *others])]
     return {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
 

@@ -7,9 +7,11 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from relaxlab._base.errors import InputError, SolverError
+from relaxlab._solvers.options import split
 from relaxlab._version import VERSION
 
 from . import flags, output, solve
@@ -122,24 +124,38 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     inspection = add("inspect", _inspect, "Show what a channel file holds.")
     inspection.add_argument("path", metavar="FILE")
     flags.add(inspection, "axes", "variable", "delays")
-    plot = add(
-        "plot", _runs_command("plot"), "Redraw a stored run, or several as one, without solving."
-    )
-    plot.add_argument("folders", metavar="DIR", nargs="+")
-    flags.add(plot, "x", "y", "width")
-    plot.add_argument("--out", help="where the summary and the figure go (default: the folder)")
-    export = add("export", _runs_command("export"), "Write a run for LaTeX, pgfplots or MATLAB.")
-    export.add_argument("folders", metavar="DIR", nargs="+")
-    export.add_argument(
+    plot = "Redraw a stored run, or several as one, without solving."
+    _add_plot_flags(add("plot", _runs_command("plot"), plot))
+    export = "Write a run for LaTeX, pgfplots or MATLAB."
+    _add_export_flags(add("export", _runs_command("export"), export))
+    return parser
+
+
+def _add_plot_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", metavar="DIR", nargs="+")
+    flags.add(parser, "x", "y", "width")
+    parser.add_argument("--out", help="where the summary and the figure go (default: the folder)")
+    optional = partial(parser.add_argument, default=argparse.SUPPRESS)
+    optional("--panel", help="one panel of the study's figure, in a file of its own")
+    optional("--kind", help="profile, ecdf or heatmap, in a file of its own")
+    optional("--hue", help="a setting that gets curves, or a heat map's vertical axis")
+    optional("--by", type=split, help="the settings that get panels in a profile or an ECDF")
+    optional("--higher-is-better", action="store_true", help="for a profile or an ECDF")
+
+
+def _add_export_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", metavar="DIR", nargs="+")
+    parser.add_argument(
         "path", metavar="FILE", help=".tex or .dat for the summary, .mat for the rows"
     )
-    flags.add(export, "x", "y")
-    export.add_argument(
+    flags.add(parser, "x", "y")
+    parser.add_argument("--pivot", help="for .tex, a setting that gets a column for each value")
+    parser.add_argument("--width", type=float, help="for .tex, in inches: 3.5 fits one column")
+    parser.add_argument(
         "--instances",
         action="store_true",
         help="write the rows' problems to a .mat or .npz file, for another program to solve",
     )
-    return parser
 
 
 def _add_studies(parser: argparse.ArgumentParser, named: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """The commands that make or open a results folder. Its rows stay on disk throughout."""
 
 import inspect
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -51,10 +52,19 @@ def plot(folders: list[str], out: str | None, y: str | None = None, **look: Any)
     target = as_path(out or (paths[0] if len(paths) == 1 else f"results/{study.name}-pooled"))
     if (target / MANIFEST).exists() and not all(map(target.samefile, paths)):
         raise InputError(f"{target} holds a run with a figure of its own: choose another --out.")
-    if y:
+    view = look.get("panel") or look.get("kind")
+    if y or look.keys() & {"kind", "hue", "by", "higher_is_better"}:
+        if "panel" in look:
+            raise InputError(
+                "--panel is of the study's own figure: leave out --y, --kind and --hue."
+            )
         figure = plot_column(run, y=y, **look)
         study = replace(study, plot=lambda _: figure)
         look = {}
+    elif "panel" in look and not _has_panels(study):
+        raise InputError(f"The figure of {study.name} has no panels: choose a column with --y.")
+    if view:  # the overview stays
+        study = replace(study, name=f"{study.name}-{re.sub(r'[^A-Za-z0-9_]+', '-', view)}")
     target.mkdir(parents=True, exist_ok=True)
     table = write_results(target, study, run, **look)
     if any(map(part_files, paths)):
@@ -62,17 +72,31 @@ def plot(folders: list[str], out: str | None, y: str | None = None, **look: Any)
     print_run(study, table, target)
 
 
+def _has_panels(study: Study) -> bool:
+    found = inspect.getfullargspec(study.plot) if study.plot else None
+    return bool(found and (found.varkw or "panel" in (*found.args, *found.kwonlyargs)))
+
+
 def export(
-    folders: list[str], path: str, instances: bool, x: str | None = None, y: str | None = None
+    folders: list[str],
+    path: str,
+    *,
+    instances: bool,
+    pivot: str | None,
+    width: float | None,
+    x: str | None = None,
+    y: str | None = None,
 ) -> None:
+    target = as_path(path)
+    suffix = target.suffix.lower()
+    if (pivot or width is not None) and (instances or suffix != ".tex"):
+        raise InputError("--pivot and --width are for a .tex file: leave them out.")
     if instances:
         if x or y:
             raise InputError("--x and --y have no effect with --instances: leave them out.")
         for file in write_instances(load(folders, on_disk=True), path):
             print(f"Wrote {file}")
         return
-    target = as_path(path)
-    suffix = target.suffix.lower()
     if suffix not in (".tex", ".dat", ".mat"):
         raise InputError(f"Cannot export to {target.name}: end the name in .tex, .dat or .mat.")
     run = load(folders, on_disk=True)
@@ -83,7 +107,8 @@ def export(
         if y and y not in table:
             table = summarize(run, y)
         if suffix == ".tex":
-            write_text(target, to_latex(table))
+            columns = [y] if y and pivot else None
+            write_text(target, to_latex(table, columns, pivot=pivot, width=width))
         else:
             headlines = (*table.attrs.get("metrics", []), *_HEADLINES)
             y = y or next((name for name in headlines if name in table), "objective")

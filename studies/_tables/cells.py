@@ -200,17 +200,30 @@ def result_columns(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
         if not str(name).endswith(("_low", "_high", "resolved", "upper_limit"))
     ]
     known = [name for name in names if rest[name].notna().any()]
-    first = [name for name in names if name != "variant"][:1]
-    leading = [name for name in _LEADING if name in known] or first
+    leading = [name for name in _LEADING if name in known] or names[:1]
     main = [each for name in leading for each in (name, *needs(summary, name))]
     optional = [name for name in (*summary.attrs.get("metrics", []), *_OPTIONAL) if name in known]
     few = known if len(known) <= 4 else []  # as in a summary of one's own
     return main, [name for name in dict.fromkeys([*optional, *few]) if name not in main]
 
 
-def notes(summary: pd.DataFrame, shared: str, results: Mapping[str, Iterable[str]]) -> list[str]:
+def _caption(text: str, labels: Labels) -> str:
+    """Escape a caption, and give its solvers and columns the names that the table has."""
+    words = []
+    for word in text.split(" "):
+        name = word.removesuffix(".")
+        is_acronym = name in ("ber", "ser", "mse", "evm") and name not in labels
+        words.append(cell(name.upper() if is_acronym else name, labels=labels) + word[len(name) :])
+    return " ".join(words)
+
+
+def notes(
+    summary: pd.DataFrame, shared: str, results: Mapping[str, Iterable[str]], labels: Labels
+) -> list[str]:
     """Write the caption, the settings that all rows share, and the meaning of each mark used."""
-    found = [cell(summary.attrs["caption"])] if "caption" in summary.attrs else []
+    found = [_caption(summary.attrs["caption"], labels)] if "caption" in summary.attrs else []
+    if summary.attrs.get("tuned"):
+        found.append("The options were tuned at each point, on other trials than these.")
     if shared:
         found.append(f"{shared}.")
     numeric = (name for name in results if summary[name].dtype.kind == "f")

@@ -217,7 +217,7 @@ def _fits(table: _Columns, font: str, folds: int, room: float) -> bool:
 def _notes(summary: pd.DataFrame, table: _Columns, labels: Labels) -> list[str]:
     keys = [key for key in _stated(summary)[1] if key not in table]
     shared = cells.conditions(summary.to_dict("records")[0], keys, labels) if keys else ""
-    notes = cells.notes(summary, shared, {name: own[1:] for name, own in table.items()})
+    notes = cells.notes(summary, shared, {name: own[1:] for name, own in table.items()}, labels)
     for name in _counts(summary):
         if name in table:
             notes.append(f"{table[name][0]}: trials that {COUNTS[name]}.")

@@ -84,7 +84,7 @@ def pivoted(
         for grid, count in zip(written[layout.power], blocks[layout], strict=True)
     ]
     texts = {name: _result_cells(summary, name, digits, labels, _POWER) for name in results}
-    notes = cells.notes(summary, _shared(summary, keys, labels), texts)
+    notes = cells.notes(summary, _shared(summary, keys, labels), texts, labels)
     notes += _count_notes(summary, labels)
     body = "\\par\\smallskip\\noindent\n".join(tables)
     return cells.with_notes(body, layout.font, notes), bool(fitting)
@@ -103,8 +103,6 @@ def _keys(summary: pd.DataFrame, pivot: str) -> _Keys:
             "column that tells them apart before the column trials."
         )
     others = [name for name in names if name != pivot]
-    if "variant" in others and not summary.duplicated([n for n in names if n != "variant"]).any():
-        others.remove("variant")  # tuning chose one for each cell
     varied = [name for name in others if summary[name].nunique(dropna=False) > 1]
     across = [pivot]
     partner = PARTNERS.get(pivot, "")

@@ -17,7 +17,7 @@ from relaxlab._solvers.solve import solve
 
 from ._page import Page, page
 from ._styles import ink
-from ._text import Written, phrase
+from ._text import phrase
 
 _IDEAL: dict[str, Any] = {"marker": "+", "markersize": 5, "markeredgewidth": 0.9}
 _WIDEST = 3  # the axes reach at most this many times as far as the ideal points
@@ -86,14 +86,14 @@ def constellation(
         heading = _heading(chosen, noise)
         panels = sheet.panels(len(names), columns=4, size=(2.8, 3.2), heading=heading)
         for panel, (label, values) in zip(panels, clouds.items(), strict=True):
-            draw_constellation(sheet, panel, label, values, ideal, reach)
+            draw_constellation(sheet, label, values, panel, label, ideal=ideal, reach=reach)
         if ax is None:
             sheet.legend([sheet.key("transmitted symbols", **_IDEAL)], curves=False)
     return sheet.figure
 
 
 def draw_constellation(
-    sheet: Page, ax: Axes, solver: str, values: Array, ideal: Array, reach: float
+    sheet: Page, solver: str, values: Array, ax: Axes, heading: str, *, ideal: Array, reach: float
 ) -> None:
     """Draw one solver's values on axes from −reach to reach. The title counts those beyond."""
     size = float(np.clip(60 / np.sqrt(len(values)), 1, 4))
@@ -102,8 +102,8 @@ def draw_constellation(
     ax.plot(ideal.real, ideal.imag, linestyle="", color=ink(), **_IDEAL)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     outside = np.count_nonzero(np.maximum(abs(values.real), abs(values.imag)) > reach)
-    name = sheet.name(solver)
-    heading = Written(f"{name}\n({outside:,} outside the axes)") if outside else solver
+    if outside:
+        heading += f", {outside:,} outside the axes"
     sheet.label(ax, "In-phase", "Quadrature", heading)
 
 

@@ -272,7 +272,7 @@ def _draw_gap_brackets(
 
 def _bracket_key(sheet: Page) -> tuple[str, Any]:
     _, bar = sheet.key("", marker="|", markersize=9, markeredgewidth=1.2)
-    return "not proved: the gap lies in this range", (Patch(color=ink(), **_BRACKET), bar)
+    return "range of the gap (optimum not proved)", (Patch(color=ink(), **_BRACKET), bar)
 
 
 def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:

@@ -9,10 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from relaxlab._base.errors import InputError, SolverError, warn
+from relaxlab._link.modulation import constellation
 
 from .._tables.reshape import arrange, split_panels, varying
 from . import panels
 from ._axes import plain_log_ticks
+from ._constellation import draw_constellation
 from ._curves import draw_error_rates, error_rate_keys, set_log_scale, with_common_bound
 from ._page import Page, Section, page
 from ._styles import ink
@@ -43,6 +45,7 @@ _PANEL = 2.7  # inches
 _PRINTED_PANEL = 1.7
 _SOLVED_AGAIN = 2**17  # samples of all antennas, for each solver's spectra
 _MOST_POINTS = 3000  # in a constellation
+_REACH = 1.6  # of a constellation's axes
 _SPECTRUM_DEPTH = 30  # dB
 
 
@@ -241,7 +244,12 @@ def _signal_lines(
         name: [(joined(f"{y} spectrum", where), partial(_spectrum, sheet, found, y))]
         for name, y in _SPECTRA.items()
     }
-    clouds = [(name, partial(_constellation, sheet, name, own[1])) for name, own in found.items()]
+    ideal = np.concatenate([constellation(name) for name in end["modulation"].unique()])
+    clouds: list[Plot] = []
+    for name, (_, points) in found.items():
+        values = points["value"].to_numpy()[:_MOST_POINTS]
+        draw = partial(draw_constellation, sheet, name, values, ideal=ideal, reach=_REACH)
+        clouds.append((name, draw))
     heading = f"Received constellations, {reception}"
     return [
         _Line("", conditions, gap | spectra),
@@ -259,14 +267,6 @@ def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes, heading: 
     ax.set_ylim(top - _SPECTRUM_DEPTH, top + 2)
     whose = "antenna" if y == "transmitted" else "user"
     sheet.label(ax, "Subcarrier index", f"Power per {whose} (dB)", heading)
-
-
-def _constellation(sheet: Page, solver: str, points: pd.DataFrame, ax: Axes, heading: str) -> None:
-    y = points["value"].to_numpy()[:_MOST_POINTS]
-    colour = sheet.styles[solver]["color"]
-    ax.plot(y.real, y.imag, ".", color=colour, markersize=1, rasterized=True)
-    ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
-    sheet.label(ax, "In-phase", "Quadrature", heading)
 
 
 def emission(

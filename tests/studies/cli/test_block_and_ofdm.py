@@ -32,4 +32,4 @@ def test_commands(command, tmp_path, capsys):
     assert "0 taps" not in printed
     for table in (tmp_path / "t.tex", tmp_path / "t.dat"):
         assert main(["export", str(tmp_path / "r"), str(table)]) == 0
-        assert ("aclr" in table.read_text(encoding="utf-8")) == (words[0] == "emission")
+        assert ("aclr" in table.read_text(encoding="utf-8").lower()) == (words[0] == "emission")

@@ -250,3 +250,17 @@ def test_the_answer_is_written_before_it_is_printed(command, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         command(f"solve {CASE} --out z.npy")
     assert np.load("z.npy").shape == (16,)
+
+
+def test_panels_profiles_and_pivoted_tables(command):
+    with figure_formats():
+        command("study gap --antennas 6 --users 2 --trials 3 --jobs 1 --solvers admm,zf --out r")
+    with figure_formats("png"):
+        assert "r/gap-bounds.png" in command("plot r --panel bounds")
+        command("plot r --kind profile --y objective --width 3.5")
+        assert "leave out --y" in command("plot r --panel bounds --y gap", 2)
+        assert "--timing own" in command("plot r --kind ecdf --y runtime", 2)
+    assert {file.stem for file in Path("r").glob("*.png")} == {"gap-bounds", "gap-profile"}
+    command("export r table.tex --pivot snr_db --width 3.5 --y objective")
+    assert "Objective by SNR (dB)" in Path("table.tex").read_text(encoding="utf-8")
+    assert "for a .tex file" in command("export r table.dat --pivot snr_db", 2)

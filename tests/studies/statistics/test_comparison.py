@@ -55,7 +55,7 @@ def test_the_snr_for_a_ber_against_a_closed_form():
         coarse = small_run(antennas=4, users=1, snr_db=grid, solvers="zf-ideal", trials=4000)
         (rough,) = studies.snr_for(coarse, 1e-2).itertuples()
         assert rough.snr_db_low < true < rough.snr_db_high
-    assert "the ber falls to 0.01" in studies.to_latex(studies.snr_for(rows, 1e-2))
+    assert "the BER falls to 0.01" in studies.to_latex(studies.snr_for(rows, 1e-2))
     for target, ends in ((1e-9, (7, np.inf)), (0.4, (-np.inf, 0))):
         (outside,) = studies.snr_for(rows, target).itertuples()
         assert np.isnan(outside.snr_db)

@@ -91,10 +91,19 @@ def test_a_tuned_solver_goes_by_its_name_although_its_variant_changes():
     assert studies.summarize(held_out)["solver"].tolist() == ["a", "b", "a", "b"]
     assert studies.compare(held_out, "a", "b")["difference"].tolist() == [2, -1.5]
     assert studies.compare(held_out, "a[k=2]", "b")["difference"].tolist() == [-1.5]
+    latex = studies.to_latex(studies.compare(held_out, "a", "b"), labels={"b": "$B$"})
+    assert "of a minus that of $B$. The options were tuned" in latex
     (ax,) = studies.plot(held_out, y="objective").axes
     assert [list(line.get_ydata()) for line in ax.lines] == [[8.5, 3.5], [6.5, 5]]
     (ax,) = studies.plot(held_out, y="objective", kind="profile").axes
     assert [line.get_ydata()[0] for line in ax.lines] == [0.25, 0.75]
+
+
+def test_the_ofdm_figure_does_not_solve_a_tuned_solver_again_at_its_defaults():
+    band = {"dft_size": 8, "subcarriers": 4, "taps": 1, "receiver": "known", "trials": 2}
+    rows = studies.ofdm.run(solvers=studies.grid("squid", max_iterations=[1, 2]), **SMALL | band)
+    with pytest.raises(rl.InputError, match="drop the column tuned_solver"):
+        studies.ofdm.plot(studies.tune(rows, "ber"), panel="spectrum")
 
 
 def test_a_variant_cannot_win_by_failing_or_by_missing_the_hard_trials():

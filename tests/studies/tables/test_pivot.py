@@ -75,14 +75,6 @@ def test_other_settings_group_the_rows_and_paired_sizes_share_a_column():
     assert rows[1:] == [["Solver", "8, 2", "16, 4"], ["zf", "1", "4"]]
 
 
-@pytest.mark.parametrize("place", [2, 5])
-def test_the_variants_of_tuned_solvers_do_not_split_their_rows(place):
-    table = summary(["admm"])
-    table.insert(place, "variant", ["first", "second"])
-    assert body(to_latex(table, digits=1, pivot="snr_db"))[2:] == [["admm", "1", "2"]]
-    assert body(to_latex(table, ["variant"], pivot="snr_db"))[2:] == [["admm", "first", "second"]]
-
-
 def test_every_mark_survives():
     table = rates(solver=["zf"], snr_db=[0.0, 5.0, 10.0])
     table = table.assign(failed=[7, 0, 0], limit=[0, 9, 2], resolved=[True, False, False])
