@@ -19,6 +19,8 @@ from relaxlab._problems.spec import KINDS
 from relaxlab._solvers.outside import IDS, AnswerTable, OutsideAnswers
 from relaxlab._solvers.registry import Solver, SolverInfo, add_solver, check_users_name
 
+_MEANINGS = {"rho": "rho, which is the scale that its users apply", "runtime": "runtime in seconds"}
+
 
 def register_answers(
     name: str, path: PathLike | Sequence[PathLike], *, quantized: bool = True
@@ -127,7 +129,7 @@ def _read_arrays(path: Path) -> dict[str, Array]:
         raise InputError(
             f"{path.name} has no {' and no '.join(lacking)}, only {', '.join(variables)}: save "
             "the exported id and your z as variables of these names, as with "
-            "save('answers.mat', 'id', 'z')."
+            "save('answers.mat', 'id', 'z', '-v7')."
         )
     arrays = {}
     for name in AnswerTable._fields:
@@ -181,7 +183,7 @@ def _number_for_each_id(arrays: dict[str, Array], name: str, count: int, file: s
     if values.size != count or values.squeeze().ndim > 1:
         raise InputError(
             f"{name} in {file} is {shape_text(values.shape)}, but there are {count} ids: save "
-            f"each instance's own {name}, or leave it out."
+            f"each instance's own {_MEANINGS[name]}, or leave it out."
         )
     if (abs(values.imag) > 1e-9 * abs(values.real)).any():
         raise InputError(f"{name} in {file} is complex: save a real one, or leave it out.")

@@ -53,8 +53,11 @@ class Problems:
         x, shape = numbers(name, x), self._problems[0]._spec.output_shape
         wanted = (len(self), *shape)
         if x.shape != wanted and not (len(self) == 1 and x.shape == shape):
-            cure = "transpose it" if x.shape == wanted[::-1] else "give a row for each problem"
-            raise InputError(f"{name} has shape {x.shape}, but it must be {wanted}: {cure}.")
+            cure = "give a row for each problem, and no other axis"
+            raise InputError(
+                f"In a batch of {len(self)}, {name} has shape {x.shape}, but it must be {wanted}: "
+                f"{'transpose it' if x.shape == wanted[::-1] else cure}."
+            )
         return x.reshape(wanted)
 
 
@@ -63,7 +66,7 @@ def as_arrays(name: str, problems: Problems, returned: Any) -> Outcome:
     if returned is None or isinstance(returned, tuple):
         raise InputError(f"{name} returned no array: return z, or Outcome(z, rho=…).")
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
-    return replace(outcome, z=problems._signals(f"The z from {name}", outcome.z))
+    return replace(outcome, z=problems._signals(f"the z from {name}", outcome.z))
 
 
 def outcome_for_each(name: str, problems: Problems, outcome: Outcome) -> list[Outcome]:
@@ -82,7 +85,7 @@ def outcome_for_each(name: str, problems: Problems, outcome: Outcome) -> list[Ou
     columns: dict[str, Any] = {field: each(field, getattr(outcome, field)) for field in _NUMBERS}
     columns["z"] = outcome.z
     if outcome.relaxed is not None:
-        columns["relaxed"] = problems._signals(f"The relaxed from {name}", outcome.relaxed)
+        columns["relaxed"] = problems._signals(f"the relaxed from {name}", outcome.relaxed)
     if outcome.trace is not None:
         if not isinstance(outcome.trace, list) or len(outcome.trace) != count:
             raise InputError(f"The trace from {name} must be a list, with one for each problem.")

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from .._base.checks import Array
 from .._base.errors import InputError, warn
 from .._solvers.configured import configure
 from .._solvers.options import name_in_label, parse
@@ -78,10 +79,12 @@ def find_edits(
         same_solver: bool | None = True
         if asked or (old["solver_code"] and _users_solver(label) in own_solvers):
             same_solver = _same_solver(folder, label, wanted)
-        outside = configure(label).outside_answers if same_solver is False else None
-        if outside and _gives_all_stored_rows(folder, plan, label, workers):
-            same_solver = True
-            edits.more_answers.append(label)
+        change = f"the solver {label} has changed"
+        if same_solver is False and configure(label).outside_answers:
+            change = _change_to_answers(folder, plan, label, workers)
+            if not change:
+                same_solver = True
+                edits.more_answers.append(label)
 
         # Must this solver's stored rows have been measured by the call's code?
         same_measure = same_code(manifest, old["measure_code"], wanted, new["measure_code"])
@@ -98,8 +101,7 @@ def find_edits(
 
         unsure = shared_is_unsure or same_solver is None or (must_agree and same_measure is None)
         if same_solver is False:
-            what = f"the file of {outside.name}'s answers" if outside else f"the solver {label}"
-            edits.causes[label] = f"{what} has changed"
+            edits.causes[label] = change
         elif must_agree and same_measure is False:
             edits.causes[label] = _measure_cause(plan, old["measure_code"])
         elif asked or _is_registered(label):
@@ -145,22 +147,44 @@ def _same_solver(folder: FolderStore, label: str, wanted: Manifest) -> bool | No
     return same_code(folder.manifest, old, wanted, code)
 
 
-def _gives_all_stored_rows(folder: FolderStore, plan: Plan, label: str, workers: Workers) -> bool:
-    """Whether a changed file of answers has only gained some. Looking them all up is cheap."""
+def _change_to_answers(folder: FolderStore, plan: Plan, label: str, workers: Workers) -> str:
+    """Say how a changed file of answers outdates the stored rows, or return "" if it does not.
+
+    All of them are looked up again, which is cheap.
+    """
     configured = configure(label)
     plan = replace(plan, solvers={label: configured})
-    compared = ["objective", "rho"] if configured.starter else ["objective", "rho", "runtime"]
+    change = f"the file of answers for {label} has changed"
+    lost = other = retimed = 0
     for rows in open_run([folder], [folder.manifest], plan.study).chunks():
         rows = rows[(rows["solver"] == label) & (rows["status"] != "failed")]
         if not _can_be_drawn(rows, plan).all():
-            return False
-        both = _beside_new_rows(rows, folder, plan, workers) if len(rows) else rows
-        for name in compared:
-            if f"{name} now" in both:
-                old, new = both[name], both[f"{name} now"]
-                if not np.allclose(old, new, rtol=_ROUNDING, atol=0, equal_nan=True):
-                    return False
-    return True
+            return change
+        if len(rows):
+            both = _beside_new_rows(rows, folder, plan, workers)
+            answered = both["status now"] != "failed"
+            lost += (~answered).sum()
+            other += (answered & (_differ(both, "objective") | _differ(both, "rho"))).sum()
+            retimed += _differ(both, "runtime").sum()
+    if lost:
+        return (
+            f"{change}, and lacks the answers of {lost} stored rows. Register the earlier file "
+            "too. Or, to let those rows fail"
+        )
+    if other:
+        return f"{change}, and has other answers for {other} stored rows"
+    if retimed and not configured.starter:
+        warn(
+            f"The file of answers for {label} has other runtimes for {retimed} stored rows, which "
+            "keep their first ones: pass redo to take the file's."
+        )
+    return ""
+
+
+def _differ(both: pd.DataFrame, name: str) -> Array:
+    if name not in both:
+        return np.zeros(len(both), bool)
+    return ~np.isclose(both[name], both[f"{name} now"], rtol=_ROUNDING, atol=0, equal_nan=True)
 
 
 def _is_registered(label: str) -> bool:

@@ -53,6 +53,8 @@ def plot(folders: list[str], out: str | None, y: str | None = None, **look: Any)
     if (target / MANIFEST).exists() and not all(map(target.samefile, paths)):
         raise InputError(f"{target} holds a run with a figure of its own: choose another --out.")
     view = look.get("panel") or look.get("kind")
+    if "kind" in look and y:
+        view = f"{view}-{y}"
     if y or look.keys() & {"kind", "hue", "by", "higher_is_better"}:
         if "panel" in look:
             raise InputError(

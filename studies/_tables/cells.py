@@ -152,6 +152,8 @@ def setting_cell(name: str, value: Any, labels: Labels) -> str:
     """Write a setting's value in full, since rounding could make two points look alike."""
     if name == "modulation" and isinstance(value, str) and value not in labels:
         return cell(value.upper())
+    if name == "channel_model" and value == "rayleigh" and value not in labels:
+        return "Rayleigh"
     return cell(value, 10, labels)
 
 

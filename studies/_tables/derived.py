@@ -65,7 +65,9 @@ def in_place_of_its_settings(summary: pd.DataFrame, x: str, keep: str | None) ->
         if is_function(table, x, others):
             sources = others
     partners = [PARTNERS[key] for key in sources if PARTNERS.get(key) in keys]
-    sources += [key for key in partners if is_function(table, key, sources)]
+    sources += [
+        key for key in partners if table[key].nunique() > 1 and is_function(table, key, sources)
+    ]
 
     replaced = [key for key in keys if key in sources and key not in ("solver", keep)]
     replaced = [key for key in replaced if table[key].dtype.kind in "iuf"] or replaced

@@ -21,9 +21,11 @@ _LABELLED = ("solver", "channel_model")
 
 def _options(label: str) -> dict[str, Any]:
     try:
-        return {} if label.startswith("file[") else parse(label)[1]
+        options = {} if label.startswith("file[") else parse(label)[1]
     except InputError:  # a model may be given any name
         return {}
+    # An option that is stated as none has a place of its own on an axis.
+    return {name: "none" if value is None else value for name, value in options.items()}
 
 
 def _option_values(summary: pd.DataFrame) -> dict[str, set[str]]:

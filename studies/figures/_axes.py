@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
 _ARROW_POINTS = 9
@@ -19,8 +19,7 @@ def plain_log_ticks(axis: Axis) -> None:
     if span <= 0.3:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
         axis.set_major_formatter("{x:g}")
-    if not 0.3 < span <= 1:
-        axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_formatter(NullFormatter())
     if 0.3 < span < 3 and 1e-3 <= low < high < 1e5:
         steps: Any = (1, 1.5, 2, 3, 4, 6)
         if span > 1.8:
@@ -29,7 +28,10 @@ def plain_log_ticks(axis: Axis) -> None:
             steps = (1, 2, 5)
         axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+    elif 0.3 < span < 2:  # it may hold only one power of ten, which would not show the scale
+        sparse = (1, 2, 5) if span < 1.2 else (1, 3)
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if span < 0.7 else sparse))
+        axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
 
 
 def is_geometric(values: Any) -> bool:

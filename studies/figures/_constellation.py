@@ -88,7 +88,7 @@ def constellation(
         for panel, (label, values) in zip(panels, clouds.items(), strict=True):
             draw_constellation(sheet, label, values, panel, label, ideal=ideal, reach=reach)
         if ax is None:
-            sheet.legend([sheet.key("transmitted symbols", **_IDEAL)], curves=False)
+            sheet.legend([sheet.key("intended symbols", **_IDEAL)], curves=False)
     return sheet.figure
 
 

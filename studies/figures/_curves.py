@@ -152,7 +152,7 @@ def curves(
             sheet.label(panel, x, words, ", ".join(filter(None, heading)))
         keys = [sheet.key(words, **look, markeredgewidth=0.6) for words, look in used.values()]
         if y == "runtime":
-            keys += [sheet.key(f"{label}: no runtime was recorded") for label in _untimed(table)]
+            keys += untimed_keys(sheet, table)
         if bracketed:
             keys.append(_bracket_key(sheet))
         if rate:
@@ -161,10 +161,11 @@ def curves(
     return sheet.figure
 
 
-def _untimed(summary: pd.DataFrame) -> list[str]:
-    """The solvers that answered at some point without a runtime, as answers from a file may."""
+def untimed_keys(sheet: Page, summary: pd.DataFrame) -> list[Any]:
+    """Name the solvers that answered at some point without a runtime, as answers from a file may."""
     answered = summary.get("failed", 0) < summary.get("trials", 1)
-    return list(summary["solver"][summary["runtime"].isna() & answered].unique())
+    labels = summary["solver"][summary["runtime"].isna() & answered].unique()
+    return [sheet.key(f"{label}: no runtime was recorded") for label in labels]
 
 
 def with_common_bound(summary: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from relaxlab._base.errors import InputError
 
 from .._tables.reshape import arrange, split_panels
 from . import panels
-from ._curves import set_log_scale
+from ._curves import set_log_scale, untimed_keys
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import Written, inches, joined, phrase, title
@@ -183,7 +183,8 @@ def _curves_alone(
     elif panel == "objective":
         sheet.legend(_pooled_keys(sheet, table))
     else:
-        sheet.legend(curves=table.dropna(subset=_TRENDS[panel][0])["solver"].unique())
+        keys = untimed_keys(sheet, table) if panel == "runtime" else []
+        sheet.legend(keys, curves=table.dropna(subset=_TRENDS[panel][0])["solver"].unique())
 
 
 def _objective_panel(sheet: Page, ax: Axes, case: pd.DataFrame, x: str, heading: str = "") -> None:

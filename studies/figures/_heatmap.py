@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError
+from relaxlab._solvers.options import name_in_label
 
 from .._tables.reshape import arrange, split_panels, unproved_gaps, without_a_value
 from ._axes import plain_log_ticks
@@ -38,7 +39,7 @@ def heatmap(
     table, absent = summary, []
     for axis, other in ((x, hue), (hue, x)):
         lacking = without_a_value(table, axis)
-        absent += [f"{label} has no {axis}" for label in lacking.dropna().unique()]
+        absent += [f"{name} has no {axis}" for name in _in_brief(lacking.dropna().unique(), table)]
         table, _ = arrange(table[lacking.isna()], axis, keep=other, role="an axis")
     cases = split_panels(table, [x, hue])
     with page(table, hue=hue, **look) as sheet:
@@ -60,6 +61,13 @@ def heatmap(
             notes.append(f"not shown: {', '.join(absent)}")
         sheet.legend([sheet.key(words) for words in notes], curves=False)
     return sheet.figure
+
+
+def _in_brief(labels: Any, table: pd.DataFrame) -> list[str]:
+    """These labels, with a solver's name in place of its variants where they are all among them."""
+    others = {name_in_label(each) for each in table.get("solver", []) if each not in labels}
+    names = (each if name_in_label(each) in others else name_in_label(each) for each in labels)
+    return list(dict.fromkeys(names))
 
 
 def _marks(case: pd.DataFrame, y: str) -> dict[str, pd.Series]:

@@ -91,7 +91,8 @@ def _require_own_times(rows: pd.DataFrame, keys: Sequence[str]) -> None:
     if labels:
         raise InputError(
             f"The runtimes of {', '.join(labels)} may be equal shares of a batch's time, which "
-            "say nothing of single instances: run again with timing='own' (--timing own)."
+            "say nothing of single instances: run again with timing='own' (--timing own). "
+            "Another program's own runtimes count once its answers are registered."
         )
 
 

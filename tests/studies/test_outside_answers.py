@@ -238,8 +238,15 @@ def test_a_folder_grows_with_its_file_of_answers(given, wanted, tmp_path):
     assert_same_rows(studies.sweep(**run), wanted)
 
 
-@pytest.mark.parametrize("change", ["z", "runtime", "lost"])
-def test_a_change_to_any_stored_answer_is_noticed(change, tmp_path):
+@pytest.mark.parametrize(
+    ("change", "notice", "message"),
+    [
+        ("z", pytest.raises, "other answers for 1 stored rows: pass redo="),
+        ("lost", pytest.raises, "lacks the answers of 1 stored rows. Register the earlier file"),
+        ("runtime", pytest.warns, "other runtimes for 1 stored rows, which keep their first"),
+    ],
+)
+def test_a_change_to_any_stored_answer_is_noticed(change, notice, message, tmp_path):
     run = RUN | {"trials": 20, "out": tmp_path / "run"}
     given = exported(studies.sweep(solvers="zf", **run), tmp_path)
     answers = {"id": given["id"], "z": matched(given), "runtime": np.ones(40)}
@@ -250,7 +257,7 @@ def test_a_change_to_any_stored_answer_is_noticed(change, tmp_path):
     else:
         answers[change][-1:] *= 2 if change == "runtime" else 1j
     savemat(tmp_path / "answers.mat", answers)
-    with pytest.raises(rl.InputError, match=r"file of mine's answers has changed: pass redo="):
+    with notice(studies.StudyWarning if change == "runtime" else rl.InputError, match=message):
         studies.sweep(solvers="mine", **run)
     after = studies.sweep(solvers="mine", redo="mine", **run)
     columns = ["objective", "runtime"]

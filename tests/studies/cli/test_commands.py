@@ -260,7 +260,10 @@ def test_panels_profiles_and_pivoted_tables(command):
         command("plot r --kind profile --y objective --width 3.5")
         assert "leave out --y" in command("plot r --panel bounds --y gap", 2)
         assert "--timing own" in command("plot r --kind ecdf --y runtime", 2)
-    assert {file.stem for file in Path("r").glob("*.png")} == {"gap-bounds", "gap-profile"}
+    assert {file.stem for file in Path("r").glob("*.png")} == {
+        "gap-bounds",
+        "gap-profile-objective",
+    }
     command("export r table.tex --pivot snr_db --width 3.5 --y objective")
     assert "Objective by SNR (dB)" in Path("table.tex").read_text(encoding="utf-8")
     assert "for a .tex file" in command("export r table.dat --pivot snr_db", 2)

@@ -265,3 +265,22 @@ def test_a_constellation_has_seeded_noise_of_the_right_power():
     assert first.tolist() == again.tolist() != other.tolist()
     power = rl.solve(block, "zf-ideal").rho ** 2 * block.noise_variance
     assert np.mean(abs(first - block.S.ravel()) ** 2) == pytest.approx(power, rel=0.1)
+
+
+def test_an_option_that_is_none_has_a_place_of_its_own():
+    labels = studies.grid("admm", growth=[1.05, 1.5], initial_penalty=[None, 0.1, 30])
+    others = studies.grid("squid", step=[1, 2])
+    rows = studies.sweep(**TINY | {"snr_db": 10}, solvers=[*labels, *others])
+    means = rows.groupby("solver")["objective"].mean()[labels].to_numpy().reshape(2, 3)
+    figure = studies.plot(rows, y="objective", kind="heatmap", x="initial_penalty", hue="growth")
+    ax = figure.axes[0]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["none", "0.1", "30"]
+    np.testing.assert_allclose(ax.collections[0].get_array().reshape(2, 3), means)
+    (note,) = figure.legends[0].get_texts()
+    assert note.get_text() == "not shown: squid has no initial_penalty"
+
+
+def test_a_size_that_is_fixed_stays_in_the_title_of_a_derived_axis():
+    rows = studies.sweep(**TINY | {"antennas": 8, "users": [1, 2], "snr_db": 0}, solvers="zf")
+    figure = studies.plot(rows.assign(load=rows["users"] / rows["antennas"]), x="load")
+    assert figure.axes[0].get_title() == "8 antennas, QPSK, 0 dB"
