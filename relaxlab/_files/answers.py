@@ -68,10 +68,11 @@ def register_answers(
 
 
 def _register(name: str, paths: tuple[Path, ...], quantized: bool) -> Solver:
-    watch = _Watch(name, paths, quantized, _versions(paths))
+    watch = _Watch(name, paths, quantized, list(map(_version, paths)))
     tables = {path: _read_table(path) for path in paths}
     for first, second in combinations(tables, 2):
         _check_agreement(tables[first], tables[second], f"{first.name} and {second.name} hold")
+    _warn_of_lacking_runtimes(name, list(tables.values()))
     summary = f"The answers in {', '.join(path.name for path in paths)}."
     info = SolverInfo(
         name, summary, {}, quantized, bits=tuple(BITS), kinds=KINDS, phase_bits="any", doc=summary
@@ -87,21 +88,33 @@ class _Watch:
     name: str
     paths: tuple[Path, ...]
     quantized: bool
-    versions: list[tuple[int, ...]] | None
+    versions: list[tuple[int, ...] | None]
 
     def renewed(self) -> Solver | None:
         """Register the solver again if a file has changed. One that is gone keeps its answers."""
-        if _versions(self.paths) in (None, self.versions):
+        pairs = zip(map(_version, self.paths), self.versions, strict=True)
+        if all(now in (None, before) for now, before in pairs):
             return None
         return _register(self.name, self.paths, self.quantized)
 
 
-def _versions(paths: Sequence[Path]) -> list[tuple[int, ...]] | None:
+def _version(path: Path) -> tuple[int, ...] | None:
     try:
-        stats = [path.stat() for path in paths]
+        stat = path.stat()
     except OSError:
         return None
-    return [(each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in stats]
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def _warn_of_lacking_runtimes(name: str, tables: Sequence[AnswerTable]) -> None:
+    """A mean runtime over only some of the answers may leave out the slow ones."""
+    runtimes = [t.runtime[np.isfinite(t.z.reshape(len(t.z), -1)).all(axis=1)] for t in tables]
+    lacking = np.isnan(np.concatenate(runtimes))
+    if lacking.any() and not lacking.all():
+        warn(
+            f"{lacking.sum()} of the {len(lacking)} answers of {name} have no runtime, so means of "
+            "the runtime leave them out: give each its seconds."
+        )
 
 
 def _read_table(path: Path) -> AnswerTable:

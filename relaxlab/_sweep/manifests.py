@@ -171,9 +171,10 @@ def open_run(
     """
     first = manifests[0]
     stored_columns = [name for manifest in manifests for name in manifest["columns"]]
+    measured = dict.fromkeys([*(study.columns if study else ()), *stored_columns])
     layout = Layout(
         keys=key_names(first),
-        measured=list(dict.fromkeys([*(study.columns if study else ()), *stored_columns])),
+        measured=[name for name in measured if name not in key_names(first)],
         derive=study.derive if study else None,
         derived=study.derived if study else first.get("derived", ()),
         constants=_constant_columns(first),

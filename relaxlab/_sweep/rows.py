@@ -92,7 +92,7 @@ def to_table(
             values = values.cast(pa.float64())
         table[key] = values.take(case)
 
-    results = {**COMMON, **columns}
+    results = {name: value for name, value in {**COMMON, **columns}.items() if name not in cases[0]}
     for part in parts:
         for name in part:
             if name not in table:

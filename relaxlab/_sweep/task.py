@@ -169,7 +169,7 @@ class Task:
             taken = {*settings, *study.columns, *study.derived}
             if has_own_times(self.constants):
                 taken.add("timing")
-            elif study.traced and "time" not in measured:
+            elif study.traced and "time" not in (*measured, *settings):
                 taken.discard("time")  # a user's measure has always been free to fill it
             rows |= {users_column_name(name, taken): v for name, v in users_columns.items()}
             parts += self._with_traces(rows, batch) if study.traced else [rows]

@@ -34,11 +34,11 @@ def _variants(label: str, study: Any, settings: dict[str, Any]) -> list[str]:
     # Nothing but a trial can tell whether a user's own option takes a list.
     unchecked = [key for key in lists if key not in solver.checks and _is_scalar(solver, key)]
     choices = {key: value if key in varied else [value] for key, value in options.items()}
-    if unchecked and not _runs(grid(name, **choices)[0], study, settings):
-        choices |= {key: lists[key] for key in unchecked}
-    elif not varied:
-        return [label]
-    return grid(name, **choices)
+    if unchecked and not _runs(grid(name, **choices)[:1], study, settings):
+        apart = choices | {key: lists[key] for key in unchecked}
+        if _runs(grid(name, **apart), study, settings):  # so the list was the cause
+            return grid(name, **apart)
+    return grid(name, **choices) if varied else [label]
 
 
 def _is_refused(solver: Solver, option: str, values: list[Any]) -> bool:
@@ -53,12 +53,12 @@ def _is_scalar(solver: Solver, option: str) -> bool:
     return not isinstance(solver.info.options.get(option), list | tuple | np.ndarray)
 
 
-def _runs(label: str, study: Any, settings: dict[str, Any]) -> bool:
-    """Whether the solver gives any answer in one trial of the study."""
+def _runs(labels: list[str], study: Any, settings: dict[str, Any]) -> bool:
+    """Whether these solvers give any answer in one trial of the study."""
     trial = {name: value for name, value in settings.items() if name not in _FOLDER_OPTIONS}
     with warnings.catch_warnings(action="ignore"):  # the real run will give them
         try:
-            rows = study.run(**trial | {"solvers": label, "trials": 1, "quiet": True})
+            rows = study.run(**trial | {"solvers": ",".join(labels), "trials": 1, "quiet": True})
         except TypeError:  # a user's study that sets its trials itself cannot be tried
             return True
     return bool((rows["status"] != "failed").any())

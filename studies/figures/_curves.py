@@ -162,7 +162,7 @@ def curves(
 
 
 def untimed_keys(sheet: Page, summary: pd.DataFrame) -> list[Any]:
-    """Name the solvers that answered at some point without a runtime, as answers from a file may."""
+    """Name the solvers that answered without a runtime, as answers from a file may."""
     answered = summary.get("failed", 0) < summary.get("trials", 1)
     labels = summary["solver"][summary["runtime"].isna() & answered].unique()
     return [sheet.key(f"{label}: no runtime was recorded") for label in labels]

@@ -91,10 +91,10 @@ def _differences(
                 "Some of these gaps are not proved, so this compares upper limits: compare "
                 "objective, or gap_at_least."
             )
-        names = rows.filter(["solver", VARIANT])  # a tuned solver goes by either
-        seen.update(dict.fromkeys(name for each in names for name in names[each].unique()))
+        for names in rows.filter(["solver", VARIANT]):
+            seen.update(dict.fromkeys(rows[names].unique()))
         rows.index = group_codes(rows, ["seed", "trial", *point_keys])
-        a, b = (rows[(names == label).any(axis=1).to_numpy()] for label in solvers)
+        a, b = (_rows_of(rows, label) for label in solvers)
         a = a[a.index.isin(b.index)]
         b = b.loc[a.index]
         x, y = a[column].astype(float), b[column].astype(float)
@@ -108,6 +108,14 @@ def _differences(
     for label in solvers:
         if label not in seen:
             raise InputError(f"These trials have no solver {label!r}: {suggest(str(label), seen)}")
+
+
+def _rows_of(rows: pd.DataFrame, label: str) -> pd.DataFrame:
+    """The rows of the solver of that name, or else those of a tuned solver's variant."""
+    own = rows[rows["solver"] == label]
+    if own.empty and VARIANT in rows:
+        own = rows[rows[VARIANT] == label]
+    return own[~own.index.duplicated()]  # two tuned solvers may have chosen the same variant
 
 
 def _paired_test(moments: pd.DataFrame) -> dict[str, pd.Series]:

@@ -51,11 +51,13 @@ def read_trials(
     if trials.empty:
         raise InputError("The table has no trials: check the filter that was applied to it.")
     rows = pd.DataFrame(trials)  # with no attrs, which pandas would copy at every step
-    if TUNED in rows:
+    if TUNED in rows and TUNED not in (*keys, *rows.select_dtypes("number")):
         labels = rows["solver"].astype(str)
         rows = rows.assign(solver=rows[TUNED].fillna(labels), **{VARIANT: labels})
         attrs["tuned"] = True
-    timed = ("runtime", "build_time", "time", *(study.derived if study else ()))
+    timed = ["runtime", "build_time", *(study.derived if study else ())]
+    if "iteration" in rows:
+        timed.append("time")
     numeric = rows.select_dtypes("number").columns
     rows = drop_repeated_trials(
         rows, keys, [name for name in columns if name in numeric and name not in timed]

@@ -229,6 +229,23 @@ def test_two_files_must_agree(given, tmp_path):
         rl.register_answers("mine", [tmp_path / "a.npz", tmp_path / "b.npz"])
 
 
+def test_a_change_is_noticed_also_if_another_file_is_gone(given, wanted, tmp_path):
+    files = [tmp_path / "a.npz", tmp_path / "b.npz"]
+    for file in files:
+        np.savez(file, id=given["id"], z=matched(given))
+    rl.register_answers("mine", files)
+    files[1].unlink()
+    assert rl.solve(studies.instance(wanted, 0), "mine").objective == wanted["objective"][0]
+    np.savez(files[0], id=given["id"][:2], z=matched(given)[:2].conj())
+    with pytest.raises(rl.InputError, match=r"no file .*b\.npz"):
+        rl.solve(studies.instance(wanted, 0), "mine")
+
+
+def test_runtimes_for_only_some_answers_are_warned_of(given, tmp_path):
+    with pytest.warns(studies.StudyWarning, match="6 of the 8 answers of mine have no runtime"):
+        register(tmp_path, id=given["id"], z=matched(given), runtime=[1, 2] + 6 * [np.nan])
+
+
 def test_a_folder_grows_with_its_file_of_answers(given, wanted, tmp_path):
     run = RUN | {"solvers": "mine", "out": tmp_path / "run"}
     z = matched(given)
@@ -294,7 +311,8 @@ def test_the_manuals_precoder_in_octave_gives_the_rows_of_the_same_in_python(tmp
     wanted = studies.gap.run(**run)
     studies.export_instances(wanted, tmp_path / "instances.mat")
     manual = (Path(__file__).parents[2] / "docs" / "outside-solvers.md").read_text("utf-8")
-    (tmp_path / "precoder.m").write_text(re.findall("```matlab\n(.*?)```", manual, re.DOTALL)[0])
+    (script,) = re.findall("```matlab\n(.*?)```", manual, re.DOTALL)
+    (tmp_path / "precoder.m").write_text(script, encoding="utf-8")
     command = ["octave", "--no-gui", "--no-history", "--norc", "precoder.m"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=120)
     rl.register_answers("mine", tmp_path / "answers.mat")

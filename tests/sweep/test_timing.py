@@ -93,6 +93,10 @@ def test_users_keep_the_names_time_and_timing():
     reader = studies.batched(lambda instances, batch: 0 * batch.rho + instances.settings["timing"])
     rows = studies.sweep(**TINY, vary={"timing": [1, 2]}, measure=reader)
     assert rows["<lambda>"].tolist() == rows["timing"].tolist()
+    limits = {"tolerance": 1e-12, "max_iterations": 3}
+    traced = {"study": convergence.STUDY, "constants": limits, "solvers": "admm"}
+    with pytest.warns(studies.StudyWarning, match="only labels the rows"):
+        assert set(studies.sweep(**TINY, **traced, vary={"time": [1, 2]})["time"]) == {1, 2}
     with pytest.raises(rl.InputError, match="rename yours"):
         studies.sweep(**TINY, vary={"timing": [1, 2]}, measure=reader, timing="own")
 

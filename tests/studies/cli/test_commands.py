@@ -93,7 +93,7 @@ def test_solve_channels_alone(command):
         ("study gap --solvers admm[penalty=-1]", "positive"),
         ("study gap --channels nowhere.mat", "nowhere.mat"),
         ("study gap --solvers admm[start=[1,2]]", "start has shape"),
-        ("study gap --solvers admm[penalty=[[1,2],[3]]]", "equally long"),
+        ("study gap --solvers admm[penalty=[[[1,2],[3]]]]", "equally long"),
         ("study gap --trials 0", "1 or more"),
         ("study gap --snr-db loud", "--help"),
         ("study gap --antennas 2 --solvers zf", "use wf"),

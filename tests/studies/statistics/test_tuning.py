@@ -106,6 +106,15 @@ def test_the_ofdm_figure_does_not_solve_a_tuned_solver_again_at_its_defaults():
         studies.ofdm.plot(studies.tune(rows, "ber"), panel="spectrum")
 
 
+def test_a_tuned_solver_can_be_compared_with_its_own_defaults():
+    rows = rows_of({"a": [1, 9, 1, 8], "a[k=2]": [2, 0, 2, 0], "b": [5, 6, 5, 7]})
+    tuned = studies.tune(rows)
+    tuned["tuned_solver"] += " tuned"
+    both = pd.concat([tuned, rows.query("trial % 2 == 1")])
+    for pair in (("a", "a tuned"), ("a tuned", "a")):
+        assert studies.compare(both, *pair)[["trials", "ties"]].to_numpy().tolist() == [[2, 2]]
+
+
 def test_a_variant_cannot_win_by_failing_or_by_missing_the_hard_trials():
     assert chosen(rows_of({"a[k=1]": [1, 1, np.nan, 1], "a[k=2]": [2, 2, 9, 2]})) == ["a[k=2]"]
     rows = rows_of({"a[k=1]": [3, 1, 0, 0], "a[k=2]": [2, 2, 9, 2]})
@@ -162,17 +171,19 @@ def test_a_stored_run_is_tuned_as_its_rows_are(tmp_path, no_figures):
         ),
         ("mine[turn=[0.1,0.2]]", ["mine[turn=0.1]", "mine[turn=0.2]"]),
         ("mine[weights=[1,2]]", ["mine[weights=[1,2]]"]),
+        ("mine[weights=[1,2],fails=true]", ["mine[weights=[1,2],fails=true]"]),
     ],
 )
 def test_a_list_in_a_label_is_a_grid_unless_the_solver_takes_it(
     typed, labels, tmp_path, no_figures
 ):
     @rl.register("mine")
-    def mine(problem, *, turn=0.0, weights=1.0):
+    def mine(problem, *, turn=0.0, weights=1.0, fails=False):
+        assert not fails
         return problem.quantize(problem.adjoint(problem.s * weights) * np.exp(1j * turn))
 
     command = "study sweep --antennas 6 --users 2 --snr-db 0 --trials 1 --jobs 1"
     assert main([*command.split(), "--out", str(tmp_path), "--solvers", typed]) == 0
     rows = studies.load(tmp_path)
     assert rows["solver"].tolist() == labels
-    assert (rows["status"] != "failed").all()
+    assert (rows["status"] == "failed").any() == ("fails" in typed)
