@@ -15,6 +15,10 @@ _LARGEST_PENALTY = 1e100
 _PROBES = np.geomspace(1, 1e7, 170).astype(int).tolist()  # iterations ahead, 10% apart
 
 
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple) or np.ndim(item) > 0
+
+
 def check_penalty(name: str, value: Any) -> Any:
     if isinstance(value, str):
         return one_of(f"{name} (a positive number also works)", value, NAMED)
@@ -22,7 +26,7 @@ def check_penalty(name: str, value: Any) -> Any:
         return value
     if not isinstance(value, list | tuple | range) and np.ndim(value) == 0:
         return positive(name, value)
-    if isinstance(value, list | tuple | range) and not any(map(np.ndim, value)):
+    if isinstance(value, list | tuple | range) and not any(map(_is_row, value)):
         # One by one, since NumPy takes no whole number as large as 2**70.
         value = [positive(f"{name}[{k}]", lam) for k, lam in enumerate(value)]
     values = finite(name, numbers(name, value, np.float64))
