@@ -99,6 +99,7 @@ def test_the_interval_of_a_point_that_stopped_early_covers_the_mean():
 
 
 def test_a_ber_study_evaluates_no_certificate_unless_the_label_asks(monkeypatch):
+    ber.run(solvers="sdr-lowrank", trials=1, jobs=1, **SMALL)  # its warm-up does certify
     monkeypatch.setattr(sdr_lowrank, "sdr_certificate", None)
     rows = ber.run(solvers=["sdr-lowrank", "sdr-lowrank[certify=True]"], trials=3, jobs=1, **SMALL)
     failed = (rows["status"] == "failed").groupby(rows["solver"], observed=True).any()

@@ -97,10 +97,11 @@ def test_every_default_table_fits_a_page(tmp_path):
         return rl.Outcome(problem.quantize(problem.H[0]), claimed_bound=1.0)
 
     solvers = {"solvers": ["admm", "exact[max_iterations=20000]", ODD]}
-    tables = [
-        study.summarize(study.run(**SMALL | solvers))
-        for study in (csi, gap, modulation, runtime, tradeoff)
-    ]
+    tables = []
+    for study in (csi, gap, modulation, runtime, tradeoff):
+        rows = study.run(**SMALL | solvers)
+        seconds = 1.2345e-5 * (1 + rows["trial"])  # long to write, and the same in every run
+        tables.append(study.summarize(rows.assign(runtime=seconds)))
     tables.append(convergence.summarize(convergence.run(**SMALL, max_iterations=60)))
     tables.append(bound.summarize(bound.run(**SMALL, ratios=[0.5, 2], max_iterations=50)))
     tables.append(bound.thresholds(tables[-1]))
