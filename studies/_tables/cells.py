@@ -50,7 +50,6 @@ _HEADERS = {
     "time_budget": "Time budget (s)",
     "benchmark": "Benchmark",
     "solver": "Solver",
-    "variant": "Variant",
     # Counts
     "trials": "Trials",
     "failed": "Failed",
@@ -124,7 +123,7 @@ _NEEDS = {
 }
 # Results that are added while there is room, the most useful first.
 _OPTIONAL = (
-    *("variant", "wins", "hit_rate", "within_50", "rate", "column_ratio", "cost", "evm"),
+    *("wins", "hit_rate", "within_50", "rate", "column_ratio", "cost", "evm"),
     *("runtime", "objective"),
 )
 

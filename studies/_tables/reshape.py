@@ -8,7 +8,7 @@ import pandas as pd
 
 from relaxlab._base.checks import suggest
 from relaxlab._base.errors import InputError, warn
-from relaxlab._solvers.options import parse, split
+from relaxlab._solvers.options import name_in_label, parse, split
 from relaxlab._solvers.registry import solvers
 from relaxlab._store.columns import group_codes
 
@@ -104,10 +104,10 @@ def without_a_value(summary: pd.DataFrame, x: str) -> pd.Series:
     if x in settings(summary) or x not in _option_values(summary):
         return lacking
     labels = summary[_column_with(summary, x)].astype(object)
-    names = {label.partition("[")[0] for label in labels if x in _options(label)}
+    names = {name_in_label(label) for label in labels if x in _options(label)}
 
     def has_value(label: str) -> bool:
-        is_kin = label.partition("[")[0] in names
+        is_kin = name_in_label(label) in names
         return x in _options(label) or (is_kin and bool(_implied_values(label, x, [])))
 
     return lacking.where(labels.map(has_value).astype(bool), labels)
@@ -164,7 +164,7 @@ def _implied_values(label: str, option: str, stated: list[Any]) -> list[Any]:
     """Return the default of an option that a label omits, or all `stated` if it has none."""
     from relaxlab._link.channels import CHANNEL_MODELS
 
-    name = label.partition("[")[0]
+    name = name_in_label(label)
     if name in solvers():
         defaults = solvers()[name].options
     else:

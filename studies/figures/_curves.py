@@ -135,8 +135,7 @@ def curves(
     used = {column: mark for column, mark in (marks or {}).items() if table[column].any()}
     with page(table, hue=hue, ax=ax, labels=labels, width=width) as sheet:
         if pairs:
-            colours = curve_styles(solver for solver, _ in pairs.values())
-            sheet.styles = {name: variant(colours[s], k) for name, (s, k) in pairs.items()}
+            sheet.styles = pair_styles(pairs)
         for panel, case in zip(sheet.panels(len(tables), size=(4.4, 3.8)), tables, strict=True):
             own, style = sheet.along(panel, case, x)
             draw(sheet, panel, own, x, y, **style)
@@ -197,6 +196,12 @@ def with_hue(
     pairs = dict(zip(names, zip(table["solver"], places, strict=True), strict=True))
     ordered = dict(sorted(pairs.items(), key=lambda item: list(table["solver"]).index(item[1][0])))
     return table.assign(solver=names).drop(columns=hue), "solver", ordered
+
+
+def pair_styles(pairs: Mapping[str, tuple[str, int]]) -> dict[str, dict[str, Any]]:
+    """Give each pair from `with_hue` its solver's colour, with a line style for its hue."""
+    colours = curve_styles(solver for solver, _ in pairs.values())
+    return {name: variant(colours[solver], k) for name, (solver, k) in pairs.items()}
 
 
 def draw_error_rates(

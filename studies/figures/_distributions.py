@@ -16,9 +16,8 @@ from relaxlab._store.columns import first_positions, group_codes
 
 from ..statistics._profiles import Sample, ratios, samples
 from ._axes import plain_log_ticks
-from ._curves import with_hue
+from ._curves import pair_styles, with_hue
 from ._page import Page, page
-from ._styles import curve_styles, variant
 from ._text import Written, drawable, phrase, shown, title
 
 _SIZE = (4.4, 3.4)
@@ -76,8 +75,7 @@ def ecdf(
     starts = np.cumsum([0, *(len(sample.rows) for sample in found)])
     with page(table, hue=column, **look) as sheet:
         if pairs:
-            colours = curve_styles(solver for solver, _ in pairs.values())
-            sheet.styles = {name: variant(colours[s], k) for name, (s, k) in pairs.items()}
+            sheet.styles = pair_styles(pairs)
         panels = sheet.panels(len(found), size=_SIZE)
         for ax, sample, first in zip(panels, found, starts, strict=False):
             start, end = _value_axis(ax, sample.values, log)
