@@ -8,6 +8,7 @@ from hypothesis import settings
 from runs import figure_formats
 
 from relaxlab import InputError
+from relaxlab._link import modulation
 from relaxlab._solvers import registry
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
@@ -26,11 +27,12 @@ def pytest_runtest_call():
 
 
 @pytest.fixture(autouse=True)
-def forget_users_solvers():
+def forget_what_users_register():
     ours = {name: solver for name, solver in registry._loaded().items() if solver.builtin}
     yield
     registry._SOLVERS.clear()
     registry._SOLVERS.update(ours)
+    modulation._registered.clear()
 
 
 @pytest.fixture

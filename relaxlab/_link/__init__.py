@@ -1,1 +1,1 @@
-"""The parts of a link, on plain arrays: constellations, DACs, channel models, bands, detection."""
+"""The parts of a link, on plain arrays: constellations, codes, DACs, channels, detection."""

@@ -7,46 +7,16 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from .._base.checks import Array
-from .modulation import ORDERS, axis_levels, gray, is_ring
-
-
-def _bits_per_symbol(modulation: str) -> int:
-    return ORDERS[modulation].bit_length() - 1
-
-
-def _axes(modulation: str, sent: Array, y: Array) -> list[tuple[Array, Array]]:
-    """The label and the received value on each axis that carries bits."""
-    if modulation == "bpsk":
-        return [(sent, y.real)]
-    side = len(axis_levels(modulation))
-    return [(sent // side, y.real), (sent % side, y.imag)]
-
-
-def _thresholds(modulation: str) -> Array:
-    levels = axis_levels(modulation)
-    return (levels[1:] + levels[:-1]) / 2
-
-
-def decide(modulation: str, y: Array) -> Array:
-    """The label of the nearest point."""
-    if is_ring(modulation):
-        order = ORDERS[modulation]
-        return gray(np.rint(np.angle(y) * (order / 2) / np.pi).astype(int) % order)
-    thresholds = _thresholds(modulation)
-
-    def along(part: Array) -> Array:
-        return gray(np.sum([part > threshold for threshold in thresholds], axis=0))
-
-    if modulation == "bpsk":
-        return along(y.real)
-    return along(y.real) * (len(thresholds) + 1) + along(y.imag)
+from . import voronoi
+from .decisions import axis_parts, axis_thresholds, decide
+from .modulation import bits_per_symbol, gray, has_axes, is_ring, points_of
 
 
 def counted(modulation: str, sent: Array, y: Array) -> tuple[Array, Array]:
     """Each instance's share of wrong bits and of wrong symbols, deciding on y."""
     wrong = sent ^ decide(modulation, y)
     bit_errors = np.bitwise_count(wrong).mean(axis=1)
-    return bit_errors / _bits_per_symbol(modulation), (wrong > 0).mean(axis=1)
+    return bit_errors / bits_per_symbol(modulation), (wrong > 0).mean(axis=1)
 
 
 def computed(modulation: str, sent: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
@@ -54,14 +24,28 @@ def computed(modulation: str, sent: Array, mean: Array, variance: Array) -> tupl
     # With ρ = 0 nothing arrives. The floor makes the decision a coin toss in place of 0/0.
     deviation = np.sqrt(np.maximum(variance, 1e-200) / 2)[:, None]
     if is_ring(modulation):
-        bits, symbols = _psk(ORDERS[modulation], sent, mean / deviation)
+        bits, symbols = _psk(len(points_of(modulation)), sent, mean / deviation)
+    elif has_axes(modulation):
+        bits, symbols = _axis_by_axis(modulation, sent, mean, deviation)
     else:
-        bits, symbols = np.zeros(sent.shape), np.zeros(sent.shape)
-        for label, value in _axes(modulation, sent, mean):
-            axis_bits, axis_symbols = _pam(_thresholds(modulation), label, value, deviation)
-            bits += axis_bits
-            symbols += axis_symbols - symbols * axis_symbols
-    return bits.mean(axis=1) / _bits_per_symbol(modulation), symbols.mean(axis=1)
+        vectors = (each.ravel() for each in np.broadcast_arrays(sent, mean, deviation))
+        errors = voronoi.expected_errors(points_of(modulation), *vectors)
+        bits, symbols = (each.reshape(sent.shape) for each in errors)
+    return bits.mean(axis=1) / bits_per_symbol(modulation), symbols.mean(axis=1)
+
+
+def _axis_by_axis(
+    modulation: str, sent: Array, mean: Array, deviation: Array
+) -> tuple[Array, Array]:
+    """The expected wrong bits of each symbol, and the chance of any."""
+    thresholds = axis_thresholds(modulation)
+    labels = [sent] if modulation == "bpsk" else np.divmod(sent, len(thresholds) + 1)
+    bits, symbols = np.zeros(sent.shape), np.zeros(sent.shape)
+    for label, value in zip(labels, axis_parts(modulation, mean), strict=True):
+        axis_bits, axis_symbols = _pam(thresholds, label, value, deviation)
+        bits += axis_bits
+        symbols += axis_symbols - symbols * axis_symbols
+    return bits, symbols
 
 
 def _pam(thresholds: Array, label: Array, mean: Array, deviation: Array) -> tuple[Array, Array]:

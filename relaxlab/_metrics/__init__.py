@@ -1,1 +1,1 @@
-"""What is measured on a transmitted signal: the receivers, error rates and spectra."""
+"""What is measured on a transmitted signal: the receivers, error rates, soft bits and spectra."""

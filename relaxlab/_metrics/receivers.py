@@ -1,6 +1,7 @@
 """How a user finds the scale ρ that it multiplies its received values by."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,14 @@ RECEIVERS = ("known", "pilots", "blind")
 PILOTS = 10
 
 
+class Stream(IntEnum):
+    """What is drawn from a `seed`. Stream 0 would repeat the channel of a random problem."""
+
+    NOISE = 1
+    RATE = 2
+    CODE = 3
+
+
 class Reception(NamedTuple):
     """Each array is (K, U)."""
 
@@ -25,6 +34,7 @@ class Reception(NamedTuple):
     noisy: Array
     rho: Array
     pilots: int  # the first rows, which carry no data
+    is_counted: bool  # means must be over this noise, as it was given or as ρ depends on it
 
 
 @suggesting_keywords
@@ -60,9 +70,23 @@ def equalized(
     True
     """
     check_problem(problem)
-    receiver = check_receiver(receiver)
     heard = receive(problem, z, rho, receiver=receiver, pilots=pilots, seed=seed, noise=noise)
     return (heard.rho * heard.noisy).reshape(problem._spec.symbols_shape)
+
+
+def modulation_of(problem: BaseProblem, who_needs: str) -> str:
+    """Check the problem that a public function was given, and return its modulation."""
+    check_problem(problem)
+    if problem.modulation is None:
+        raise InputError(
+            f"{who_needs} the constellation: make the {type(problem).__name__} with modulation=, "
+            "such as 'qpsk'."
+        )
+    return problem.modulation
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng([whole("seed", seed), int(stream)])
 
 
 def check_receiver(receiver: str) -> str:
@@ -98,6 +122,7 @@ def receive(
     noise: ArrayLike | None,
 ) -> Reception:
     """Send z through the channel, and find each user's ρ. The arguments are `error_rates`'s."""
+    receiver = check_receiver(receiver)
     if isinstance(z, Solution):
         signal = problem._check_signal(z.z, "z")
         if rho is None:
@@ -119,7 +144,8 @@ def receive(
     else:
         scale = _check_rho(rho, len(y))[:, None]
         _warn_if_priced(problem, signal, float(scale[0, 0]))
-    return Reception(clean, y, np.broadcast_to(scale, y.shape), pilots)
+    is_counted = noise is not None or receiver == "blind"
+    return Reception(clean, y, np.broadcast_to(scale, y.shape), pilots, is_counted)
 
 
 def _warn_if_priced(problem: BaseProblem, z: Array, rho: float) -> None:
@@ -145,8 +171,7 @@ def _blind(y: Array, variance: float) -> Array:
 
 def _unit_noise(shape: tuple[int, ...], seed: int, noise: ArrayLike | None) -> Array:
     if noise is None:
-        # A stream of its own, or the seed of a random problem would repeat its channel as noise.
-        return complex_normal(np.random.default_rng([whole("seed", seed), 1]), *shape)
+        return complex_normal(generator(seed, Stream.NOISE), *shape)
     given = finite("noise", numbers("noise", noise))
     if given.ndim == 0 and given == 0:
         return np.zeros(shape, complex)

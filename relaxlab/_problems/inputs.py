@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import Array, finite, number, numbers, one_of, positive
 from .._base.errors import InputError, warn
 from .._link import dac
-from .._link.modulation import modulation_name
+from .._link.modulation import modulation_name, require_psk_or_square_qam
 from .criteria import Criterion, check_criterion, needs_constellation
 
 MOST_SAMPLES_PER_ANTENNA = 2**20
@@ -37,11 +37,8 @@ class Link(NamedTuple):
         bits = one_of("number of bits", self.bits, dac.BITS)
         phase_bits = dac.check_phase_bits(self.phase_bits, bits)
         criterion = check_criterion(self.criterion)
-        if modulation is None and needs_constellation(criterion):
-            raise InputError(
-                f"The criterion {criterion!r} needs the constellation: pass modulation= "
-                "(--modulation), such as 'qpsk'."
-            )
+        if needs_constellation(criterion):
+            require_psk_or_square_qam(f"The criterion {criterion!r}", modulation)
         return Link(power, bits, modulation, phase_bits, criterion)
 
 

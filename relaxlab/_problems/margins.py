@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .._link.modulation import ORDERS, axis_levels, constellation, labels_of
+from .._link.decisions import labels_of
+from .._link.modulation import axis_levels, bits_per_symbol, points_of
 
 _NEGLIGIBLE = 40.0  # a margin that exceeds the others by this adds nothing to B
 _RESOLUTION = 1e-13  # of α, as a share of the largest |u|
@@ -50,12 +51,12 @@ class Thresholds(NamedTuple):
 
 
 def thresholds(S: Array, modulation: str) -> Thresholds:
-    """The thresholds round each symbol. It raises unless they lie on the constellation."""
-    labels = labels_of(S.ravel(), modulation).reshape(S.shape)
-    points = constellation(modulation)[labels][..., None, :]
-    bits = ORDERS[modulation].bit_length() - 1
+    """The thresholds round symbols of PSK or square QAM. It raises unless they lie on that."""
+    labels = labels_of(S, modulation)
+    points = points_of(modulation)[labels][..., None, :]
+    bits = bits_per_symbol(modulation)
     if modulation.endswith("psk"):
-        half = math.pi / ORDERS[modulation]
+        half = math.pi / 2**bits
         side = complex(math.sin(half), math.cos(half))
         normal = points if modulation == "bpsk" else points * np.array([[side], [side.conjugate()]])
         return Thresholds(normal, np.zeros(normal.shape), np.ones(normal.shape, bool), 0.0, bits)

@@ -13,7 +13,8 @@ from .._base.checks import Array
 from .._base.errors import InputError
 from .._link.bands import emission_weights, occupied_bins
 from .._link.dac import check_phase_bits
-from .criteria import Criterion, criterion_name
+from .._link.modulation import require_psk_or_square_qam
+from .criteria import Criterion, criterion_name, needs_constellation
 from .inputs import Link, check_size, check_taps
 
 KINDS = ("flat", "block", "ofdm")
@@ -144,6 +145,8 @@ class ProblemSpec(NamedTuple):
         if self.weighted_bins and self.bits > 1:
             raise InputError("Emission weights need 1-bit or phase DACs: leave out bits.")
         check_phase_bits(self.phase_bits, self.bits)
+        if needs_constellation(self.criterion_name):
+            require_psk_or_square_qam(f"The criterion {self.criterion_name!r}", self.modulation)
         return self
 
     def __str__(self) -> str:

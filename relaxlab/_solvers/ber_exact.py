@@ -15,6 +15,7 @@ from .._base.clock import Stopwatch
 from .._base.errors import InputError
 from .._kernels.ber_branch import GAP, Tree, explore
 from .._kernels.ber_certificate import Margins, Region
+from .._link.modulation import require_psk_or_square_qam
 from .._problems.base import BaseProblem
 from .._problems.flat import to_complex, to_real
 from .._problems.solution import Outcome, Status, status_of
@@ -23,7 +24,6 @@ from .._theory import ber_bound
 from .admm import admm
 from .ber_tabu import search_signs
 from .common.margin_search import Design, at_best_alpha, output_of
-from .common.preconditions import require_modulation
 from .common.traces import frame
 from .exact import next_height
 from .options import Options
@@ -47,7 +47,7 @@ class _Progress(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    require_modulation("ber-exact", spec)
+    require_psk_or_square_qam("ber-exact", spec.modulation)
     if spec.vectors * spec.antennas > _MOST_SAMPLES or spec.vectors * spec.users > _MOST_SYMBOLS:
         raise InputError(
             f"ber-exact takes at most {_MOST_SAMPLES} samples and {_MOST_SYMBOLS} symbols in a "

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.checks import Array, Count, Flag, Whole
 from .._base.clock import Stopwatch
 from .._base.errors import InputError
+from .._link.modulation import require_psk_or_square_qam
 from .._problems.base import BaseProblem
 from .._problems.block import Block
 from .._problems.flat import to_real
@@ -15,7 +16,7 @@ from .._problems.solution import Outcome
 from .._problems.spec import ProblemSpec
 from .common.margin_search import Design, at_best_alpha, output_of, search_block, search_flat
 from .common.pilots import design_pilots
-from .common.preconditions import SolverOrOutput, require_modulation, require_start_shape
+from .common.preconditions import SolverOrOutput, require_start_shape
 from .common.traces import frame, in_order, powers_of_two_below
 from .options import Options
 from .registry import builtin
@@ -30,7 +31,7 @@ class _Stage(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    require_modulation("ber-tabu", spec)
+    require_psk_or_square_qam("ber-tabu", spec.modulation)
     require_start_shape(spec, options)
     pilots = options.get("pilots", 0)
     if pilots and spec.kind == "flat":

@@ -8,16 +8,16 @@ The definitions broadcast over a batch of flat problems, which is their fast pat
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from .._base.checks import Array
 from .._base.errors import InputError
 from .._link import dac
 from .._problems.base import BaseProblem
-from .._problems.batch import ProblemBatch, take_rows
-from .._problems.operator import multiply_adjoint, per_signal
+from .._problems.batch import ProblemBatch
+from .._problems.linear_precoders import Precoded, precode
+from .._problems.operator import per_signal
 from .._problems.solution import Outcome, Outcomes
 from .._problems.spec import KINDS, ProblemSpec
 from .options import Options
@@ -27,17 +27,6 @@ Problems = BaseProblem | ProblemBatch
 Gain = Literal["uniform", "paper", "fitted"]
 Step = Literal["snr", "gaussian"]
 MatchedRho = Literal["unbiased", "published"]
-
-_WELL_CONDITIONED = 1e5  # about cond(HHᴴ): up to here, inverting it keeps ten digits
-_RANK_TOLERANCE = 1e-12
-
-
-class Precoded(NamedTuple):
-    """What a linear precoder sends to ideal DACs."""
-
-    T: Array  # each Tₖᴴ/ρ, in the shape of the operator's H
-    rho: Any
-    x: Array  # the samples
 
 
 def _linear(name: str, **supports: Any) -> Callable[[Callable[..., Outcome]], Solver]:
@@ -87,7 +76,7 @@ def zf_ideal(problem: Problems) -> Outcome:
 
     T = Hᴴ(HHᴴ)⁻¹, which needs independent users.
     """
-    precoded = _precode(problem, shift=0.0)
+    precoded = precode(problem, shift=0.0)
     return Outcome(precoded.x, precoded.rho)
 
 
@@ -97,7 +86,7 @@ def wf_ideal(problem: Problems) -> Outcome:
 
     T = Hᴴ(HHᴴ + cI)⁻¹.
     """
-    precoded = _precode(problem, shift=problem.c)
+    precoded = precode(problem, shift=problem.c)
     return Outcome(precoded.x, precoded.rho)
 
 
@@ -132,7 +121,7 @@ def zf(problem: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outc
         The quantiser's step, with 2 or 3 bits. "gaussian" has the least distortion. "snr" is chosen
         for the noise: it clips more, and so sends more power.
     """
-    return _quantized(problem, _precode(problem, shift=0.0), gain, step)
+    return _quantized(problem, precode(problem, shift=0.0), gain, step)
 
 
 @_linear("wf")
@@ -144,67 +133,14 @@ def wf(problem: Problems, *, gain: Gain = "uniform", step: Step = "snr") -> Outc
     gain, step
         As for `zf`.
     """
-    return _quantized(problem, _precode(problem, shift=problem.c), gain, step)
+    return _quantized(problem, precode(problem, shift=problem.c), gain, step)
 
 
 def _matched_filter(problem: Problems, rho: MatchedRho) -> Precoded:
-    precoded = _precode(problem, shift=None)
+    precoded = precode(problem, shift=None)
     if rho == "published":
         return precoded._replace(rho=precoded.rho / problem.antennas)
     return precoded._replace(rho=problem.users / (precoded.rho * problem.power))
-
-
-def _precode(problem: Problems, shift: Any) -> Precoded:
-    """Precode by T = Hᴴ(HHᴴ + shift·I)⁻¹, or with no shift by T = Hᴴ."""
-    if not isinstance(problem, ProblemBatch):
-        T, A = problem._operator.H, problem._operator
-        if shift is not None:
-            name = "H" if A.bins is None else "the subcarrier's matrix H[{}]"
-            T = _regularized_inverse(A.H, np.arange(len(A.H)), np.full(len(A.H), shift), name)
-        T, rho = _normalized(T, problem.power)
-        return Precoded(T, rho, A.to_samples(A.on_all_bins(multiply_adjoint(T, A.S))))
-
-    # Problems with the same channel and the same shift share T.
-    T, index = problem.H, problem.channel
-    if shift is not None:
-        shifts = np.full(len(problem), shift)
-        firsts, index = problem.distinct(shifts)
-        T = _regularized_inverse(problem.H, problem.channel[firsts], shifts[firsts], "H")
-    T, rho = _normalized(T[:, None], problem.power)
-    T = take_rows(T, index)
-    return Precoded(T, rho[index], multiply_adjoint(T, problem.S[:, None]))
-
-
-def _normalized(T: Array, power: float) -> tuple[Array, Any]:
-    """T/ρ and ρ, at which the mean power of a precoded vector is `power`."""
-    parts = T.reshape(*T.shape[:-3], -1).view(float)
-    rho = np.sqrt(np.vecdot(parts, parts) / (T.shape[-3] * power))
-    return T * (1 / rho)[..., None, None, None], rho
-
-
-def _regularized_inverse(channels: Array, index: Array, shift: Array, name: str) -> Array:
-    """(HHᴴ + shift·I)⁻¹H for each H of channels[index], by the SVD where it is ill-conditioned.
-
-    `name` is what a message calls a matrix, with {} for its place.
-    """
-    H, users = take_rows(channels, index), channels.shape[1]
-    gram = (channels @ channels.conj().mT)[index]
-    trace = np.trace(gram, axis1=1, axis2=2).real
-    # The floor keeps a singular matrix invertible. It is at the level of the rounding.
-    floor = np.where(trace == 0, 1.0, 1e-15 * trace)
-    inverse = np.linalg.inv(gram + per_signal(shift + floor) * np.eye(users))
-    T = inverse @ H
-    condition = trace * abs(inverse).max(axis=(1, 2))
-    for i in np.flatnonzero(~((condition > 0) & (condition < _WELL_CONDITIONED))):
-        left, singular, right = np.linalg.svd(H[i], full_matrices=False)
-        rank = int((singular > _RANK_TOLERANCE * singular[0]).sum())
-        if shift[i] == 0 and rank < users:
-            raise InputError(
-                f"ZF needs independent users, but {name.format(i)} has rank {rank} for {users} "
-                "users: use wf, or drop the dependent users."
-            )
-        T[i] = left * (singular / (singular**2 + shift[i])) @ right
-    return T
 
 
 def _quantized(problem: Problems, precoded: Precoded, gain: Gain, step: Step) -> Outcome:

@@ -10,6 +10,7 @@ from .._base import clock
 from .._base.checks import Array, Positive
 from .._base.errors import SolverError
 from .._kernels.simplex import maximin
+from .._link.modulation import require_psk_or_square_qam
 from .._problems.batch import ProblemBatch
 from .._problems.flat import Problem, real_matrix, to_complex, to_real
 from .._problems.margins import thresholds
@@ -17,7 +18,6 @@ from .._problems.solution import Outcome, Outcomes, Status
 from .._problems.spec import ProblemSpec
 from .._theory.certificates import margin_certificate
 from .common.conic import silence_dead
-from .common.preconditions import require_modulation
 from .options import Options
 from .registry import builtin
 
@@ -34,7 +34,7 @@ class _Vertex(NamedTuple):
 
 
 def _precondition(spec: ProblemSpec, options: Options) -> None:
-    require_modulation("msm", spec)
+    require_psk_or_square_qam("msm", spec.modulation)
 
 
 @builtin(

@@ -32,6 +32,7 @@ The rest each have a job of their own:
     draws.py            the random streams
     channel_sources.py  channel models and channel files
     criteria.py         the criteria by label
+    constellations.py   the record of a user's constellation
     problems.py         makes problems from the drawn channels and symbols
     bounds.py           the slower lower bounds, which an instance's solvers share
     vary.py             who receives a study's `vary` and `constants`

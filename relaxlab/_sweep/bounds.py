@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from .._base.compiler import require_compiler
-from .._link.modulation import constellation
 from .._problems.base import BaseProblem
 from .._problems.spec import ProblemSpec
 from .._solvers.solve import solve
@@ -49,9 +48,10 @@ ber_bound = _cached(uncached_ber_bound)
 
 
 @lru_cache(maxsize=_MOST_CACHED)
-def ensemble_term(spec: ProblemSpec, seed: int, trial: int, snr_db: float) -> float:
-    """A Rayleigh instance's term of the bound on the mean. It draws the instance again."""
-    draw, modulation = Draw(seed, np.array([trial])), str(spec.modulation)
+def ensemble_term(
+    spec: ProblemSpec, seed: int, trial: int, snr_db: float, s: tuple[complex, ...]
+) -> float:
+    """A Rayleigh instance's term of the bound on the mean. It draws the channel again."""
+    draw = Draw(seed, np.array([trial]))
     H = draw.complex_normal(Stream.CHANNEL, spec.users, spec.antennas)[0]
-    s = constellation(modulation)[draw.labels(modulation, spec.users)[0]]
-    return ensemble_bound(H, s, snr_db, int(draw.solver_seeds()[0]))
+    return ensemble_bound(H, np.array(s), snr_db, int(draw.solver_seeds()[0]))

@@ -299,10 +299,11 @@ def _sample_to_check(rows: pd.DataFrame, plan: Plan, labels: Collection[str]) ->
 
 
 def _can_be_drawn(rows: pd.DataFrame, plan: Plan) -> pd.Series:
-    """Flag the stored rows whose channel model and criterion are at hand."""
+    """Flag the stored rows whose channel model, constellation and criterion are at hand."""
     models = rows["channel_model"].unique()
     known = [each for each in models if each in plan.sources or is_builtin_model(each)]
-    flags = rows["channel_model"].isin(known)
+    modulations = list(filter(plan.has_modulation, rows["modulation"].unique()))
+    flags = rows["channel_model"].isin(known) & rows["modulation"].isin(modulations)
     return flags & rows["criterion"].isin(plan.criteria) if plan.criteria else flags
 
 

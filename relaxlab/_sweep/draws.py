@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.compiler import compiler_enabled
-from .._link.modulation import ORDERS
+from .._link.modulation import points_of
 
 _WORTH_COMPILED = 2048  # numbers: below, handing the generator to Numba costs more than it saves
 
@@ -65,7 +65,7 @@ class Draw:
     def labels(self, modulation: str, *shape: int) -> Array:
         """Indices into the constellation. A block's first vector is the flat problem's."""
         uniform = np.array([rng.random(shape) for rng in self.generators(Stream.SYMBOLS)])
-        return (uniform * ORDERS[modulation]).astype(np.int64)
+        return (uniform * len(points_of(modulation))).astype(np.int64)
 
     def noise(self, *shape: int) -> Array:
         return self.complex_normal(Stream.NOISE, *shape)

@@ -370,13 +370,13 @@ class Instances:
         rayleigh = self.settings["channel_model"] == "rayleigh" and self._truth is None
         if not (rayleigh and spec.is_plain and spec.bits == 1 and spec.users > 1):
             return np.full(len(self), np.nan)
-        # The proof needs CN(0, 1) entries, and each term draws its instance again.
+        # The proof needs CN(0, 1) entries, and symbols that do not depend on them.
         H = self._draw.complex_normal(Stream.CHANNEL, spec.users, spec.antennas)
         S = constellation(self.settings["modulation"])[self._labels[self._problems.channel]]
         if not (np.array_equal(self._problems.H, H) and np.array_equal(self.S, S)):
             return np.full(len(self), np.nan)
-        pairs = zip(self.trial.tolist(), self.snr_db.tolist(), strict=True)
-        return np.array([bounds.ensemble_term(spec, self._draw.seed, *pair) for pair in pairs])
+        terms = zip(self.trial.tolist(), self.snr_db.tolist(), map(tuple, S.tolist()), strict=True)
+        return np.array([bounds.ensemble_term(spec, self._draw.seed, *term) for term in terms])
 
     @property
     def _compiled(self) -> bool:

@@ -18,6 +18,7 @@ from .._store.ranges import Ranges
 from .._store.reader import Layout, StoredRun, select
 from .._store.stores import Store
 from .._version import VERSION
+from .constellations import constellation_records, same_points
 from .criteria import code_of
 from .draws import Draw
 from .plan import Plan
@@ -91,6 +92,8 @@ def manifest_of(plan: Plan) -> Manifest:
     }
     if plan.criteria:
         manifest["criteria"] = {label: code_of(each) for label, each in plan.criteria.items()}
+    if constellations := constellation_records(settings["modulation"]):
+        manifest["constellations"] = constellations
     return dict(json.loads(json.dumps(manifest)))  # as it will read back, with lists for tuples
 
 
@@ -126,6 +129,7 @@ def run_id(manifest: Manifest, digest: str) -> str:
     codes = sorted((code(each["solver_code"]), code(each["measure_code"])) for each in records)
     models = sorted(code(source.get("code", "")) for source in manifest["sources"].values())
     models += sorted(map(code, manifest.get("criteria", {}).values()))
+    models += sorted(manifest.get("constellations", {}).values())
     identity = manifest["identity"] | {"constants": _constants_with_digests(manifest, digest)}
     facts = [identity, sorted(map(str, manifest["cells"])), codes, models]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:6]
@@ -189,6 +193,9 @@ def open_run(
     criteria = {label: c for each in manifests for label, c in each.get("criteria", {}).items()}
     if criteria:
         attrs["criteria"] = criteria
+    constellations = {k: v for each in manifests for k, v in each.get("constellations", {}).items()}
+    if constellations:
+        attrs["constellations"] = constellations
     if any("code" in source for source in attrs["sources"].values()) or any(criteria.values()):
         attrs["python"] = python_of(first)  # which compiled the functions, for their fingerprints
     if first.get("own_study"):
@@ -263,6 +270,9 @@ def experiment_differences(stored: Manifest, wanted: Manifest) -> Iterator[str]:
     for what, same in shared_code(stored, wanted).items():
         if same is False:
             yield f"{what} has changed"
+    for name, points in wanted.get("constellations", {}).items():
+        if not same_points(stored.get("constellations", {}).get(name, points), points):
+            yield f"the points of the constellation {name} have changed"
 
 
 def shared_code(stored: Manifest, wanted: Manifest) -> dict[str, bool | None]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._base.checks import Array
 from .._base.errors import InputError
+from .._link.modulation import is_builtin_constellation, registered_constellations
 from .._problems.spec import ProblemSpec
 from .._solvers.configured import ConfiguredSolver
 from .._store.columns import CaseKey
@@ -81,6 +82,10 @@ class Plan:
     def case_keys(self) -> list[CaseKey]:
         return [tuple(case.values()) for case in self.cases]
 
+    def has_modulation(self, name: str) -> bool:
+        """Whether stored rows with it can be drawn again. Only the call's own were compared."""
+        return is_builtin_constellation(name) or any(c["modulation"] == name for c in self.cases)
+
     def case(self, key: CaseKey) -> Case:
         return dict(zip(self.keys, key, strict=True))
 
@@ -100,6 +105,7 @@ class Plan:
             draw=draw,
             source=self._source_for_workers(draw, cases),
             criteria=self.criteria,
+            constellations=registered_constellations(),
             cases=cases,
             solver=solver,
             solver_settings=self.solver_settings,
@@ -135,6 +141,12 @@ def plan_for_stored_cases(plan: Plan, keys: Iterable[CaseKey], folder: Path) -> 
                 "again too: add it to channel_model."
             )
         sources |= channel_models(label)
+    for name in {case["modulation"] for case in cases}:
+        if not plan.has_modulation(name):
+            raise InputError(
+                f"{folder} also holds rows with the constellation {name}, which must be solved "
+                "again too: add it to modulation."
+            )
     lacking = {case["criterion"] for case in cases} - plan.criteria.keys() if plan.criteria else ()
     if lacking:
         raise InputError(

@@ -227,6 +227,8 @@ def _extend_manifest(manifest: Manifest, wanted: Manifest, stored: Collection[Ca
     )
     if "criteria" in wanted:
         manifest["criteria"] |= wanted["criteria"]
+    if "constellations" in wanted:
+        manifest["constellations"] = wanted["constellations"] | manifest.get("constellations", {})
     with_rows = {key[-1] for key in stored}
     for label, new in wanted["solvers"].items():
         if label not in with_rows:  # its generation stays, so that no outdated row comes back

@@ -171,7 +171,8 @@ _DECLARATIONS = [
     ),
     Setting(
         name="modulation",
-        help="bpsk, qpsk, 8psk, 16psk, 16qam, 64qam or 256qam",
+        help="bpsk, qpsk, 8psk, 16psk, 16qam, 32qam, 64qam, 256qam, 1024qam, a constellation that "
+        "you have registered, or several",
         label="Modulation",
         check=_check_modulation,
         flag_type=str,

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from .._base.checks import Array, plain_array
 from .._base.errors import CompilerDisabledError, InputError, raise_if_interrupted
+from .._link.modulation import adopt_constellations
 from .._problems.criteria import Criterion
 from .._problems.solution import Batch
 from .._problems.spec import ProblemSpec
@@ -50,12 +51,14 @@ class Task:
     draw: Draw
     source: ChannelModel | PreloadedChannels
     criteria: Criteria
+    constellations: Mapping[str, Array]  # all the user's, since their code may name any
     cases: Sequence[Case]
     solver: ConfiguredSolver
     solver_settings: Sequence[str]  # the settings that are passed to the solver as options
 
     def run(self) -> tuple[pa.Table, float]:
         """Return the rows, and the seconds that they took."""
+        adopt_constellations(self.constellations)
         specs = [ProblemSpec.from_settings(case, self._criterion(case)) for case in self.cases]
         for spec in dict.fromkeys(specs):
             warm_up(self.solver, spec.checked())

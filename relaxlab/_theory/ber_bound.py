@@ -14,6 +14,7 @@ import numpy as np
 from .._base.checks import Array
 from .._base.compiler import require_compiler
 from .._base.errors import InputError
+from .._link.modulation import require_psk_or_square_qam
 from .._problems.base import BaseProblem, check_problem
 from .._problems.spec import ProblemSpec
 from .certificates import ROUNDING, sum_error
@@ -48,7 +49,7 @@ def ber_bound(problem: BaseProblem, *, log: bool = False) -> float:
     Parameters
     ----------
     problem : Problem or Block
-        It needs a `modulation`, and 1-bit DACs.
+        It needs a `modulation` that is PSK or square QAM, and 1-bit DACs.
     log : bool, default False
         Return the natural logarithm, which does not underflow at high SNR.
 
@@ -86,11 +87,7 @@ def _check_covered(spec: ProblemSpec) -> None:
         raise InputError(
             f"The BER bound holds for 1-bit DACs only, and cannot do {spec}: leave out {setting}."
         )
-    if spec.modulation is None:
-        raise InputError(
-            "The BER bound needs the constellation: pass modulation= (--modulation), such as "
-            "'qpsk'."
-        )
+    require_psk_or_square_qam("The BER bound", spec.modulation)
     if spec.antennas * spec.users > _MOST_CHANNEL_ENTRIES:
         raise InputError(
             f"The BER bound takes at most {_MOST_CHANNEL_ENTRIES:,} channel entries, and "

@@ -20,6 +20,7 @@ from relaxlab._sweep.channel_sources import (
     channel_models,
     read_channel_file,
 )
+from relaxlab._sweep.constellations import require_points_of_run
 from relaxlab._sweep.criteria import Criteria, code_of
 from relaxlab._sweep.draws import Draw
 from relaxlab._sweep.instances import Instances, drawn
@@ -144,7 +145,10 @@ def settings_of_row(trials: pd.DataFrame, index: Hashable) -> dict[str, Any]:
         found = found.drop(columns=unused, errors="ignore")
     (row,) = found.to_dict("records")
     filled_columns = found.dropna(axis="columns").columns  # a joined table has empty ones
-    return {**trials.attrs.get("settings", {}), **row, **defaults_for(filled_columns)}
+    settings = {**trials.attrs.get("settings", {}), **row, **defaults_for(filled_columns)}
+    modulation = settings["modulation"]
+    require_points_of_run(modulation, trials.attrs.get("constellations", {}).get(modulation))
+    return settings
 
 
 def remember_sources(sources: Mapping[str, Source]) -> None:

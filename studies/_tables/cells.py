@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from relaxlab._link.modulation import printed_name
+
 from .. import statistics
 
 LATEX = str.maketrans(
@@ -150,7 +152,7 @@ def cell(value: Any, digits: int = 3, labels: Labels | None = None) -> str:
 def setting_cell(name: str, value: Any, labels: Labels) -> str:
     """Write a setting's value in full, since rounding could make two points look alike."""
     if name == "modulation" and isinstance(value, str) and value not in labels:
-        return cell(value.upper())
+        return cell(printed_name(value))
     if name == "channel_model" and value == "rayleigh" and value not in labels:
         return "Rayleigh"
     return cell(value, 10, labels)

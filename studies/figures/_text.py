@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from relaxlab._link.modulation import printed_name
 from relaxlab._sweep.settings import SETTINGS
 
 from .._tables.cells import LATEX
@@ -169,7 +170,7 @@ def phrase(key: str, value: Any) -> str:
     if pd.isna(value):
         return f"no {key.replace('_', ' ')}"
     if key == "modulation":
-        return str(value).upper()
+        return printed_name(str(value))
     word = shown(value)
     form = SETTINGS[key].phrase if key in SETTINGS else _PHRASES.get(key)
     return _SPECIAL.get((key, word)) or (form.format(word) if form else f"{key} = {word}")

@@ -6,7 +6,7 @@ import relaxlab as rl
 from relaxlab._link import channels, detection
 
 every_modulation = pytest.mark.parametrize(
-    "modulation", ["bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam"]
+    "modulation", ["bpsk", "qpsk", "8psk", "16psk", "16qam", "32qam", "64qam", "256qam"]
 )
 
 

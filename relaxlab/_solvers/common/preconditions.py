@@ -24,10 +24,3 @@ def require_start_shape(spec: ProblemSpec, options: Options) -> None:
         raise InputError(
             f"start has shape {start.shape}: give a solver's name, or a z of {spec.output_shape}."
         )
-
-
-def require_modulation(solver: str, spec: ProblemSpec) -> None:
-    if spec.modulation is None:
-        raise InputError(
-            f"{solver} needs the constellation: pass modulation= (--modulation), such as qpsk."
-        )
