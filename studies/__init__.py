@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from relaxlab._sweep.settings import Counts, Numbers, Words, listed
     from relaxlab._sweep.study import Study, batched
 
+    from ._api.codes import with_code
     from ._api.export_instances import export_instances
     from ._api.grid import grid
     from ._api.instance import instance
@@ -54,6 +55,7 @@ __all__ = [
     "to_mat",
     "to_pgfplots",
     "tune",
+    "with_code",
 ]
 
 # Each is imported when first used, so that `relaxlab --help` need not wait for pandas.
@@ -65,6 +67,7 @@ _HOMES = {
     "relaxlab._sweep.options": ["Common"],
     "relaxlab._sweep.settings": ["Counts", "Numbers", "Words", "listed"],
     "relaxlab._sweep.study": ["Study", "batched"],
+    "._api.codes": ["with_code"],
     "._api.export_instances": ["export_instances"],
     "._api.grid": ["grid"],
     "._api.instance": ["instance"],

@@ -1,5 +1,6 @@
 """What bit error rate does each precoder reach as the SNR grows? (Figs. 4 and 5)"""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -8,15 +9,28 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Stopping, Study, Words, listed, statistics, sweep
+from . import (
+    Common,
+    Counts,
+    Instances,
+    Numbers,
+    Stopping,
+    Study,
+    StudyWarning,
+    Words,
+    listed,
+    statistics,
+    sweep,
+)
 
-__all__ = ["STUDY", "plot", "run", "stopping", "summarize", "with_bound"]
+__all__ = ["STUDY", "plot", "run", "stopping", "summarize", "with_bound", "with_bussgang"]
 
 _RATES = ("ber", "ser", "mse", "ber_counted", "ser_counted", "mse_counted")
 # Cochran's rule for a fixed sample has 25, with which early stops cover as little as 90%.
 _TRIALS_PER_SQUARED_SKEWNESS = 100
 _PHASE_SOLVERS = ("admm", "homotopy", "squid", "c3po", "mrt", "zf", "wf", "zf-ideal")
 _OFDM_SETTINGS = ("dft_size", "subcarriers", "bins", "taps", "emission", "subcarrier_spacing")
+BUSSGANG_NOTE = "Bussgang: the BER that is predicted for Gaussian symbols. It is no bound."
 
 
 def _solve(instances: Instances) -> rl.Batch:
@@ -29,6 +43,8 @@ def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     columns = instances.true.error_rates(batch.z, batch.receiver_rho)
     if instances.settings.get("with_bound"):
         columns["ber_bound"] = instances.true.ber_bound()
+    if instances.settings.get("with_bussgang"):
+        columns["bussgang_ber"] = instances.true.bussgang_ber()
     return columns
 
 
@@ -45,6 +61,7 @@ def run(
     precision: float | None = None,
     ber_floor: float | None = None,
     bound: bool = False,
+    bussgang: bool = False,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure error rates for each trial, SNR and solver, by default at 16 × 4 and 128 × 20.
@@ -65,6 +82,9 @@ def run(
     bound : bool, default False
         Add the column `ber_bound`, below which no 1-bit precoder's BER can lie. The summary and
         the figure then have its mean, and each solver's distance from it in dB.
+    bussgang : bool, default False
+        Add the column `bussgang_ber`, which is the BER that `relaxlab.bussgang` predicts for the
+        solvers `mrt`, `zf` and `wf`. The figure draws its mean beside their curves.
     **common
         Such as `seed`, `jobs` and `out`.
 
@@ -83,13 +103,14 @@ def run(
     4
     """
     study = STUDY if phase_bits is None else replace(STUDY, solvers=_PHASE_SOLVERS)
-    more: dict[str, Any] = {"study": study, **common}
+    more: dict[str, Any] = {"study": study, "modulation": modulation, **common}
     if bound:
-        more = with_bound(study, bits=bits, phase_bits=phase_bits, **common)
+        more = with_bound(bits=bits, phase_bits=phase_bits, **more)
+    if bussgang:
+        more = with_bussgang(bits=bits, phase_bits=phase_bits, solvers=solvers, **more)
     return sweep(
-        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, trials=trials,
-        solvers=solvers, bits=bits, phase_bits=phase_bits,
-        stopping=stopping(precision, ber_floor), **more,
+        antennas=antennas, users=users, snr_db=snr_db, trials=trials, solvers=solvers, bits=bits,
+        phase_bits=phase_bits, stopping=stopping(precision, ber_floor), **more,
     )  # fmt: skip
 
 
@@ -114,16 +135,63 @@ def with_bound(study: Study, *, bits: Counts, phase_bits: Any, **common: Any) ->
     >>> ber.with_bound(ber.STUDY, bits=1, phase_bits=None)["constants"]
     {'with_bound': True}
     """
-    phases = [2] if phase_bits is None else listed("phase_bits", phase_bits, lambda _, each: each)
-    if listed("bits", bits) != [1] or phases != [2]:
+    if not _has_one_bit(bits, phase_bits):
         raise rl.InputError("The bound is for 1-bit DACs: leave out bound, or bits and phase_bits.")
     if any(common.get(name) is not None for name in _OFDM_SETTINGS):
         raise rl.InputError("The bound is for flat problems and blocks, not OFDM: leave out bound.")
+    for name in listed("modulation", common.get("modulation", "qpsk"), lambda _, each: each):
+        # This refuses a constellation that has no bound, before any row can fail on it.
+        rl.ber_bound(rl.Problem(np.eye(2), rl.constellation(name)[:2], 0, modulation=name))
     solvers = study.solvers if callable(study.solvers) else ["ber-tabu", *study.solvers]
-    columns, names = {**study.columns, "ber_bound": np.nan}, (*study.constants, "with_bound")
+    return _with_column(replace(study, solvers=solvers), "ber_bound", "with_bound", common)
+
+
+def with_bussgang(
+    study: Study, *, bits: Counts, phase_bits: Any, solvers: Words | None, **common: Any
+) -> dict[str, Any]:
+    """Add the Bussgang prediction of the BER to a sweep. It raises where there can be none.
+
+    Parameters
+    ----------
+    study : Study
+        Its measure must give the column `bussgang_ber` if the constant `with_bussgang` is true.
+    bits, phase_bits, solvers, **common
+        The sweep's keywords.
+
+    Returns
+    -------
+    dict
+        `common`, with `study` and `constants` for `sweep`.
+
+    Examples
+    --------
+    >>> from relaxlab.studies import ber
+    >>> ber.with_bussgang(ber.STUDY, bits=1, phase_bits=None, solvers="zf")["constants"]
+    {'with_bussgang': True}
+    """
+    if not _has_one_bit(bits, phase_bits):
+        raise rl.InputError(
+            "The Bussgang prediction is for 1-bit DACs: leave out bussgang, or bits and phase_bits."
+        )
+    if solvers is not None:
+        names = listed("solvers", solvers, lambda _, label: str(label).partition("[")[0].strip())
+        if not set(names) & {"mrt", "zf", "wf"}:
+            message = "bussgang has no effect on these solvers: add zf, wf or mrt."
+            warnings.warn(message, StudyWarning, stacklevel=3)
+    return _with_column(study, "bussgang_ber", "with_bussgang", common)
+
+
+def _has_one_bit(bits: Counts, phase_bits: Any) -> bool:
+    phases = [2] if phase_bits is None else listed("phase_bits", phase_bits, lambda _, each: each)
+    return listed("bits", bits) == [1] and phases == [2]
+
+
+def _with_column(study: Study, column: str, switch: str, common: dict[str, Any]) -> dict[str, Any]:
+    """Declare a column of the study, and set the constant that tells its measure to fill it."""
+    columns, names = {**study.columns, column: np.nan}, (*study.constants, switch)
     return common | {
-        "study": replace(study, solvers=solvers, columns=columns, constants=names),
-        "constants": {**common.get("constants", {}), "with_bound": True},
+        "study": replace(study, columns=columns, constants=names),
+        "constants": {**common.get("constants", {}), switch: True},
     }
 
 
@@ -222,6 +290,7 @@ def summarize(trials: Any, method: str = "computed", *, target: float = 1e-3) ->
         ber_counted=statistics.error_rate("ber_counted"),
         objective=statistics.mean("objective"),
         runtime=statistics.mean("runtime", interval=False),
+        **statistics.if_measured(trials, bussgang_ber=statistics.mean("bussgang_ber", False)),
     )
     summary[["evm", "evm_low", "evm_high"]] **= 0.5
     summary.attrs["method"] = method
@@ -252,6 +321,9 @@ def _table(summary: pd.DataFrame) -> pd.DataFrame:
         "EVM": summary["evm"].map(lambda evm: "> 1000%" if evm > 10 else f"{evm:.1%}"),
     }
     table = statistics.settings(summary).assign(**columns)
+    if "bussgang_ber" in summary:
+        table["Bussgang"] = summary["bussgang_ber"].map("{:.2e}".format)
+        table.attrs["notes"] = [BUSSGANG_NOTE]
     return statistics.with_printed_distances(table, summary)
 
 

@@ -1,6 +1,7 @@
 """What error rate is left when many symbol vectors must share one scale ρ?"""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -21,12 +22,14 @@ from . import (
     listed,
     statistics,
     sweep,
+    with_code,
 )
 
 __all__ = ["RECEIVERS", "STUDY", "measure", "plot", "receivers", "run", "summarize", "table"]
 
 RECEIVERS = ("known", "pilots", "blind")
 _PILOTS = 10
+_LENGTHS = (12, 25, 50, 100)
 _BASELINES = ("genie", "shared")  # the receivers of vectors that were designed one by one
 _BOUNDED = ("known", "shared")  # the receivers with one ρ for all users and vectors
 
@@ -57,8 +60,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     Returns
     -------
     dict
-        `ber`, `ser`, `mse` and `noiseless_mse`, each with N values. After `ber.with_bound`,
-        the receivers that it covers also have `ber_bound`.
+        `ber`, `ser`, `mse`, `noiseless_mse` and `achievable_rate`, each with N values. It also has
+        the columns that `studies.with_code`, `ber.with_bound` and `ber.with_bussgang` ask for.
 
     Examples
     --------
@@ -70,24 +73,29 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     >>> "noiseless_mse" in rows
     True
     """
-    receiver = instances.settings["receiver"]
-    rates = [
-        rl.error_rates(
-            problem,
-            solution,
-            solution.details["vector_rho"] if receiver == "genie" else None,
-            receiver="known" if receiver in _BASELINES else receiver,
-            pilots=instances.settings["pilots"],
-            seed=int(seed),
-        )
-        for problem, solution, seed in zip(
-            instances.true, instances.solutions(batch), instances.seeds, strict=True
-        )
-    ]
-    columns = {name: [getattr(each, name) for each in rates] for name in ("ber", "ser", "mse")}
-    if instances.settings.get("with_bound") and receiver in _BOUNDED:
+    settings, receiver = instances.settings, instances.settings["receiver"]
+    code = settings["code"] if settings.get("with_code") else None
+    if code and "own_code" in settings:
+        code = settings["own_code"](code)
+    columns: dict[str, list[Any]] = defaultdict(list)
+    answers = zip(instances.true, instances.solutions(batch), instances.seeds, strict=True)
+    for problem, solution, seed in answers:
+        link: dict[str, Any] = {
+            "rho": solution.details["vector_rho"] if receiver == "genie" else None,
+            "receiver": "known" if receiver in _BASELINES else receiver,
+            "pilots": settings["pilots"],
+            "seed": int(seed),
+        }
+        rates = rl.error_rates(problem, solution, **link, code=code)
+        for name in ("ber", "ser", "mse", *(("coded_ber", "bler") if code else ())):
+            columns[name].append(getattr(rates, name))
+        columns["noiseless_mse"].append(rates.noiseless_evm**2)
+        columns["achievable_rate"].append(rl.achievable_rate(problem, solution, **link))
+    if settings.get("with_bound") and receiver in _BOUNDED:
         columns["ber_bound"] = list(instances.true.ber_bound())
-    return columns | {"noiseless_mse": [each.noiseless_evm**2 for each in rates]}
+    if settings.get("with_bussgang"):
+        columns["bussgang_ber"] = list(instances.true.bussgang_ber())
+    return dict(columns)
 
 
 def receivers(receiver: Words, pilots: int, symbols: float) -> tuple[list[str], dict[str, int]]:
@@ -136,7 +144,7 @@ def run(
     users: Counts = None,
     modulation: Words = "64qam",
     snr_db: Numbers = (5, 10, 15, 20),
-    length: Counts = (12, 25, 50, 100),
+    length: Counts = _LENGTHS,
     receiver: Words = RECEIVERS,
     pilots: int = _PILOTS,
     design: Words = ("joint", "per-vector"),
@@ -145,6 +153,7 @@ def run(
     bits: Counts = 1,
     phase_bits: Numbers | None = None,
     bound: bool = False,
+    code: Any = None,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure error rates for each block, solver and receiver, by default at 128 × 10.
@@ -170,14 +179,18 @@ def run(
     bound : bool, default False
         Add the column `ber_bound`, as the ber study does. It covers the receivers "known" and
         "shared", who have one ρ for all users and vectors, and is empty for the others.
+    code : str, object, list or dict, optional
+        Add `coded_ber` and `bler`, for each of these codes: "1/2", "3/4" or "5/6" for the
+        convolutional code, or your own as in `studies.with_code`. The default lengths then begin
+        at 25.
     **common
         Such as `seed`, `jobs` and `out`.
 
     Returns
     -------
     DataFrame
-        A row for each trial, point, receiver and solver, with `ber`, `ser`, `mse` and
-        `noiseless_mse`.
+        A row for each trial, point, receiver and solver, with `ber`, `ser`, `mse`,
+        `noiseless_mse` and `achievable_rate`.
 
     Examples
     --------
@@ -188,8 +201,10 @@ def run(
     6
     """
     designs = listed("design", design, ("joint", "per-vector"))
-    shortest = min(listed("length", length)) if "joint" in designs else np.inf
-    names, constants = receivers(receiver, pilots, shortest)
+    if code is not None and length is _LENGTHS:
+        length = _LENGTHS[1:]  # after its pilots, the first has no room for a code word
+    shortest = min(listed("length", length))
+    names, constants = receivers(receiver, pilots, shortest if "joint" in designs else np.inf)
     if "joint" not in designs and (names != list(RECEIVERS) or pilots != _PILOTS):
         message = "receiver and pilots have no effect without the design 'joint': add it to design."
         warnings.warn(message, StudyWarning, stacklevel=2)
@@ -203,7 +218,8 @@ def run(
         kinds = rl.solvers()[cell["solver"].partition("[")[0].strip()].kinds
         return cell["design"] == "joint" or "flat" in kinds
 
-    more: dict[str, Any] = {"study": STUDY, "constants": constants, **common}
+    more: dict[str, Any] = {"study": STUDY, "constants": constants}
+    more |= dict(modulation=modulation, vary=vary, **common)
     if bound:
         if not any(each["receiver"] in _BOUNDED for each in vary):
             raise rl.InputError(
@@ -211,15 +227,17 @@ def run(
                 "receiver, or leave out bound."
             )
         more = ber.with_bound(bits=bits, phase_bits=phase_bits, **more)
+    if code is not None:
+        has_pilots = any(each["receiver"] == "pilots" for each in vary)
+        more = with_code(code, symbols=shortest - pilots if has_pilots else shortest, **more)
     return sweep(
-        antennas=antennas, users=users, modulation=modulation, snr_db=snr_db, length=length,
-        trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits, vary=vary,
-        only=is_supported, **more,
+        antennas=antennas, users=users, snr_db=snr_db, length=length, trials=trials,
+        solvers=solvers, bits=bits, phase_bits=phase_bits, only=is_supported, **more,
     )  # fmt: skip
 
 
 def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
-    """Summarise the BER, the SER and the EVM with and without noise, with 95% intervals.
+    """Summarise the error rates, the EVM with and without noise, and the rate, with 95% intervals.
 
     Parameters
     ----------
@@ -231,9 +249,10 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each point and solver. The column `method` says whether errors were computed from
-        the distribution of the noise, or counted on drawn noise. A run with `bound` also has the
-        columns of `statistics.with_distances`.
+        A row for each point and solver. The column `method` says whether `ber` and `ser` were
+        computed from the distribution of the noise, or counted on drawn noise. `coded_ber` and
+        `bler` are always counted. A run with `bound` also has the columns of
+        `statistics.with_distances`.
 
     Examples
     --------
@@ -244,13 +263,20 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
     >>> summary["receiver"].tolist()
     ['known', 'pilots', 'blind']
     """
+    optional = statistics.if_measured(
+        trials,
+        achievable_rate=statistics.mean("achievable_rate"),
+        coded_ber=statistics.error_rate("coded_ber"),
+        bler=statistics.error_rate("bler"),
+        bussgang_ber=statistics.mean("bussgang_ber", interval=False),
+    )
     summary = statistics.summarize(
         trials,
         ber=statistics.error_rate("ber"),
         ser=statistics.error_rate("ser"),
         evm=statistics.mean("mse"),
         noiseless_evm=statistics.mean("noiseless_mse"),
-        **more,
+        **optional | more,
         objective=statistics.mean("objective"),
         runtime=statistics.mean("runtime", interval=False),
     )
@@ -272,7 +298,7 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        The settings, and the BER and both EVMs as text.
+        The settings, and as text the error rates, the achievable rate and both EVMs.
 
     Examples
     --------
@@ -280,29 +306,40 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
     >>> small = dict(antennas=4, users=2, trials=2, jobs=1, quiet=True)
     >>> rows = block.run(length=12, snr_db=10, design="joint", solvers="zf", **small)
     >>> block.table(block.summarize(rows)).columns[-3:].tolist()
-    ['BER [95%]', 'EVM', 'no noise']
+    ['rate', 'EVM', 'no noise']
     """
 
-    def rate(row: Any) -> str:
-        if row.ber_upper_limit:
-            return f"< {row.ber_high:.1e}"
-        interval = f"[{row.ber_low:.1e}, {row.ber_high:.1e}]" if row.ber_resolved else "?"
-        return f"{row.ber:.2e} {interval}"
+    def rates(name: str) -> list[str]:
+        ends = ("", "_low", "_high", "_resolved", "_upper_limit")
+        return [_rate_text(*row) for row in summary[[name + end for end in ends]].to_numpy()]
 
     def share(evm: float) -> str:
         return "> 1000%" if evm > 10 else f"{evm:.1%}"
 
-    columns = {
-        "BER [95%]": [rate(row) for row in summary.itertuples()],
-        "EVM": summary["evm"].map(share),
-        "no noise": summary["noiseless_evm"].map(share),
-    }
+    columns = {"BER [95%]": rates("ber")}
+    notes = []
+    if "bussgang_ber" in summary:
+        columns["Bussgang"] = summary["bussgang_ber"].map("{:.2e}".format)
+        notes.append(ber.BUSSGANG_NOTE)
+    if "coded_ber_resolved" in summary and "bler_resolved" in summary:
+        columns |= {"coded BER [95%]": rates("coded_ber"), "BLER [95%]": rates("bler")}
+        notes.append("The coded BER and the BLER, the share of wrong messages, are counted.")
+    if "achievable_rate" in summary:
+        columns["rate"] = summary["achievable_rate"].map("{:.2f}".format)
+    columns |= {"EVM": summary["evm"].map(share), "no noise": summary["noiseless_evm"].map(share)}
     printed = statistics.settings(summary).assign(**columns)
+    printed.attrs["notes"] = notes
     return statistics.with_printed_distances(printed, summary)
 
 
+def _rate_text(rate: float, low: float, high: float, resolved: bool, upper_limit: bool) -> str:
+    if upper_limit:
+        return f"< {high:.1e}"
+    return f"{rate:.2e} [{low:.1e}, {high:.1e}]" if resolved else f"{rate:.2e} ?"
+
+
 def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look: Any) -> Any:
-    """Plot the BER and EVM of each receiver, against the SNR and the length, or against `x`.
+    """Plot each receiver's error rates and EVM, against the SNR and the length, or against `x`.
 
     If both vary, the SNR is swept at the greatest length, and the length at the highest SNR.
 
@@ -312,9 +349,10 @@ def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
-    panel : {"ber", "evm"}, optional
+    panel : {"ber", "evm", "rate", "coded_ber", "bler"}, optional
         One panel to draw alone, by default one column wide. It has a plot for each receiver. If
-        the SNR and the length both vary, it shows the SNRs at the greatest length.
+        the SNR and the length both vary, it shows the SNRs at the greatest length. The last two
+        need a run with `code`, and "rate" is not in the overview.
     **look
         `ax`, `labels` and `width`, as in `studies.plot`.
 
@@ -340,13 +378,13 @@ STUDY = Study(
     run=run,
     sizes=[(128, 10)],
     solvers=["admm-tabu", "homotopy", "admm", "squid", "zf-ideal"],
-    varies=("design", "receiver"),
+    varies=("design", "receiver", "code"),
     after_solving=("receiver",),
     solves_apart=_designs_pilots,
     constants=("pilots",),
     solve=_solve,
     measure=measure,
-    columns=dict.fromkeys(("rho", "ber", "ser", "mse", "noiseless_mse"), np.nan),
+    columns=dict.fromkeys(("rho", "ber", "ser", "mse", "noiseless_mse", "achievable_rate"), np.nan),
     summarize=summarize,
     plot=plot,
     table=table,
@@ -354,8 +392,9 @@ STUDY = Study(
         "BER is computed from the Gaussian noise, given the pilots' own noise where there are "
         "pilots. For the blind receiver it is counted. ? marks a mean that rests on fewer than 30 "
         "trials and may be far too low. < marks an upper limit where there were no errors, which "
-        "counts channels and not bits, as the next channel may be worse. EVM "
-        "includes the noise, and the next column leaves it out."
+        "counts channels and not bits, as the next channel may be worse. rate is the "
+        "achievable rate, in bits for each symbol and user. EVM includes the noise, and the next "
+        "column leaves it out."
     ),
     tally="Of {trials:,} rows, {limit:,} stopped at a limit and {failed:,} failed.",
 )

@@ -8,7 +8,20 @@ import pandas as pd
 
 import relaxlab as rl
 
-from . import Common, Counts, Instances, Numbers, Words, block, instance, listed, statistics, sweep
+from . import (
+    Common,
+    Counts,
+    Instances,
+    Numbers,
+    Words,
+    ber,
+    block,
+    instance,
+    listed,
+    statistics,
+    sweep,
+    with_code,
+)
 
 __all__ = ["PRESETS", "STUDY", "plot", "run", "signals", "summarize"]
 
@@ -24,6 +37,7 @@ PRESETS = {
         ("20mhz", 1200, 2048),
     ]
 }
+_SPECTRA = ("transmitted", "received", "bussgang_transmitted", "bussgang_received")
 
 
 def _measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
@@ -54,6 +68,8 @@ def run(
     solvers: Words | None = None,
     bits: Counts = 1,
     phase_bits: Numbers | None = None,
+    code: Any = None,
+    bussgang: bool = False,
     **common: Unpack[Common],
 ) -> pd.DataFrame:
     """Measure error rates and certified gaps for each OFDM symbol, solver and receiver.
@@ -77,6 +93,10 @@ def run(
         How users find ρ: "known", "pilots" or "blind".
     pilots : int
         The number of each user's symbols that serve as pilots.
+    code : str, object, list or dict, optional
+        Add `coded_ber` and `bler`, as the block study does. A code word lies in one OFDM symbol.
+    bussgang : bool, default False
+        Add `bussgang_ber`, as the ber study does. The figure also draws the predicted spectra.
     **common
         Such as `seed`, `jobs` and `out`.
 
@@ -113,10 +133,17 @@ def run(
     sizes |= {name: value for name, value in given.items() if value is not None}
     symbols = min(listed("subcarriers", sizes.get("subcarriers", np.size(bins))))  # type: ignore[arg-type]
     names, constants = block.receivers(receiver, pilots, symbols)
+    vary = [{"receiver": name} for name in names]
+    more: dict[str, Any] = dict(
+        study=STUDY, modulation=modulation, vary=vary, constants=constants, **common
+    )
+    if bussgang:
+        more = ber.with_bussgang(bits=bits, phase_bits=phase_bits, solvers=solvers, **more)
+    if code is not None:
+        more = with_code(code, symbols=symbols - pilots if "pilots" in names else symbols, **more)
     return sweep(
-        **sizes, modulation=modulation, snr_db=snr_db, subcarrier_spacing=subcarrier_spacing,
-        emission=emission, trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits,
-        study=STUDY, vary={"receiver": names}, constants=constants, **common,
+        **sizes, snr_db=snr_db, subcarrier_spacing=subcarrier_spacing, emission=emission,
+        trials=trials, solvers=solvers, bits=bits, phase_bits=phase_bits, **more,
     )  # fmt: skip
 
 
@@ -169,7 +196,8 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
     -------
     spectra : DataFrame
         The mean powers `transmitted` and `received` on each bin, by its `frequency` from the
-        centre.
+        centre. After a run with `bussgang`, the quantised linear precoders also have
+        `bussgang_transmitted` and `bussgang_received`.
     constellation : DataFrame
         The `value` ρy of each symbol, with noise.
 
@@ -182,7 +210,10 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
     >>> spectra["frequency"].nunique()
     32
     """
-    summary = trials if "trial" not in trials else statistics.summarize(trials)
+    summary = trials
+    if "trial" in trials:
+        predicted = statistics.if_measured(trials, bussgang_ber=statistics.mean("bussgang_ber"))
+        summary = statistics.summarize(trials, "objective", **predicted)
     if summary.attrs.get("tuned"):
         raise rl.InputError(
             "A tuned solver goes by its name, which would run its defaults: keep the rows of one "
@@ -194,7 +225,8 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
         raise rl.InputError("This summary has lost its seed: pass the table of trials.")
     spectra, values = [], []
     points = statistics.settings(summary).to_dict("records")
-    for point, count in zip(points, summary["trials"], strict=True):
+    has_prediction = summary.filter(["bussgang_ber"]).notna().any(axis="columns")
+    for point, count, is_predicted in zip(points, summary["trials"], has_prediction, strict=True):
         rows = pd.DataFrame({**point, "seed": seed, "trial": range(min(symbols, count))})
         rows.attrs = trials.attrs
         powers = []
@@ -202,13 +234,15 @@ def signals(trials: pd.DataFrame, symbols: int = 10) -> tuple[pd.DataFrame, pd.D
         for trial in rows.index:
             problem: Any = instance(rows, trial)
             solution = rl.solve(problem, point["solver"])
-            powers.append(rl.spectra(problem, solution.z))
+            powers.append([*rl.spectra(problem, solution.z)])
+            if is_predicted:
+                prediction = rl.bussgang(problem, point["solver"].partition("[")[0].strip())
+                powers[-1] += [prediction.spectrum, prediction.received_spectrum]
             y = rl.equalized(problem, solution, **reception, seed=trial)
             values.append(pd.DataFrame({**point, "value": y.ravel()}))
-        sent, received = np.fft.fftshift(np.mean(powers, axis=0), axes=1)
-        frequency = np.arange(len(sent)) - len(sent) // 2
-        columns = {"frequency": frequency, "transmitted": sent, "received": received}
-        spectra.append(pd.DataFrame(point | columns))
+        means = np.fft.fftshift(np.mean(powers, axis=0), axes=1)
+        columns = {"frequency": np.arange(problem.dft_size) - problem.dft_size // 2}
+        spectra.append(pd.DataFrame(point | columns | dict(zip(_SPECTRA, means, strict=False))))
     return pd.concat(spectra, ignore_index=True), pd.concat(values, ignore_index=True)
 
 
@@ -223,9 +257,10 @@ def plot(trials: Any, *, x: str | None = None, panel: str | None = None, **look:
         The rows that `run` returned, or their summary.
     x : str, optional
         The setting, or the option in a label, that goes along the x axis.
-    panel : {"ber", "evm", "gap", "spectrum", "received_spectrum", "constellation"}, optional
-        One panel to draw alone, by default one column wide. The first two have a plot for each
-        receiver, and the last has one for each solver. "spectrum" is the transmitted one.
+    panel : str, optional
+        One panel to draw alone, by default one column wide: one of those of `block.plot`, "gap",
+        "spectrum" for the transmitted one, "received_spectrum" or "constellation". The last has a
+        plot for each solver.
     **look
         `ax`, `labels` and `width`, as in `studies.plot`.
 
@@ -255,7 +290,7 @@ STUDY = replace(
     run=run,
     sizes=[(32, 4)],
     solvers=["homotopy", "admm", "squid", "zf", "zf-ideal"],
-    varies=("receiver",),
+    varies=("receiver", "code"),
     solve=None,
     measure=_measure,
     columns={**block.STUDY.columns, "bound": np.nan, "certified_gap": np.nan},

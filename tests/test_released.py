@@ -106,6 +106,8 @@ def test_format_2_grows(name, tmp_path, monkeypatch):
     if name == "bound":  # release 0.2 ran its cycles on to the limit, and ended at the same z
         cycles = fresh.set_index(keys).index.isin(old.index) & (fresh["cycle_period"] > 0)
         fresh.loc[cycles, ["iterations", "cycle_period"]] = 2000, 0
+    if "achievable_rate" in fresh:  # release 0.2 did not measure it
+        fresh.loc[fresh.set_index(keys).index.isin(old.index), "achievable_rate"] = np.nan
     timed = ["runtime", "build_time", "time"]
     pd.testing.assert_frame_equal(
         *(rows.drop(columns=timed, errors="ignore") for rows in (grown, fresh))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from .._solvers.configured import ConfiguredSolver, configure
 from .._solvers.registry import SolverInfo
 from .._solvers.solve import batched_path, run_batch, run_by_vector, run_each
 from .._solvers.warmup import warm_up
+from .._theory.bussgang import PRECODERS, bussgang
 from .._theory.condition import convergence_condition, penalty_bounds
 from .._theory.descent import descent_bounds
 from .._theory.stationarity import stationarity, stationarity_measures
@@ -358,6 +359,18 @@ class Instances:
         """
         return np.array([bounds.ber_bound(problem) for problem in self])
 
+    def bussgang_ber(self) -> Array:
+        """Predict each one's BER with the sweep's solver, as `rl.bussgang` does.
+
+        Returns
+        -------
+        ndarray, shape (N,)
+            NaN, unless that solver is `mrt`, `zf` or `wf`.
+        """
+        if self.solver.name not in PRECODERS:
+            return np.full(len(self), np.nan)
+        return np.array([_bussgang_ber(problem, self.solver.name) for problem in self])
+
     def ensemble_bound(self) -> Array:
         """Compute terms whose mean over trials bounds the mean least MSE. One alone bounds nothing.
 
@@ -391,6 +404,11 @@ class Instances:
         if self._solver is None:
             raise InputError("These instances belong to no solver: name one, as in solve('admm').")
         return self._solver
+
+
+@lru_cache(maxsize=1)  # a problem's receivers and codes ask one after the other
+def _bussgang_ber(problem: BaseProblem, precoder: str) -> float:
+    return bussgang(problem, precoder).ber
 
 
 def _is_row(solution: Solution, batch: Batch, i: int) -> bool:

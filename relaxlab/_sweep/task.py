@@ -28,7 +28,7 @@ from .draws import Draw
 from .instances import Instances, drawn
 from .rows import CASE_INDEX, Rows, failed_rows, rows_by_iteration, to_table, users_column_name
 from .settings import Case
-from .study import Batched, Study
+from .study import Batched, Study, is_own_hook
 from .timing import has_own_times, solve_warm
 from .user_code.imports import name_of
 from .vary import options_in
@@ -36,6 +36,8 @@ from .vary import options_in
 Item = TypeVar("Item")
 
 _CHUNK_ENTRIES = 2**20  # of channels × cases measured at once, which bounds a worker's memory
+# Release 0.2 let a user's measure fill this column of the block studies, so it still may.
+_UNRESERVED = {"achievable_rate"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,6 +172,8 @@ class Task:
             rows = {"trial": instances.trial, CASE_INDEX: case} | answers
             rows |= {name: np.asarray(values) for name, values in measured.items()}
             taken = {*settings, *study.columns, *study.derived}
+            if not is_own_hook(study.measure):
+                taken -= _UNRESERVED
             if has_own_times(self.constants):
                 taken.add("timing")
             elif study.traced and "time" not in (*measured, *settings):

@@ -17,6 +17,7 @@ from .._link.modulation import has_axes, points_of
 from .._problems.base import BaseProblem, check_problem
 from .._problems.linear_precoders import precode
 
+PRECODERS = ("mrt", "zf", "wf")
 _ENTRIES_AT_ONCE = 2**18  # of the covariances, which have N·R² in all
 
 
@@ -89,7 +90,7 @@ def bussgang(problem: BaseProblem, precoder: str = "zf") -> Bussgang:
     """
     check_problem(problem)
     shifts = {"mrt": None, "zf": 0.0, "wf": problem.c}
-    shift = shifts[one_of("quantised linear precoder", precoder, shifts)]
+    shift = shifts[one_of("quantised linear precoder", precoder, PRECODERS)]
     if problem.bits > 1 or problem._spec.has_phase_dacs:
         raise InputError(
             f"The Bussgang prediction is for 1-bit DACs, and cannot do {problem._spec}: leave out "

@@ -50,7 +50,7 @@ def plot(
     x : str, optional
         Any setting, an option in the labels of solvers or models, a column that you derived from
         the settings, or "iteration" or "time" for traces. By default it is the SNR, or else the
-        setting that varies.
+        setting that varies. "ebn0_db" is the SNR over U·log₂M·(code rate), in dB.
     y : str, optional
         The column to draw. By default it is `ber`, or else your measure's, or else `objective`.
     ax : matplotlib.axes.Axes, optional

@@ -106,6 +106,12 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "precision": (float, "stop a point once its 95%% interval is within this share of its BER"),
     "ber_floor": (float, "with --precision, also stop a point whose interval lies below this"),
     "bound": (None, "also certify the least BER of any 1-bit precoder, and each distance from it"),
+    "bussgang": (None, "also predict the BER of the quantised linear precoders, and draw it"),
+    "code": (
+        str,
+        "also count the errors after decoding: 1/2, 3/4 or 5/6 for the convolutional code, the "
+        "name of a code object in --import, or several",
+    ),
     "delta": (numbers, "weights of the estimation error"),
     "errors": (str, "gaussian, uniform, or both as gaussian,uniform"),
     "mixing": (str, "variance or linear"),
@@ -137,7 +143,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "width": (float, "of the figure, in inches: 3.5 fits one column"),
 }
 # A user's study may have a keyword of its own with one of these names.
-_UNRESERVED = ("bound", "criterion", "timing")
+_UNRESERVED = ("bound", "bussgang", "code", "criterion", "timing")
 _NOT_FLAGS = ("on_disk", "study", "vary", "constants", "only", "stopping")
 
 

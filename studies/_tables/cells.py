@@ -44,6 +44,7 @@ _HEADERS = {
     "design": "Design",
     "receiver": "Receiver",
     "pilots": "Pilots",
+    "code": "Code",
     "start": "Start",
     "order": "Order",
     "schedule": "Schedule",
@@ -64,6 +65,10 @@ _HEADERS = {
     "ber": "BER",
     "ber_counted": "Counted BER",
     "ber_bound": "BER bound",
+    "bussgang_ber": "Predicted BER",
+    "coded_ber": "Coded BER",
+    "bler": "BLER",
+    "achievable_rate": "Rate (bit/symbol)",
     "ser": "SER",
     "mse": "MSE",
     "evm": "EVM",
@@ -121,12 +126,12 @@ _NEEDS = {
     "gap": ["proved"],
     "efficient": ["runtime"],
     "wins": ["ties", "losses"],
-    "ber": ["ber_bound"],
+    "ber": ["ber_bound", "bussgang_ber", "coded_ber"],
 }
 # Results that are added while there is room, the most useful first.
 _OPTIONAL = (
     *("wins", "hit_rate", "within_50", "rate", "column_ratio", "cost", "evm"),
-    *("runtime", "objective"),
+    *("runtime", "objective", "bler", "achievable_rate"),
 )
 
 

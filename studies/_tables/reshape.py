@@ -15,6 +15,7 @@ from relaxlab._store.columns import group_codes
 from ..statistics import settings
 from .derived import PARTNERS as PARTNERS
 from .derived import in_place_of_its_settings, is_derived
+from .ebn0 import EBN0, with_ebn0
 
 _LABELLED = ("solver", "channel_model")
 
@@ -78,16 +79,19 @@ def arrange(
     """Return the summary with a setting called `x`, and that name.
 
     It may be a label's option, and a solver or a model without it is then the same at every x. It
-    may be a column derived from settings, and then replaces them, unless one is `keep`.
+    may be a column derived from settings, and then replaces them, unless one is `keep`. Eb/N0 needs
+    no column, and replaces the SNR.
     """
     x = x or varying(summary)
+    if x == EBN0 and x not in summary:
+        return with_ebn0(summary), x
     options = _option_values(summary)
     if is_derived(summary, x) and (x in settings(summary) or x not in options):
         return in_place_of_its_settings(summary, x, keep), x
     if x in settings(summary):
         return _repeat_along(summary, x), x
     if x not in options:
-        known = [*settings(summary), *options]
+        known = [*settings(summary), *options, EBN0]
         raise InputError(
             f"{role} is {x!r}, which is no setting and no option in a label, nor a column that "
             f"the settings determine: {suggest(x, known)}"

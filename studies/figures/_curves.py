@@ -32,6 +32,7 @@ _ARROW: dict[str, Any] = {
 _STEM: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5, "marker": "_", "markevery": [0]}
 _BRACKET: dict[str, Any] = {"alpha": 0.1, "linewidth": 0}
 _COMMON_BOUND = "_bound"
+_PREDICTION = "bussgang_ber"
 
 
 def summary_of(trials: Any, summarize: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
@@ -225,6 +226,10 @@ def draw_error_rates(
         if len(limits):
             aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
             _draw_upper_limits(ax, limits[[x, f"{y}_high"]], look["color"], aside)
+        if _has_prediction(own, y):
+            is_line = not style and len(own) > 1
+            drawn = prediction_style(is_line) | style | {"color": look["color"]}
+            sheet.curve(ax, own[[x, _PREDICTION]], x, _PREDICTION, **drawn)
     if _has_bound(table, y):
         bounds = (own[[x, _COMMON_BOUND]] for own, _ in curves)
         for bound in {each[_COMMON_BOUND].to_numpy().tobytes(): each for each in bounds}.values():
@@ -235,6 +240,19 @@ def draw_error_rates(
 
 def _has_bound(table: pd.DataFrame, y: str) -> bool:
     return y == "ber" and _COMMON_BOUND in table and bool(table[_COMMON_BOUND].notna().any())
+
+
+def _has_prediction(table: pd.DataFrame, y: str) -> bool:
+    return y == "ber" and _PREDICTION in table and bool(table[_PREDICTION].notna().any())
+
+
+def prediction_style(is_line: bool = True) -> dict[str, Any]:
+    """A broad, faint line, which lies behind the simulated curve and takes its colour."""
+    return _bound_style(is_line) | {"linewidth": 3.5, "alpha": 0.35}
+
+
+def prediction_key(sheet: Page) -> tuple[str, Any]:
+    return sheet.key("Bussgang prediction", **prediction_style())
 
 
 def _bound_style(is_line: bool = True) -> dict[str, Any]:
@@ -288,6 +306,8 @@ def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
     if _has_bound(table, y):
         values = pd.concat([values, table[_COMMON_BOUND]])
+    if _has_prediction(table, y):
+        values = pd.concat([values, table[_PREDICTION]])
     if unproved_gaps(table, y).any():
         values = pd.concat([values, table["gap_at_least"]])
     values = pd.concat([values, limits, limits / 10])
@@ -307,6 +327,8 @@ def error_rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
     if _has_bound(table, y):
         keys.append(sheet.key("lower bound for 1-bit DACs", **_bound_style()))
+    if _has_prediction(table, y):
+        keys.append(prediction_key(sheet))
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
         words = "fewer than 30 trials with errors"
         keys.append(sheet.key(words, marker="o", markeredgewidth=0.8))

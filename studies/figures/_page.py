@@ -250,7 +250,7 @@ class Page:
         table = table.assign(**{_CURVE: table[x]}) if x == self.hue else table
         places, values = pd.factorize(table[x], sort=numeric, use_na_sentinel=False)
         if numeric and np.isfinite(values).all():
-            geometric = x != "snr_db" and is_geometric(values)
+            geometric = x not in ("snr_db", "ebn0_db") and is_geometric(values)
             if geometric:
                 ax.set_xscale("log")
                 ax.minorticks_off()

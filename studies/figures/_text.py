@@ -27,6 +27,8 @@ _AXIS_LABELS = {
     "receiver": "Receiver",
     "pilots": "Number of pilots",
     "design": "Design",
+    "code": "Code",
+    "ebn0_db": "Eb/N0 (dB)",
     "k_factor": "Rician K-factor (ratio)",
     "correlation": "Correlation of neighbouring antennas",
     "max_iterations": "Maximum number of iterations",
@@ -36,12 +38,16 @@ _AXIS_LABELS = {
     "certified_gap": "Upper bound on the gap (ratio)",
     "delta_v": "Relative step Δv",
     "delta_u": "Relative step Δu",
+    "aclr_db": "ACLR (dB)",
     "mse": "Mean squared error",
     "iteration": "Iteration",
     "time": "Time (s)",
     "objective": "Objective",
     "runtime": "Mean runtime (s)",
     "ber": "Uncoded BER",
+    "coded_ber": "Coded BER",
+    "bler": "Block error rate",
+    "achievable_rate": "Achievable rate (bits per symbol and user)",
     "ser": "SER",
 }
 
@@ -146,8 +152,11 @@ _PHRASES = {
     "pilots": "{} pilots",
     "delta": "δ = {}",
     "receiver": "{} receiver",
+    "code": "code {}",
+    "ebn0_db": "Eb/N0 = {} dB",
 }
 _SPECIAL = {
+    **{("code", rate): f"rate-{rate} code" for rate in ("1/2", "3/4", "5/6")},
     ("receiver", "known"): "known gain",
     ("receiver", "pilots"): "gain from pilots",
     ("criterion", "mse"): "MSE criterion",

@@ -1,6 +1,6 @@
 """The figures of the block, ofdm and emission studies."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,10 +12,18 @@ from relaxlab._base.errors import InputError, SolverError, warn
 from relaxlab._link.modulation import constellation
 
 from .._tables.reshape import arrange, split_panels, varying
+from ..statistics import settings
 from . import panels
 from ._axes import plain_log_ticks
 from ._constellation import draw_constellation
-from ._curves import draw_error_rates, error_rate_keys, set_log_scale, with_common_bound
+from ._curves import (
+    draw_error_rates,
+    error_rate_keys,
+    prediction_key,
+    prediction_style,
+    set_log_scale,
+    with_common_bound,
+)
 from ._page import Page, Section, page
 from ._styles import ink
 from ._text import joined, phrase, title
@@ -34,6 +42,14 @@ _RECEIVERS = {
     "genie": "per-vector design, genie-aided ρ",
 }
 _SPECTRA = {"spectrum": "transmitted", "received_spectrum": "received"}  # by their panel
+# The panels with a plot for each receiver, and the column that each draws.
+_CURVES = {
+    "ber": "ber",
+    "coded_ber": "coded_ber",
+    "bler": "bler",
+    "evm": "evm",
+    "rate": "achievable_rate",
+}
 _SIGNAL_PANELS = ("gap", *_SPECTRA, "constellation")
 _PER_CENT = {
     "evm": "EVM with noise (%)",
@@ -45,7 +61,7 @@ _PANEL = 2.7  # inches
 _PRINTED_PANEL = 1.7
 _SOLVED_AGAIN = 2**17  # samples of all antennas, for each solver's spectra
 _MOST_POINTS = 3000  # in a constellation
-_REACH = 1.6  # of a constellation's axes
+_REACH = 1.6  # the least of a constellation's axes
 _SPECTRUM_DEPTH = 30  # dB
 
 
@@ -106,16 +122,19 @@ def _curves(
 ) -> None:
     """Draw one part, on a y axis that suits all its `peers` so that plots can be compared."""
     table, style = sheet.along(ax, table, x)
-    if y == "ber":
+    if f"{y}_resolved" in table:
         draw_error_rates(sheet, ax, table, x, y, **style)
         set_log_scale(ax, peers, y)
-        methods = dict.fromkeys(method.split()[0] for method in table["method"])
-        words = f"Uncoded BER ({' or '.join(methods)})".replace("computed", "semi-analytical")
     else:
         sheet.curves(ax, table, x, y, **style)
-        if y in _PER_CENT:
-            _shared_scale(ax, peers[y], _LARGEST_EVM if y.endswith("evm") else np.inf)
-        words = _PER_CENT.get(y, "ACLR (dB)")
+    if y in _PER_CENT:
+        _shared_scale(ax, peers[y], _LARGEST_EVM if y.endswith("evm") else np.inf)
+    elif y == "achievable_rate" and peers[y].max() > 0:
+        ax.set_ylim(0, 1.05 * peers[y].max())
+    words = _PER_CENT.get(y, y)
+    if y == "ber":
+        methods = dict.fromkeys(method.split()[0] for method in table["method"])
+        words = f"Uncoded BER ({' or '.join(methods)})".replace("computed", "semi-analytical")
     sheet.label(ax, x, words, heading)
 
 
@@ -157,8 +176,9 @@ def receivers(
     >>> figure = wide.receivers(block.summarize(rows))
     """
     panel = "ber" if panel is None and ax is not None else panel
-    names = ("ber", "evm", *(_SIGNAL_PANELS if signals else ()))
+    names = (*_CURVES, *(_SIGNAL_PANELS if signals else ()))
     look = panels.options(panel, names, ax=ax, labels=labels, width=width)
+    columns = _columns_to_draw(summary, panel)
     summary = _in_per_cent(with_common_bound(summary)).drop(columns="design", errors="ignore")
     summary["label"] = summary["solver"]  # as it was run, before `arrange` takes an option out
     # Receivers have panels, so they are no candidates for x.
@@ -175,19 +195,39 @@ def receivers(
             for case in split_panels(table, [along, "solver", "receiver"]):
                 parts = [("", case)] if along == "receiver" else _by_receiver(case)
                 heading = title(case, along, "receiver", among=table)
-                for y, words in (("ber", heading), ("evm", "")):
+                for name, y in columns.items():
                     plots = _curve_plots(sheet, parts, case, along, y)
-                    lines.append(_Line(words, heading, {y: plots}))
+                    lines.append(_Line(heading if y == "ber" else "", heading, {name: plots}))
                 if signals:
                     _, last_part = parts[-1]
                     last = case[case["receiver"] == last_part["receiver"].iloc[-1]]
                     lines += _signal_lines(sheet, last, along, heading, signals, summary, panel)
         _draw(sheet, lines, panel)
         if panel is None:
-            sheet.legend(error_rate_keys(sheet, summary, "ber"))
+            sheet.legend(_error_rate_keys(sheet, summary, columns.values()))
         else:
             _legend_alone(sheet, views[0][0], panel)
     return sheet.figure
+
+
+def _columns_to_draw(summary: pd.DataFrame, panel: str | None) -> dict[str, str]:
+    """The columns that get a plot for each receiver, by the name of their panel."""
+    if panel is None:
+        is_coded = "code" in summary and "coded_ber" in summary
+        names = ("ber", "coded_ber", "bler", "evm") if is_coded else ("ber", "evm")
+        return {name: y for name, y in _CURVES.items() if name in names and y in summary}
+    if panel not in _CURVES:
+        return {}
+    if _CURVES[panel] not in summary:
+        cure = "again" if panel == "rate" else "with code, such as '1/2'"
+        raise InputError(f"These rows have no {_CURVES[panel]}: run the study {cure}.")
+    return {panel: _CURVES[panel]}
+
+
+def _error_rate_keys(sheet: Page, table: pd.DataFrame, columns: Iterable[str]) -> list[Any]:
+    """The legend's keys for those of these columns that are error rates, each once."""
+    rates = [y for y in columns if f"{y}_resolved" in table]
+    return list(dict(key for y in rates for key in error_rate_keys(sheet, table, y)).items())
 
 
 def _legend_alone(sheet: Page, table: pd.DataFrame, panel: str) -> None:
@@ -197,9 +237,10 @@ def _legend_alone(sheet: Page, table: pd.DataFrame, panel: str) -> None:
         sheet.legend(curves=())
     elif panel in _SPECTRA:
         sheet.styles = {name: style | {"marker": ""} for name, style in sheet.styles.items()}
-        sheet.legend()
+        is_predicted = table.filter(["bussgang_ber"]).notna().any(axis=None)
+        sheet.legend([prediction_key(sheet)] if is_predicted else [])
     else:
-        sheet.legend(error_rate_keys(sheet, table, "ber") if panel == "ber" else [])
+        sheet.legend(_error_rate_keys(sheet, table, [_CURVES[panel]]))
 
 
 def _by_receiver(case: pd.DataFrame) -> list[Part]:
@@ -218,7 +259,7 @@ def _signal_lines(
 ) -> list[_Line]:
     """Lay out the certified gap, and the spectra and constellations at the end of the x axis."""
     gap = {"gap": _curve_plots(sheet, [("", case)], case, x, "certified_gap")}
-    if panel in ("ber", "evm", "gap"):  # nothing need be solved again
+    if panel in (*_CURVES, "gap"):  # nothing need be solved again
         return [_Line("", conditions, gap)]
     end = case[case[x] == case[x].max()] if x != "solver" else case
     end = end[end["failed"] == 0]
@@ -226,6 +267,8 @@ def _signal_lines(
     trouble = "each solver failed in some trial"
     for k, solver in enumerate(end["solver"]):
         row = end.iloc[[k]].assign(solver=end["label"].iloc[k])
+        # An axis such as Eb/N0 has taken the place of a setting, which the instance needs.
+        row = row.filter([*settings(summary), "trials", "bussgang_ber"])
         row.attrs = summary.attrs
         symbols = np.clip(_SOLVED_AGAIN // (row["dft_size"] * row["antennas"]).item(), 1, 10)
         try:
@@ -245,10 +288,11 @@ def _signal_lines(
         for name, y in _SPECTRA.items()
     }
     ideal = np.concatenate([constellation(name) for name in end["modulation"].unique()])
+    reach = max(_REACH, 1.2 * abs(ideal.view(float)).max())
     clouds: list[Plot] = []
     for name, (_, points) in found.items():
         values = points["value"].to_numpy()[:_MOST_POINTS]
-        draw = partial(draw_constellation, sheet, name, values, ideal=ideal, reach=_REACH)
+        draw = partial(draw_constellation, sheet, name, values, ideal=ideal, reach=reach)
         clouds.append((name, draw))
     heading = f"Received constellations, {reception}"
     return [
@@ -263,6 +307,10 @@ def _spectrum(sheet: Page, found: Mapping[str, Any], y: str, ax: Axes, heading: 
         level = 10 * np.log10(spectrum[y].clip(lower=1e-30))
         line: Any = sheet.styles[solver] | {"marker": "", "linewidth": 0.8}
         ax.plot(spectrum["frequency"], level, **line)
+        if f"bussgang_{y}" in spectrum:
+            predicted = 10 * np.log10(spectrum[f"bussgang_{y}"].clip(lower=1e-30))
+            look: Any = prediction_style() | {"color": line["color"]}
+            ax.plot(spectrum["frequency"], predicted, **look)
         top = np.fmax(top, level.max())
     ax.set_ylim(top - _SPECTRUM_DEPTH, top + 2)
     whose = "antenna" if y == "transmitted" else "user"

@@ -20,13 +20,14 @@ from ._estimators import (
     total,
 )
 from ._gaps import with_gaps
-from ._summary import instance_columns, settings, summarize
+from ._summary import if_measured, instance_columns, settings, summarize
 
 __all__ = [
     "ENOUGH_TRIALS",
     "Statistic",
     "commonest",
     "error_rate",
+    "if_measured",
     "instance_columns",
     "largest",
     "mean",

@@ -165,10 +165,11 @@ def with_printed_distances(table: pd.DataFrame, summary: pd.DataFrame) -> pd.Dat
     }
     table = table.assign(**columns)
     table.attrs["notes"] = [
+        *table.attrs.get("notes", []),
         "bound: no 1-bit precoder has a lower BER on these trials, if all users scale by one ρ. "
         "dB from it: how much more SNR the solver needs than the bound, for a BER of "
         f"{summary['distance_at'].iloc[0]:g}. It is shown at the last SNR, with > if the solver "
-        "never gets there, and is blank if the SNRs do not span the bound's crossing."
+        "never gets there, and is blank if the SNRs do not span the bound's crossing.",
     ]
     return table
 

@@ -67,6 +67,34 @@ def summarize(
     return summary
 
 
+def if_measured(trials: Trials, /, **statistics: Statistic) -> dict[str, Statistic]:
+    """Keep the statistics of those columns that the run's study measured, for `summarize`.
+
+    A study needs it for a column that only some of its runs have.
+
+    Parameters
+    ----------
+    trials : DataFrame or StoredRun
+        The rows of a study.
+    **statistics : Statistic
+        Each by the name of its column. A column that came from a user's `measure` does not count.
+
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
+    >>> from relaxlab.studies import statistics, sweep
+    >>> rows = sweep(snr_db=0, solvers="zf", trials=2, jobs=1, quiet=True)
+    >>> list(statistics.if_measured(rows, rho=statistics.mean("rho"), ber=statistics.mean("ber")))
+    ['rho']
+    """
+    users_own = getattr(trials, "attrs", {}).get("metrics", ())
+    measured = set(getattr(trials, "columns", ())) - set(users_own)
+    return {name: statistic for name, statistic in statistics.items() if name in measured}
+
+
 def tabulate(
     chunks: Iterable[pd.DataFrame], keys: list[str], statistics: dict[str, Statistic], if_none: str
 ) -> pd.DataFrame:

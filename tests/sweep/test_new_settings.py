@@ -47,7 +47,8 @@ def test_a_released_folder_gains_phase_bits(stored, name, tmp_path):
     fresh = run(**settings)
     assert list(grown) == list(fresh)
     assert grown.attrs["keys"] == fresh.attrs["keys"]
-    compared = [name for name in fresh if name not in TIMES]
+    # Release 0.2 stored no achievable rate.
+    compared = [name for name in fresh if name not in (*TIMES, "achievable_rate")]
     if stored.startswith("format-1"):  # it stored fewer columns
         compared = [*fresh.attrs["keys"], "trial", "objective", "status"]
     pd.testing.assert_frame_equal(grown[compared], fresh[compared])

@@ -37,6 +37,11 @@ def import_file(path: str) -> ModuleType:
     return module
 
 
+def imported(name: str) -> Any:
+    """The value of this name in the latest imported file that has it, or None."""
+    return next((vars(each)[name] for each in reversed(IMPORTED) if name in vars(each)), None)
+
+
 def imported_function(name: str) -> Callable[..., Any] | None:
     """The function of this name in the latest imported file that has one."""
     found = (vars(module).get(name) for module in reversed(IMPORTED))

@@ -61,7 +61,7 @@ def test_a_block_panel_shows_the_snrs_at_the_greatest_length():
     block.plot(summary, panel="evm", ax=ax)
     assert list(ax.lines[0].get_ydata()) == list(100 * summary.query("length == 16")["evm"])
     assert "blocks of 16" in ax.get_title()
-    with pytest.raises(ValueError, match=r"one of ber, evm.$"):
+    with pytest.raises(ValueError, match=r"one of ber, coded_ber, bler, evm, rate.$"):
         block.plot(summary, panel="spectrum")
 
 
