@@ -129,6 +129,24 @@ def swap_parts(_: Any, x: Any) -> Any:
     return _lanewise(_LANES, lambda b, x: _shuffle(b, x, [i ^ 1 for i in range(WIDTH)]), x)
 
 
+def _alternating(first_lane: int, x: Any, y: Any) -> Any:
+    order = [first_lane + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)]
+    mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
+    return _lanewise(_LANES, lambda builder, x, y: builder.shuffle_vector(x, y, mask), x, y)
+
+
+@intrinsic
+def interleave_low(_: Any, x: Any, y: Any) -> Any:
+    """x[0], y[0], …, x[3], y[3]"""
+    return _alternating(0, x, y)
+
+
+@intrinsic
+def interleave_high(_: Any, x: Any, y: Any) -> Any:
+    """x[4], y[4], …, x[7], y[7]"""
+    return _alternating(WIDTH // 2, x, y)
+
+
 @intrinsic
 def conjugate(_: Any, x: Any) -> Any:
     signs = ir.Constant(_VECTOR, [1.0, -1.0] * (WIDTH // 2))

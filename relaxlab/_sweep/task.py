@@ -151,6 +151,8 @@ class Task:
 
     def _solve_and_measure(self, instances: Instances, cases: Array) -> list[Rows]:
         study = self.study
+        if not instances.S.reshape(len(instances), -1).any(axis=1).all():
+            raise InputError("Every symbol of this trial is the point 0, so nothing can be sent.")
         if study.prepare:
             instances = study.prepare(instances)
         solve = study.solve or Instances.solve

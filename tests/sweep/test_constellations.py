@@ -112,3 +112,12 @@ def test_what_needs_thresholds_is_refused_or_left_out_before_anything_runs(solve
             small_run(study, modulation=["qpsk", "star"], **settings)
     assert solved == []
     assert "msm" not in set(small_run(modulation="star", solvers=None, trials=1)["solver"])
+
+
+def test_a_trial_whose_symbols_are_all_the_origin_fails_for_every_solver():
+    rl.register_constellation("on-off", [0, 1])
+    rows = small_run(modulation="on-off", snr_db=0)
+    failed = rows[rows["status"] == "failed"]
+    assert 0 < len(failed) < len(rows)
+    assert (failed.groupby("trial").size() == 2).all()
+    assert failed["message"].str.contains("the point 0").all()
