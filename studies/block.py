@@ -75,8 +75,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     """
     settings, receiver = instances.settings, instances.settings["receiver"]
     code = settings["code"] if settings.get("with_code") else None
-    if code and "own_code" in settings:
-        code = settings["own_code"](code)
+    if f"own code {code}" in settings:
+        code = settings[f"own code {code}"]()
     columns: dict[str, list[Any]] = defaultdict(list)
     answers = zip(instances.true, instances.solutions(batch), instances.seeds, strict=True)
     for problem, solution, seed in answers:
@@ -87,7 +87,7 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
             "seed": int(seed),
         }
         rates = rl.error_rates(problem, solution, **link, code=code)
-        for name in ("ber", "ser", "mse", *(("coded_ber", "bler") if code else ())):
+        for name in ("ber", "ser", "mse", *(() if code is None else ("coded_ber", "bler"))):
             columns[name].append(getattr(rates, name))
         columns["noiseless_mse"].append(rates.noiseless_evm**2)
         columns["achievable_rate"].append(rl.achievable_rate(problem, solution, **link))
@@ -270,6 +270,8 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
         bler=statistics.error_rate("bler"),
         bussgang_ber=statistics.mean("bussgang_ber", interval=False),
     )
+    if "achievable_rate" in optional:  # release 0.2 stored its rows without it
+        optional["unrated"] = statistics.total(lambda rows: rows["achievable_rate"].isna())
     summary = statistics.summarize(
         trials,
         ber=statistics.error_rate("ber"),
@@ -280,6 +282,8 @@ def summarize(trials: Any, **more: statistics.Statistic) -> pd.DataFrame:
         objective=statistics.mean("objective"),
         runtime=statistics.mean("runtime", interval=False),
     )
+    if "unrated" in optional and (unrated := int(summary.pop("unrated").sum())):
+        summary.attrs["rows_without_a_rate"] = unrated
     for name in ("evm", "noiseless_evm"):
         summary[[name, f"{name}_low", f"{name}_high"]] **= 0.5
     methods = {"pilots": "computed given the pilots", "blind": "counted"}
@@ -326,6 +330,8 @@ def table(summary: pd.DataFrame) -> pd.DataFrame:
         notes.append("The coded BER and the BLER, the share of wrong messages, are counted.")
     if "achievable_rate" in summary:
         columns["rate"] = summary["achievable_rate"].map("{:.2f}".format)
+    if unrated := summary.attrs.get("rows_without_a_rate"):
+        notes.append(f"The rate leaves out {unrated:,} older rows that lack it: --redo adds it.")
     columns |= {"EVM": summary["evm"].map(share), "no noise": summary["noiseless_evm"].map(share)}
     printed = statistics.settings(summary).assign(**columns)
     printed.attrs["notes"] = notes

@@ -32,10 +32,8 @@ def viterbi(llrs: Array, signs: Array, bits: Array) -> None:
             offset = paths[now, 0]  # taken off all paths, so that a long word loses no digits
             for i in range(0, _HALF, WIDTH):
                 branch = first * load(signs, (0, i)) + second * load(signs, (1, i))
-                lower, upper = (
-                    load(paths, (now, i)) - offset,
-                    load(paths, (now, i + _HALF)) - offset,
-                )
+                lower = load(paths, (now, i)) - offset
+                upper = load(paths, (now, i + _HALF)) - offset
                 even = if_less(lower + branch, upper - branch, upper - branch, lower + branch)
                 odd = if_less(lower - branch, upper + branch, upper + branch, lower - branch)
                 to_even |= less_bits(lower + branch, upper - branch) << i

@@ -6,6 +6,7 @@ and the decoder then sees that code word. One solve thus serves every code.
 """
 
 import math
+import re
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
@@ -64,27 +65,42 @@ def word_lengths(code: Code, room: int) -> Lengths:
     """
     bits = np.random.default_rng(0).integers(2, size=(1, math.ceil(room * code.rate)))
     bits[0, 0] = 1
-    obstacle = ""
+    failures: dict[str, list[str]] = {}  # of encode, by their text without its numbers
+    misfit = ""
     for length in range(bits.size, 0, -1):
-        message = bits[:, :length].copy()
         try:
-            word = _output(code.encode(message), "encode")
+            returned = code.encode(bits[:, :length].copy())
         except Exception as error:  # a user's code may refuse a length in any way
-            obstacle = obstacle or f"For {length} bits, encode raised {error!r}."
+            kind = re.sub(r"\d+", "", repr(error))
+            failures.setdefault(kind, []).append(f"For {length} bits, encode raised {error!r}.")
             continue
+        word = _output(returned, "encode")
         if word.size > room:
-            obstacle = f"A message of {length} needs {word.size} bits."
+            misfit = f"A message of {length} needs {word.size} bits."
             continue
         llrs = _CERTAIN * (2.0 * word.reshape(1, -1) - 1)
         decoded = _output(code.decode(llrs), "decode")
         if decoded.size == length:
             _check_noiseless(code, bits[:, :length], llrs, decoded)
             return Lengths(length, word.size)
-        obstacle = obstacle or f"For {length} bits, decode returned {decoded.size}."
+        if decoded.size == word.size:
+            raise InputError(
+                f"The decode of {_name(code)} returned all {word.size} bits of a code word: make "
+                f"it return the {length} bits of the message."
+            )
+        misfit = f"For a message of {length} bits, decode returned {decoded.size}."
+    cure = "use a longer block, more subcarriers or fewer pilots"
+    if misfit:
+        raise InputError(
+            f"The block is too short for the code {_name(code)}, as no code word fits into the "
+            f"{room} data bits that each user gets: {cure}. {misfit}"
+        )
+    # The rarest failure is likely to be the one at the code's own length.
+    rarest = min(failures.values(), key=len)[0]
     raise InputError(
-        f"The block is too short for the code {_name(code)}, as no code word fits into the {room} "
-        "data bits that each user gets: use a longer block, more subcarriers or fewer pilots. "
-        f"{obstacle}"
+        f"The code {_name(code)} encodes no message of up to {bits.size} bits, in the shape "
+        f"(words, bits). {rarest} If that is no fault in encode, the block is too short for the "
+        f"code, with {room} data bits for each user: {cure}."
     )
 
 
@@ -125,6 +141,8 @@ def coded_errors(
 
 def _output(returned: Any, method: str, shape: tuple[int, int] | None = None) -> Array:
     """Check that a code's method returned bits, and that they have any `shape` that is given."""
+    if isinstance(returned, tuple):
+        raise InputError(f"A code's {method} returned a tuple: make it return the bits alone.")
     bits = plain_array(returned)
     if bits.dtype.kind not in "biuf" or not bits.size or not ((bits == 0) | (bits == 1)).all():
         raise InputError(f"A code's {method} must return an array that holds only 0 and 1.")

@@ -19,10 +19,8 @@ _PAIRS_AT_ONCE = 2**18  # of a symbol and an edge
 # An edge is crossed with a chance below exp(−r²/2), at a distance of r deviations. One whose r²
 # exceeds that of the nearest edge by this much adds nothing to a double.
 _NEGLIGIBLE = 80.0
-# The formula needs a noiseless point that lies on no edge, and with ρ = 0 it may well lie on one.
-# So it is moved by far more than the rounding, and by far less than the least deviation.
-_NUDGE = 1e-12 * np.exp(1j)
 _LEAST_DEVIATION = 1e-8
+_NUDGE = np.exp(1j)  # a direction that no constellation favours
 
 
 class _Edges(NamedTuple):
@@ -44,13 +42,26 @@ def expected_errors(
     `sent`, `mean` and `deviation` are vectors. The deviation is the noise's in one real dimension.
     """
     edges = _edges(points.tobytes())
-    mean, deviation = mean + _NUDGE, np.maximum(deviation, _LEAST_DEVIATION)
+    mean, deviation = _off_the_edges(mean, deviation)
     errors = np.empty((2, len(sent)))
     step = max(1, _PAIRS_AT_ONCE // len(edges.first))
     for start in range(0, len(sent), step):
         some = slice(start, start + step)
         errors[:, some] = _errors(points, edges, sent[some], mean[some], deviation[some])
     return errors[0], errors[1]
+
+
+def _off_the_edges(mean: Array, deviation: Array) -> tuple[Array, Array]:
+    """Move each mean by much more than the edges' rounding, and by much less than its deviation.
+
+    The formula needs a mean that lies on no edge. The origin needs most care: a user who hears
+    nothing is there, and all the edges of a ring meet there, each with its own rounding. Close to
+    the origin the regions are wedges, so the mean and the noise may be magnified together.
+    """
+    magnification = np.maximum(1, 1e-4 / np.maximum(abs(mean), deviation))
+    mean, deviation = magnification * mean, np.maximum(magnification * deviation, _LEAST_DEVIATION)
+    clearance = 1e-4 * np.minimum(deviation, 1)
+    return np.where(abs(mean) < clearance, clearance * _NUDGE, mean + 1e-12 * _NUDGE), deviation
 
 
 def _errors(points: Array, edges: _Edges, sent: Array, mean: Array, deviation: Array) -> Array:
@@ -74,7 +85,8 @@ def _errors(points: Array, edges: _Edges, sent: Array, mean: Array, deviation: A
         return np.array([np.bitwise_count(sent ^ decided), sent != decided], float)
 
     changes = costs(sent[symbol], edges.second[edge]) - costs(sent[symbol], edges.first[edge])
-    noiseless = costs(sent, abs(mean[:, None] - points).argmin(axis=1))
+    nearest = (abs(points) ** 2 - 2 * (mean[:, None] * points.conj()).real).argmin(axis=1)
+    noiseless = costs(sent, nearest)
     return noiseless + [np.bincount(symbol, chance * each, len(sent)) for each in changes]
 
 
@@ -95,26 +107,33 @@ def _crosses_beyond(h: Array, x: Array) -> Array:
 def _edges(points_as_bytes: bytes) -> _Edges:
     """Cut each pair's bisector down to the part where no third point is nearer."""
     points = np.frombuffer(points_as_bytes, complex)
-    found = []
-    for i, j in _possible_neighbours(points):
+    pairs, found = _likely_neighbours(points), []
+    seen = set(pairs)
+    for i, j in pairs:
         normal = (points[j] - points[i]) / abs(points[j] - points[i])
-        others = np.delete(points, [i, j])
-        # The bisector's point at t is no nearer to another point if slope·t ≤ limit.
-        towards = (others - points[i]).conj()
-        slope, limit = (towards * 1j * normal).real, (towards * (others - points[j])).real / 2
-        start = np.max(limit[slope < 0] / slope[slope < 0], initial=-np.inf)
-        end = np.min(limit[slope > 0] / slope[slope > 0], initial=np.inf)
-        if start < end and (limit[slope == 0] > 0).all():
-            found.append((i, j, (points[i] + points[j]) / 2, normal, start, end))
+        # The bisector's point at t is no nearer to point k if slope[k]·t ≤ limit[k].
+        towards = (points - points[i]).conj()
+        slope, limit = (towards * 1j * normal).real, (towards * (points - points[j])).real / 2
+        slope[[i, j]], limit[[i, j]] = 0, 1
+        crossing = limit / np.where(slope == 0, 1, slope)
+        starts, ends = np.where(slope < 0, crossing, -np.inf), np.where(slope > 0, crossing, np.inf)
+        if starts.max() >= ends.min() or (limit[slope == 0] <= 0).any():
+            continue
+        found.append((i, j, (points[i] + points[j]) / 2, normal, starts.max(), ends.min()))
+        # A third point that ends this edge may share edges with these two.
+        for k in {int(starts.argmax()), int(ends.argmin())} - {i, j}:
+            new = {(min(each, k), max(each, k)) for each in (i, j)} - seen
+            seen |= new
+            pairs += sorted(new)
     return _Edges(*map(np.array, zip(*found, strict=True)))
 
 
-def _possible_neighbours(points: Array) -> list[tuple[int, int]]:
-    """Pairs of labels that include all those whose regions share an edge."""
+def _likely_neighbours(points: Array) -> list[tuple[int, int]]:
+    """Pairs of labels, among which are all whose regions share an edge that is not very short."""
     if len(points) <= 16:
         return list(itertools.combinations(range(len(points)), 2))
     from scipy.spatial import Delaunay
 
     # "QJ" shakes the points a little, since they may all lie on one line or one circle.
-    triangles = Delaunay(np.c_[points.real, points.imag], qhull_options="QJ").simplices
+    triangles = Delaunay(np.c_[points.real, points.imag], qhull_options="QJ").simplices.tolist()
     return sorted({pair for each in triangles for pair in itertools.combinations(sorted(each), 2)})

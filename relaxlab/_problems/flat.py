@@ -42,8 +42,9 @@ class Problem(BaseProblem):
         What `objective` measures, and so which bounds and proofs a solution has. Let t be the
         distances of the noiseless received points from their decision thresholds, over the noise's
         deviation ε/√2. "ber" is ΣQ(t) over the number of bits, which is at most the BER and nearly
-        equal to it once errors are rare. "margin" is −min t. Both need `modulation`. A function
-        ``f(problem, z)`` is minimised. It gets this problem with the criterion "mse".
+        equal to it once errors are rare. "margin" is −min t. Both need a `modulation` that is PSK
+        or square QAM. A function ``f(problem, z)`` is minimised. It gets this problem with the
+        criterion "mse".
 
     Attributes
     ----------

@@ -75,10 +75,10 @@ def ber_exact(
 ) -> Outcome:
     """Branch and bound: the output with the lowest bit error rate, with a proof.
 
-    It minimises the criterion "ber" over all outputs and all ρ, so the problem needs its
-    `modulation`. The bound and the proof are kept only if that is the problem's criterion. An
-    iteration is a node, which is the problem with some signs fixed and ρ in some range. At a limit
-    it returns the best output that it has met, and the best bound that it has proved.
+    It minimises the criterion "ber" over all outputs and all ρ, so the problem's `modulation` must
+    be PSK or square QAM. The bound and the proof are kept only if that is the problem's criterion.
+    An iteration is a node, which is the problem with some signs fixed and ρ in some range. At a
+    limit it returns the best output that it has met, and the best bound that it has proved.
 
     Parameters
     ----------

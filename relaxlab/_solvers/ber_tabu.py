@@ -68,9 +68,10 @@ def ber_tabu(
     """Tabu search over sign flips for the lowest bit error rate.
 
     It minimises B = ΣQ(t) over the margins t to the decision thresholds, which is the criterion
-    "ber", so the problem needs its `modulation`. With QAM it returns the ρ with the lowest B, whose
-    MSE may be large. PSK's decisions need no scale, and its ρ is that of the MSE. With ρ held, the
-    vectors of a block are independent, so each is searched alone, on a ladder of scales.
+    "ber", so the problem's `modulation` must be PSK or square QAM. With QAM it returns the ρ with
+    the lowest B, whose MSE may be large. PSK's decisions need no scale, and its ρ is that of the
+    MSE. With ρ held, the vectors of a block are independent, so each is searched alone, on a ladder
+    of scales.
 
     With QAM it pushes the outer points outwards, which biases a user's estimate of ρ. The receiver
     "pilots" therefore needs the option `pilots`, and the receiver "blind" does better with

@@ -49,8 +49,8 @@ def msm(problem: Problem, *, time_limit: Positive | None = None) -> Outcome:
     """A linear program for the widest margin to the decision thresholds.
 
     It maximises the margin δ over x ∈ [−1, 1]ⁿ, and sends sign(x). details["margin"] is δ, in the
-    units of Hx. The problem needs its `modulation`. Under the criterion "margin", the program's
-    dual solution certifies a lower bound.
+    units of Hx. The problem's `modulation` must be PSK or square QAM. Under the criterion
+    "margin", the program's dual solution certifies a lower bound.
 
     Parameters
     ----------

@@ -163,14 +163,23 @@ class Task:
         answers = _answers(batch, study.columns, ProblemSpec.from_settings(instances.settings))
         users_columns = {} if self.solver.solver.trusted else dict(batch.details)
         parts: list[Rows] = []
-        for k, case in enumerate(cases.T):
+        is_first = True
+        for case in cases.T:
             settings = self.cases[case[0]]
             late = {name: settings[name] for name in study.after_solving if name in settings}
             seen = replace(instances, settings={**instances.settings, **late})
-            measured = study.measure(seen, batch) if study.measure else {}
+            try:
+                measured = study.measure(seen, batch) if study.measure else {}
+            except Exception as error:  # such as a user's decoder, which the other cases do without
+                raise_if_interrupted(error)
+                if len(instances) > 1 or isinstance(error, CompilerDisabledError):
+                    raise
+                parts.append(failed_rows(instances.trial, case, _message(error)))
+                continue
             # A plain measure cannot see the settings, so it is the same for all these cases.
-            if self.measure and (k == 0 or isinstance(self.measure, Batched)):
+            if self.measure and (is_first or isinstance(self.measure, Batched)):
                 users_columns |= _call_measure(self.measure, seen, batch)
+            is_first = False
             rows = {"trial": instances.trial, CASE_INDEX: case} | answers
             rows |= {name: np.asarray(values) for name, values in measured.items()}
             taken = {*settings, *study.columns, *study.derived}

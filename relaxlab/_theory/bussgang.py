@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.checks import Array, one_of
 from .._base.display import Displayed
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._link.modulation import has_axes, points_of
 from .._problems.base import BaseProblem, check_problem
 from .._problems.linear_precoders import precode
@@ -68,7 +68,8 @@ def bussgang(problem: BaseProblem, precoder: str = "zf") -> Bussgang:
         |Eᵤᵤ|² / (Σ over v ≠ u of |Eᵤᵥ|² + (HₖDₖHₖᴴ)ᵤᵤ + ε²)
 
     The prediction takes the symbols and the distortion to be Gaussian, and each user to know its
-    own gain Eᵤᵤ. So it is poor with few users, and where the distortion outweighs the noise.
+    own gain Eᵤᵤ. So on a flat channel with few users, its BER can be a hundred times too high.
+    It warns of a constellation that is not circular, such as BPSK.
 
     Parameters
     ----------
@@ -96,6 +97,8 @@ def bussgang(problem: BaseProblem, precoder: str = "zf") -> Bussgang:
             f"The Bussgang prediction is for 1-bit DACs, and cannot do {problem._spec}: leave out "
             "bits and phase_bits."
         )
+    modulation = problem.modulation or "qpsk"
+    _warn_unless_circular(modulation)
     bins, H = _channel_on_all_bins(problem)
     T = np.zeros((len(H), problem.antennas, problem.users), complex)
     T[bins] = precode(problem, shift).T.conj().mT
@@ -112,12 +115,21 @@ def bussgang(problem: BaseProblem, precoder: str = "zf") -> Bussgang:
     sindr = (signal / (unwanted + problem.noise_variance))[bins]
     return Bussgang(
         sindr=np.broadcast_to(sindr, problem.S.shape).copy(),
-        ber=_gaussian_ber(problem.modulation or "qpsk", sindr.ravel()),
+        ber=_gaussian_ber(modulation, sindr.ravel()),
         sum_rate=float(np.log1p(sindr).sum(axis=1).mean() / math.log(2)),
         gain=gain,
         spectrum=(abs(linear) ** 2).sum(axis=2).mean(axis=1) + output_power * sent,
         received_spectrum=(signal + unwanted).mean(axis=1),
     )
+
+
+def _warn_unless_circular(modulation: str) -> None:
+    points = points_of(modulation)
+    if max(abs(points.mean()), abs(np.mean(points**2))) > 0.1:
+        warn(
+            f"The Bussgang prediction is for circular symbols of zero mean, and {modulation} is "
+            "not: its predicted BER can be several times too low."
+        )
 
 
 def _channel_on_all_bins(problem: Any) -> tuple[Array, Array]:

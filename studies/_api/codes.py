@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from relaxlab._base.errors import InputError
-from relaxlab._link.coding import Code, check_code, word_lengths
+from relaxlab._base.errors import InputError, warn
+from relaxlab._link.coding import Code, Lengths, check_code, word_lengths
 from relaxlab._link.convolutional import ConvolutionalCode
 from relaxlab._link.modulation import bits_per_symbol
 from relaxlab._sweep.settings import SETTINGS, Words
 from relaxlab._sweep.study import Study
 from relaxlab._sweep.user_code.imports import imported
+
+_CLOSING_BITS = 8  # that a code may add to a message, beyond what its rate says
 
 
 def with_code(
@@ -58,19 +60,22 @@ def with_code(
     """
     codes = _by_label(code)
     fewest_bits = min(map(bits_per_symbol, SETTINGS["modulation"].values(modulation)))
-    for each in codes.values():
-        word_lengths(each, int(symbols) * fewest_bits)
-    constants: dict[str, Any] = {"with_code": True}
-    own = {label: each for label, each in codes.items() if type(each) is not ConvolutionalCode}
-    if own:
-        # A constant that is a function is sent to the workers, and a folder notices edits to it.
-        constants["own_code"] = partial(_own_code, own, list(map(_attributes, own.values())))
+    for label, each in codes.items():
+        _warn_of_wrong_rate(label, each, word_lengths(each, int(symbols) * fewest_bits))
+    # A constant that is a function is sent to the workers, and a folder notices edits to it.
+    own = {
+        f"own code {label}": partial(_object, each, _attributes(each))
+        for label, each in codes.items()
+        if type(each) is not ConvolutionalCode
+    }
+    constants = {"with_code": True, **own}
     return common | {
         "study": replace(
             study,
             varies=tuple(dict.fromkeys([*study.varies, "code"])),
             after_solving=(*study.after_solving, "code"),
             constants=(*study.constants, *constants),
+            when_absent={**study.when_absent, **dict.fromkeys(own)},
             columns={**study.columns, "coded_ber": np.nan, "bler": np.nan},
         ),
         "modulation": modulation,
@@ -104,8 +109,19 @@ def _by_label(given: Any) -> dict[str, Code]:
     return codes
 
 
+def _warn_of_wrong_rate(label: str, code: Code, lengths: Lengths) -> None:
+    stated = code.rate * lengths.word
+    if not 0.98 * stated - _CLOSING_BITS <= lengths.message <= 1.02 * stated + 1:
+        warn(
+            f"The code {label} sends {lengths.message} message bits in a word of {lengths.word}, "
+            "which is not its stated rate. Its label and Eb/N0 go by the stated one: check rate."
+        )
+
+
 def _with_name(given: Any) -> tuple[str, Any]:
     """The command line names a code of an imported file, as it does a rate."""
+    if given is None:
+        raise InputError("None is no code: leave it out, since every row has the uncoded ber too.")
     if isinstance(given, str) and given.isidentifier():
         if imported(given) is None:
             raise InputError(
@@ -126,6 +142,5 @@ def _attributes(code: Code) -> list[dict[str, Any]]:
     return [vars(each) for each in objects if hasattr(each, "__dict__")]
 
 
-def _own_code(codes: Mapping[str, Code], fingerprinted: Any, label: str) -> Code | str:
-    """The user's code of this label. Any other label is a rate, which `error_rates` takes."""
-    return codes.get(label, label)
+def _object(code: Code, fingerprinted: Any) -> Code:
+    return code

@@ -9,7 +9,7 @@ from relaxlab._base.checks import flag, one_of
 from relaxlab._base.errors import InputError, warn
 
 from .._tables.derived import is_function
-from ..statistics import settings, summarize
+from ..statistics import if_measured, mean, settings, summarize
 from ..statistics._trials import Trials, read_trials
 
 if TYPE_CHECKING:
@@ -111,8 +111,12 @@ def plot(
     is_traced = "iteration" in getattr(trials, "columns", ())
     if kind == "curve" and (x == "iteration" or (x == "time" and is_traced)):
         return figures.traces(trials, y, x=x, hue=hue or "solver", log=log is not False, **look)
+    beside = {"bussgang_ber": mean("bussgang_ber", interval=False)} if y == "ber" else {}
     summary = figures.summary_of(
-        trials, lambda rows: summarize(rows, y, by=figures.extra_keys(rows, x, hue))
+        trials,
+        lambda rows: summarize(
+            rows, y, by=figures.extra_keys(rows, x, hue), **if_measured(rows, **beside)
+        ),
     )
     for name in figures.extra_keys(trials, x) if summary is not trials else ():
         _warn_if_not_fixed(summary, name, trials)

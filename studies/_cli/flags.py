@@ -138,7 +138,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str]] = {
     "redo": (str, "solvers whose stored rows are solved again"),
     "retry_failed": (None, "solve again the rows that the folder holds as failed"),
     "quiet": (None, "no notes and no progress"),
-    "x": (str, "the setting, or the option in a label, that goes along x"),
+    "x": (str, "the setting, the option in a label, or ebn0_db, that goes along x"),
     "y": (str, "a column of the rows, in place of the study's own figure or result"),
     "width": (float, "of the figure, in inches: 3.5 fits one column"),
 }

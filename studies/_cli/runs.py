@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from relaxlab._base.errors import InputError
+from relaxlab._base.errors import InputError, warn
 from relaxlab._store.files import as_path, write_text
 from relaxlab._store.manifest import MANIFEST
 from relaxlab._store.reader import StoredRun, cached_summary
@@ -19,6 +19,7 @@ from .._api.export_instances import write_instances
 from .._api.plot import plot as plot_column
 from .._api.sweep import STUDY, with_summary
 from .._registry import find_study
+from .._tables.ebn0 import EBN0, with_ebn0
 from .grids import with_grids
 from .report import print_run
 
@@ -109,6 +110,10 @@ def export(
         if y and y not in table:
             table = summarize(run, y)
         if suffix == ".tex":
+            if x == EBN0 and x not in table:
+                table = with_ebn0(table)
+            elif x:
+                warn("--x has no effect on a .tex file, unless it is ebn0_db: use --pivot.")
             columns = [y] if y and pivot else None
             write_text(target, to_latex(table, columns, pivot=pivot, width=width))
         else:

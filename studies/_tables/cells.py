@@ -45,6 +45,7 @@ _HEADERS = {
     "receiver": "Receiver",
     "pilots": "Pilots",
     "code": "Code",
+    "ebn0_db": "$E_b/N_0$ (dB)",
     "start": "Start",
     "order": "Order",
     "schedule": "Schedule",
@@ -160,7 +161,7 @@ def setting_cell(name: str, value: Any, labels: Labels) -> str:
         return cell(printed_name(value))
     if name == "channel_model" and value == "rayleigh" and value not in labels:
         return "Rayleigh"
-    return cell(value, 10, labels)
+    return cell(value, 4 if name == "ebn0_db" else 10, labels)
 
 
 def conditions(row: Any, names: Iterable[str], labels: Labels) -> str:

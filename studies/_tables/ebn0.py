@@ -16,6 +16,7 @@ from relaxlab._link.modulation import bits_per_symbol, modulation_name
 from ..statistics import settings
 
 EBN0 = "ebn0_db"
+_NO_CODE = "none"
 
 
 def with_ebn0(summary: pd.DataFrame) -> pd.DataFrame:
@@ -30,6 +31,8 @@ def with_ebn0(summary: pd.DataFrame) -> pd.DataFrame:
 
     keys[keys.index("snr_db")] = EBN0
     table = summary.assign(**{EBN0: ebn0})
+    if "code" in keys:  # or a figure would join the rows without a code to a code's curve
+        table["code"] = table["code"].astype(object).fillna(_NO_CODE)
     table = table[[*keys, *table.columns.drop([*keys, "snr_db"]), "snr_db"]]
     table.attrs = summary.attrs | {"keys": keys}
     return table

@@ -13,6 +13,7 @@ from relaxlab._base.errors import InputError, warn
 from .. import statistics
 from . import cells
 from .cells import COUNTS, Labels
+from .ebn0 import EBN0, with_ebn0
 from .pivot import pivoted
 from .reshape import unproved_gaps, with_index
 
@@ -71,8 +72,10 @@ def to_latex(
     >>> "Solver & $0$ & $10$" in studies.to_latex(summary, pivot="snr_db", width=3.5)
     True
     """
-    table, labels = with_index(summary), labels or {}
     columns = [columns] if isinstance(columns, str) else columns
+    if EBN0 in (pivot, *(() if columns is None else columns)) and EBN0 not in with_index(summary):
+        summary = with_ebn0(summary)
+    table, labels = with_index(summary), labels or {}
     shown = table if columns is None else _select_columns(summary, columns)
     room = _PAGE_POINTS if width is None else 72 * positive("width", width)
     if pivot is not None:

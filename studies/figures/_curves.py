@@ -227,8 +227,7 @@ def draw_error_rates(
             aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
             _draw_upper_limits(ax, limits[[x, f"{y}_high"]], look["color"], aside)
         if _has_prediction(own, y):
-            is_line = not style and len(own) > 1
-            drawn = prediction_style(is_line) | style | {"color": look["color"]}
+            drawn = look | prediction_style() | style | {"color": look["color"]}
             sheet.curve(ax, own[[x, _PREDICTION]], x, _PREDICTION, **drawn)
     if _has_bound(table, y):
         bounds = (own[[x, _COMMON_BOUND]] for own, _ in curves)
@@ -246,9 +245,9 @@ def _has_prediction(table: pd.DataFrame, y: str) -> bool:
     return y == "ber" and _PREDICTION in table and bool(table[_PREDICTION].notna().any())
 
 
-def prediction_style(is_line: bool = True) -> dict[str, Any]:
-    """A broad, faint line, which lies behind the simulated curve and takes its colour."""
-    return _bound_style(is_line) | {"linewidth": 3.5, "alpha": 0.35}
+def prediction_style() -> dict[str, Any]:
+    """A broad, faint line. It lies behind the simulated curve, and takes its colour and marker."""
+    return _bound_style() | {"linewidth": 3.5, "alpha": 0.35}
 
 
 def prediction_key(sheet: Page) -> tuple[str, Any]:

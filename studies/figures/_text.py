@@ -157,6 +157,7 @@ _PHRASES = {
 }
 _SPECIAL = {
     **{("code", rate): f"rate-{rate} code" for rate in ("1/2", "3/4", "5/6")},
+    ("code", "none"): "no code",
     ("receiver", "known"): "known gain",
     ("receiver", "pilots"): "gain from pilots",
     ("criterion", "mse"): "MSE criterion",
@@ -180,7 +181,7 @@ def phrase(key: str, value: Any) -> str:
         return f"no {key.replace('_', ' ')}"
     if key == "modulation":
         return printed_name(str(value))
-    word = shown(value)
+    word = shown(round(value, 2) if key == "ebn0_db" else value)
     form = SETTINGS[key].phrase if key in SETTINGS else _PHRASES.get(key)
     return _SPECIAL.get((key, word)) or (form.format(word) if form else f"{key} = {word}")
 

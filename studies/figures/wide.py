@@ -50,6 +50,7 @@ _CURVES = {
     "evm": "evm",
     "rate": "achievable_rate",
 }
+_CODED = ("coded_ber", "bler")
 _SIGNAL_PANELS = ("gap", *_SPECTRA, "constellation")
 _PER_CENT = {
     "evm": "EVM with noise (%)",
@@ -179,6 +180,8 @@ def receivers(
     names = (*_CURVES, *(_SIGNAL_PANELS if signals else ()))
     look = panels.options(panel, names, ax=ax, labels=labels, width=width)
     columns = _columns_to_draw(summary, panel)
+    coded = {name: y for name, y in columns.items() if y in _CODED}
+    uncoded = {name: y for name, y in columns.items() if y not in _CODED}
     summary = _in_per_cent(with_common_bound(summary)).drop(columns="design", errors="ignore")
     summary["label"] = summary["solver"]  # as it was run, before `arrange` takes an option out
     # Receivers have panels, so they are no candidates for x.
@@ -192,16 +195,15 @@ def receivers(
     with page(views[0][0], **look) as sheet:
         lines = []
         for table, along in views:
-            for case in split_panels(table, [along, "solver", "receiver"]):
-                parts = [("", case)] if along == "receiver" else _by_receiver(case)
-                heading = title(case, along, "receiver", among=table)
-                for name, y in columns.items():
-                    plots = _curve_plots(sheet, parts, case, along, y)
-                    lines.append(_Line(heading if y == "ber" else "", heading, {name: plots}))
+            for case, heading in _cases(_without_codes(table, along), along):
+                lines += _receiver_lines(sheet, case, along, heading, uncoded)
                 if signals:
-                    _, last_part = parts[-1]
+                    _, last_part = _parts(case, along)[-1]
                     last = case[case["receiver"] == last_part["receiver"].iloc[-1]]
                     lines += _signal_lines(sheet, last, along, heading, signals, summary, panel)
+            for case, heading in _cases(table, along):
+                if case.filter([f"{y}_high" for y in coded]).notna().any(axis=None):
+                    lines += _receiver_lines(sheet, case, along, heading, coded)
         _draw(sheet, lines, panel)
         if panel is None:
             sheet.legend(_error_rate_keys(sheet, summary, columns.values()))
@@ -210,12 +212,43 @@ def receivers(
     return sheet.figure
 
 
+def _without_codes(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """One copy of the results that all codes share. Along Eb/N0, each code's lie elsewhere."""
+    keys = list(settings(table))
+    if "code" not in keys or x in ("code", "ebn0_db"):
+        return table
+    # A code whose decoder failed, or that was added later, has fewer trials.
+    fullest_first = table.iloc[np.argsort(table["failed"] - table["trials"], kind="stable")]
+    distinct = fullest_first.drop_duplicates([key for key in keys if key != "code"])
+    return distinct.drop(columns="code").sort_index()
+
+
+def _cases(table: pd.DataFrame, x: str) -> list[tuple[pd.DataFrame, str]]:
+    """The rows and the heading for each combination of the settings that have no axis or plot."""
+    cases = split_panels(table, [x, "solver", "receiver"])
+    return [(case, title(case, x, "receiver", among=table)) for case in cases]
+
+
+def _parts(case: pd.DataFrame, x: str) -> list[Part]:
+    return [("", case)] if x == "receiver" else _by_receiver(case)
+
+
+def _receiver_lines(
+    sheet: Page, case: pd.DataFrame, x: str, heading: str, columns: Mapping[str, str]
+) -> list[_Line]:
+    """A line for each column, with a plot for each receiver. The first has the heading."""
+    lines: list[_Line] = []
+    for name, y in columns.items():
+        plots = _curve_plots(sheet, _parts(case, x), case, x, y)
+        lines.append(_Line("" if lines else heading, heading, {name: plots}))
+    return lines
+
+
 def _columns_to_draw(summary: pd.DataFrame, panel: str | None) -> dict[str, str]:
     """The columns that get a plot for each receiver, by the name of their panel."""
     if panel is None:
-        is_coded = "code" in summary and "coded_ber" in summary
-        names = ("ber", "coded_ber", "bler", "evm") if is_coded else ("ber", "evm")
-        return {name: y for name, y in _CURVES.items() if name in names and y in summary}
+        is_coded = all(f"{name}_resolved" in summary for name in _CODED)
+        return {name: name for name in ("ber", "evm", *(_CODED if is_coded else ()))}
     if panel not in _CURVES:
         return {}
     if _CURVES[panel] not in summary:

@@ -322,7 +322,7 @@ def commonest(values: Values) -> Statistic:
 
 def default_statistic(column: str) -> Statistic:
     """Choose the statistic for a column that is given by its name alone."""
-    if column.removeprefix("own_").removesuffix("_counted") in ("ber", "ser", "coded_ber", "bler"):
+    if column.removeprefix("own_").removesuffix("_counted") in ("ber", "ser"):
         return error_rate(column)
     if column == "runtime":
         return timing()

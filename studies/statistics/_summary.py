@@ -11,7 +11,7 @@ from relaxlab._store.columns import first_positions, group_codes
 from relaxlab._sweep.settings import instance_settings
 
 from . import _tallies
-from ._estimators import Statistic, default_statistic, mean
+from ._estimators import Statistic, default_statistic, error_rate, mean
 from ._trials import Trials, last_iterations, read_trials, settings_among
 
 
@@ -54,6 +54,10 @@ def summarize(
     for name, statistic in statistics.items():
         if not isinstance(statistic, Statistic):
             raise InputError(f"{name}= must be a statistic, such as statistics.mean({name!r}).")
+    present = getattr(trials, "columns", ())
+    if "with_code" in present:  # otherwise these are a user's columns, in units of their own
+        for name in (each for each in named if each in ("coded_ber", "bler")):
+            statistics.setdefault(name, error_rate(name))
     statistics |= {name: default_statistic(name) for name in named if name not in statistics}
     if "gap" in named and {"gap_at_least", "proved"} <= set(trials.columns):
         # A gap that is not proved is only an upper limit, so it never comes alone.
@@ -61,6 +65,9 @@ def summarize(
         statistics.setdefault("proved", mean("proved", interval=False))
     needed = [each.values for each in statistics.values() if isinstance(each.values, str)]
     keys, chunks, attrs = read_trials(trials, needed, by)
+    if "ebn0_db" in present and "ebn0_db" not in keys:
+        # A user's own Eb/N0 must reach the summary, or a figure of that would take relaxlab's.
+        statistics.setdefault("ebn0_db", mean("ebn0_db", interval=False))
     runs = (last_iterations(rows, keys) for rows in chunks)
     summary = tabulate(runs, keys, statistics, "No trial has finished yet: run the study.")
     summary.attrs = attrs

@@ -82,12 +82,18 @@ def _joined_settings(rows: Any, study: Study | None) -> list[str]:
     measured = {*study.columns, *study.derived} if study else set()
     seen = settings_seen() - measured
     others += [name for name in names if name in seen]
+    others = [name for name in others if not _only_adds_columns(name)]
     differing = [name for name in others if name in rows and rows[name].nunique(dropna=False) > 1]
     is_ours = "timing" in differing and set(rows["timing"].dropna()) == {"own"}
     if is_ours and rows.groupby("solver", observed=True)["timing"].nunique(dropna=False).max() == 1:
         # It changes no answer, so it is needed only to part two kinds of time of one solver.
         differing = [name for name in differing if name != "timing"]
     return [*settings_among(rows, setting_columns()), *(study.varies if study else ()), *differing]
+
+
+def _only_adds_columns(constant: str) -> bool:
+    """These change no other result, and the column `code` already tells the codes apart."""
+    return constant in ("with_code", "with_bussgang") or constant.startswith("own code ")
 
 
 def settings_among(rows: pd.DataFrame, names: Sequence[str]) -> list[str]:

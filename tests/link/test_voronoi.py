@@ -56,3 +56,20 @@ def test_a_tiny_rate_of_a_large_ring_keeps_its_digits():
     one = np.zeros((1, 1), int)
     _, ser = detection.computed("64psk", one, one + 1.0 + 0j, np.array([2 * deviation**2]))
     assert ser == pytest.approx(2 * ndtr(-20), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("count", "digits"), [(32, 9), (32, 11), (256, 13), (1024, 17)])
+def test_a_user_who_hears_nothing_of_a_ring_gets_half_the_bits_wrong(count, digits):
+    rl.register_constellation("ring", np.exp(2j * np.pi * np.arange(count) / count).round(digits))
+    sent, variance = np.array([[0], [5], [20], [31]]), np.array([0, 1e-20, 1e-4, 1e40])
+    ber, ser = detection.computed("ring", sent, np.zeros((4, 1), complex), variance)
+    np.testing.assert_allclose(ber, 0.5, atol=0.01)
+    np.testing.assert_allclose(ser, 1 - 1 / count, atol=0.01)
+
+
+def test_the_rates_of_a_ring_do_not_depend_on_the_scale():
+    rl.register_constellation("copy", rl.constellation("16psk"))
+    scale, sent = np.array([1e-30, 1e-9, 1e9, 1e30]), np.full((4, 1), 3)
+    arguments = sent, scale[:, None] * rl.constellation("16psk")[sent], 0.02 * scale**2
+    expected = detection.computed("16psk", *arguments)
+    np.testing.assert_allclose(detection.computed("copy", *arguments), expected, rtol=1e-6)

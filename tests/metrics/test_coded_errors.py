@@ -87,11 +87,25 @@ def changed(**members):
     return type("Mine", (Repetition,), members)(1)
 
 
+class Misspelt(Hamming):
+    def encode(self, bits):
+        return super().encode(bits).astyp(int)
+
+
+class Undecoded(Hamming):
+    def decode(self, llrs):
+        return llrs > 0
+
+
 @pytest.mark.parametrize(
     ("code", "length", "message"),
     [
         ("1/2", 6, "too short.* the 12 data bits.*needs 14 bits"),
         (Hamming(), 3, "too short for the code Hamming"),
+        (Misspelt(), 50, "For 4 bits, encode raised AttributeError"),
+        (Undecoded(), 50, "all 7 bits of a code word: make it return the 4 bits"),
+        (changed(encode=lambda self, bits: 2 * bits - 1), 50, "^A code's encode must"),
+        (changed(decode=lambda self, llrs: (llrs > 0, 3)), 50, "returned a tuple"),
         ("1/3", 50, "no rate '1/3'"),
         (Hamming, 50, r"pass one, as in Hamming\(…\)"),
         (object(), 50, "no encode and no decode and no rate"),

@@ -57,7 +57,7 @@ def test_coded_errors_get_upper_limits_and_are_drawn_and_printed():
     assert block.table(summary)["BLER [95%]"].tolist() == ["1.00e+00 ?", "< 7.8e-01"]
     assert "Coded BER" in studies.to_latex(summary)
     labels = [ax.get_ylabel().replace("\n", " ") for ax in block.plot(rows).axes]
-    assert labels[1:3] == ["Coded BER", "Block error rate"]
+    assert labels[2:] == ["Coded BER", "Block error rate"]
     assert is_drawn(block.plot(rows, panel="rate").axes[0], [-10, 20], summary["achievable_rate"])
     with pytest.raises(rl.InputError, match="no coded_ber: run the study with code"):
         block.plot(block.run(**BLOCK), panel="coded_ber")
@@ -67,6 +67,7 @@ def test_a_code_that_cannot_run_is_refused_at_once():
     for settings, message in [
         ({"length": [13, 50], "code": "1/2"}, "too short.* the 12 data bits"),
         ({"code": "ldpc"}, "Unknown code 'ldpc'"),
+        ({"code": [None, "1/2"]}, "None is no code"),
         ({"code": []}, "code is empty"),
         ({"code": [Hamming(), Hamming()]}, "Two codes are called Hamming 4/7"),
     ]:
@@ -82,13 +83,17 @@ def test_a_folder_gains_rates_and_notices_another_code(tmp_path):
     grown = block.run(**BLOCK, code="1/2,3/4", out=tmp_path / "ours")
     assert_same_rows(grown, block.run(**BLOCK, code="1/2,3/4"))
 
+    for codes in (["1/2", Hamming()], [Repetition(3), "1/2", Hamming()]):
+        grown = block.run(**BLOCK, code=codes, out=tmp_path / "ours")
+        assert_same_rows(grown, block.run(**BLOCK, code=codes))
+
     def run(entry):
         code = Repetition(2)
         code.checks = sparse.csr_array([[1, entry]])
         return block.run(**BLOCK, code={"mine": code}, out=tmp_path / "own")
 
     assert run(1)["runtime"].tolist() == run(1)["runtime"].tolist()
-    with pytest.raises(rl.InputError, match="own_code has changed"):
+    with pytest.raises(rl.InputError, match="own code mine 1/2 has changed"):
         run(0)
     summary = block.summarize(studies.load(tmp_path / "own"))
     assert set(summary["code"]) == {"mine 1/2"} and "coded_ber_high" in summary
@@ -104,7 +109,7 @@ def test_the_command_sends_an_imported_code_to_workers(tmp_path, capsys):
     assert "It is no bound" in " ".join(capsys.readouterr().out.split())
     here = ofdm.run(**OFDM, code={"short": Hamming(), "": "3/4"}, bussgang=True)
     rows = studies.load(tmp_path / "run")
-    assert_same_rows(rows.drop(columns="own_code"), here.drop(columns="own_code"))
+    assert_same_rows(*(each.drop(columns="own code short 4/7") for each in (rows, here)))
 
 
 def test_a_users_measure_keeps_the_names_that_are_now_ours():
@@ -113,6 +118,7 @@ def test_a_users_measure_keeps_the_names_that_are_now_ours():
 
     rows = block.run(**BLOCK, measure=measure)
     assert set(rows["achievable_rate"]) == {7} and set(rows["coded_ber"]) == {8}
+    assert set(studies.summarize(rows, "coded_ber")["coded_ber_high"]) == {8}
     assert "coded BER [95%]" not in block.table(block.summarize(rows))
 
 
@@ -129,6 +135,7 @@ def test_the_ber_study_predicts_the_linear_precoders_alone():
     assert (linear["bussgang_ber"] / linear["ber"]).between(1, 1.1).all()
     figure = ber.plot(rows)
     assert is_drawn(figure.axes[0], [-5, 0], linear["bussgang_ber"])
+    assert is_drawn(studies.plot(rows).axes[0], [-5, 0], linear["bussgang_ber"])
     assert "Bussgang prediction" in [text.get_text() for text in figure.legends[0].get_texts()]
 
     with pytest.warns(StudyWarning, match="bussgang has no effect"):
@@ -159,5 +166,56 @@ def test_ebn0_counts_users_bits_and_the_code_rate():
     found = [float(line.split()[0]) for line in lines[-3:]]
     assert found == pytest.approx(-10 * np.log10(8 * np.array([1, 3 / 4, 4 / 7])))
 
-    own = studies.plot(rows.query("users == 2").assign(ebn0_db=rows["snr_db"] + 1), x="ebn0_db")
-    assert curves(own.axes[0])[0][:, 0].tolist() == [1, 11]
+    assert "$-7.782$" in studies.to_latex(summary, ["users", "ebn0_db", "ber"])
+    assert "$-7.782$" in studies.to_latex(summary, pivot="ebn0_db")
+
+
+def test_a_users_own_ebn0_wins_also_in_a_summary():
+    rows = ber.run(**SMALL, solvers="zf")
+    rows["ebn0_db"] = rows["snr_db"] + 1
+    for table in (rows, ber.summarize(rows)):
+        for plot in (studies.plot, ber.plot):
+            assert curves(plot(table, x="ebn0_db").axes[0])[0][:, 0].tolist() == [1, 11]
+
+
+def test_joined_runs_keep_their_codes_apart_and_draw_shared_results_once():
+    settings = BLOCK | {"receiver": "known"}
+    runs = [block.run(**settings, code=code) for code in (None, Hamming(), {"b": Repetition(2)})]
+    joined = pd.concat(runs, ignore_index=True)
+    axes = studies.plot(joined, x="ebn0_db", y="ber").axes
+    titles = [ax.get_title().replace("\n", " ").rpartition(", ")[2] for ax in axes]
+    assert titles == ["no code", "code Hamming 4/7", "code b 1/2"]
+    assert len(studies.plot(pd.concat(runs[1:]), y="coded_ber", hue="code").axes) == 1
+    labels = [ax.get_ylabel().split()[0] for ax in block.plot(joined).axes]
+    assert labels == ["Uncoded", "EVM", "Coded", "Block", "Coded", "Block"]
+
+
+class Fragile(Repetition):
+    def decode(self, llrs):
+        if len(llrs) > 1:
+            raise RuntimeError("no convergence")
+        return super().decode(llrs)
+
+
+def test_a_decoder_that_fails_costs_only_its_own_rows():
+    def measure(problem, solution):
+        return {"mine": solution.rho}
+
+    rows = block.run(**BLOCK, code=[Fragile(2), "1/2"], measure=measure)
+    assert set(rows.query("code != '1/2'")["message"]) == {"RuntimeError: no convergence"}
+    alone = block.run(**BLOCK, code="1/2", measure=measure)
+    assert_same_rows(rows.query("code == '1/2'")[list(alone)], alone)
+
+
+def test_a_wrong_rate_gets_a_warning():
+    code = Hamming()
+    code.rate = 0.3
+    with pytest.warns(StudyWarning, match="4 message bits in a word of 7"):
+        block.run(**BLOCK, code=code)
+
+
+def test_the_table_says_when_the_rate_rests_on_fewer_rows():
+    rows = block.run(**BLOCK)
+    assert block.table(block.summarize(rows)).attrs["notes"] == []
+    rows.loc[rows["trial"] == 0, "achievable_rate"] = np.nan
+    assert "leaves out 6 older rows" in block.table(block.summarize(rows)).attrs["notes"][0]

@@ -81,3 +81,8 @@ def test_a_user_who_hears_nothing_has_no_rate():
 def test_what_it_cannot_predict_is_refused(settings, precoder, message):
     with pytest.raises(rl.InputError, match=message):
         rl.bussgang(rl.Problem.random(**{"antennas": 4, "users": 2} | settings), precoder)
+
+
+def test_real_symbols_get_a_warning():
+    with pytest.warns(UserWarning, match="for circular symbols"):
+        rl.bussgang(rl.Problem.random(4, 2, "bpsk"))
