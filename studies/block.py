@@ -29,6 +29,7 @@ __all__ = ["RECEIVERS", "STUDY", "measure", "plot", "receivers", "run", "summari
 
 RECEIVERS = ("known", "pilots", "blind")
 _PILOTS = 10
+_RATE_SAMPLES = 2048  # few, since they would take longer than a solve, and trials are averaged
 _LENGTHS = (12, 25, 50, 100)
 _BASELINES = ("genie", "shared")  # the receivers of vectors that were designed one by one
 _BOUNDED = ("known", "shared")  # the receivers with one ρ for all users and vectors
@@ -90,7 +91,8 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
         for name in ("ber", "ser", "mse", *(() if code is None else ("coded_ber", "bler"))):
             columns[name].append(getattr(rates, name))
         columns["noiseless_mse"].append(rates.noiseless_evm**2)
-        columns["achievable_rate"].append(rl.achievable_rate(problem, solution, **link))
+        rate = rl.achievable_rate(problem, solution, **link, samples=_RATE_SAMPLES)
+        columns["achievable_rate"].append(rate)
     if settings.get("with_bound") and receiver in _BOUNDED:
         columns["ber_bound"] = list(instances.true.ber_bound())
     if settings.get("with_bussgang"):

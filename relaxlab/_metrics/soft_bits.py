@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, suggesting_keywords
+from .._base.checks import Array, count, suggesting_keywords
 from .._link.decisions import distance_differences, labels_of
 from .._link.modulation import bits_of, bits_per_symbol
 from .._problems.base import BaseProblem
 from .._problems.solution import Solution
 from .receivers import PILOTS, Reception, Stream, generator, modulation_of, receive
 
-_NOISE_SAMPLES = 2**14  # for a rate, over all symbols
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -66,12 +65,13 @@ def achievable_rate(
     pilots: int = PILOTS,
     seed: int = 0,
     noise: ArrayLike | None = None,
+    samples: int = 16384,
 ) -> float:
     """Estimate the rate that a binary code can achieve on the `soft_bits`.
 
     It is the sum over a symbol's bits of 1 − mean log₂(1 + exp(∓LLR)), with the minus sign where
-    a 1 was sent, or 0 if that is negative. The mean is over the users' data symbols and over at
-    least 16,384 samples of the noise, which leaves a standard deviation of up to about 0.01 bit.
+    a 1 was sent, or 0 if that is negative. The mean is over the users' data symbols and over samples
+    of the noise.
 
     Parameters
     ----------
@@ -80,6 +80,9 @@ def achievable_rate(
         draw of the noise.
     noise : array_like, shape (K, U), optional
         CN(0, 1) values. The mean is then over these alone.
+    samples : int, default 16384
+        The least number of samples of the noise, over all symbols. They leave a standard deviation
+        of up to about 1.3/√samples bits, which is 0.01 by default.
 
     Returns
     -------
@@ -95,9 +98,9 @@ def achievable_rate(
     """
     modulation_of(problem, "An achievable rate needs")
     heard = receive(problem, z, rho, receiver=receiver, pilots=pilots, seed=seed, noise=noise)
-    y = heard.noisy[None]
+    samples, y = count("samples", samples), heard.noisy[None]
     if not heard.is_counted:
-        unit = _even_noise(generator(seed, Stream.RATE), problem.S.shape)
+        unit = _even_noise(generator(seed, Stream.RATE), problem.S.shape, samples)
         y = heard.clean + problem.noise_variance**0.5 * unit
     sent = sent_bits(problem)[heard.pilots :]
     against = (1 - 2.0 * sent) * llrs_of(problem, heard, y)[:, heard.pilots :]
@@ -120,14 +123,14 @@ def llrs_of(problem: BaseProblem, heard: Reception, y: Array) -> Array:
     return differences / np.maximum(variance, 1e-200)[..., None]  # 0 if ρ and the symbols are
 
 
-def _even_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+def _even_noise(rng: np.random.Generator, shape: tuple[int, ...], samples: int) -> Array:
     """Samples of CN(0, 1) for each symbol, along a new first axis.
 
     They lie on a spiral, which covers the plane more evenly than independent draws do. Its random
     start makes their mean unbiased.
     """
-    count = math.ceil(_NOISE_SAMPLES / math.prod(shape))
-    place = np.arange(count)[:, None, None]
-    radius = np.sqrt(-np.log((place + 1 - rng.random(shape)) / count))
+    each = math.ceil(samples / math.prod(shape))
+    place = np.arange(each)[:, None, None]
+    radius = np.sqrt(-np.log((place + 1 - rng.random(shape)) / each))
     turns = np.exp(2j * np.pi * _GOLDEN_RATIO * place) * np.exp(2j * np.pi * rng.random(shape))
     return radius * turns

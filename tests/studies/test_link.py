@@ -43,7 +43,7 @@ def test_rows_hold_what_the_functions_give(study, settings):
         how = {"z": rl.solve(problem, "zf"), "receiver": row.receiver, "pilots": 4, "seed": seed}
         rates = rl.error_rates(problem, **how, code=codes[row.code])
         assert (row.ber, row.coded_ber, row.bler) == (rates.ber, rates.coded_ber, rates.bler)
-        assert row.achievable_rate == rl.achievable_rate(problem, **how)
+        assert row.achievable_rate == rl.achievable_rate(problem, **how, samples=2048)
     assert rows["coded_ber"].nunique() > 10
 
 
