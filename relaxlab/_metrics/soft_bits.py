@@ -70,8 +70,8 @@ def achievable_rate(
     """Estimate the rate that a binary code can achieve on the `soft_bits`.
 
     It is the sum over a symbol's bits of 1 − mean log₂(1 + exp(∓LLR)), with the minus sign where
-    a 1 was sent, or 0 if that is negative. The mean is over the users' data symbols and over samples
-    of the noise.
+    a 1 was sent, or 0 if that is negative. The mean is over the users' data symbols and over
+    samples of the noise.
 
     Parameters
     ----------
