@@ -78,6 +78,9 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
     code = settings["code"] if settings.get("with_code") else None
     if f"own code {code}" in settings:
         code = settings[f"own code {code}"]()
+    names = ["ber", "ser", "mse"]
+    if code is not None:
+        names += ["coded_ber", "bler"]
     columns: dict[str, list[Any]] = defaultdict(list)
     answers = zip(instances.true, instances.solutions(batch), instances.seeds, strict=True)
     for problem, solution, seed in answers:
@@ -88,7 +91,7 @@ def measure(instances: Instances, batch: rl.Batch) -> dict[str, Any]:
             "seed": int(seed),
         }
         rates = rl.error_rates(problem, solution, **link, code=code)
-        for name in ("ber", "ser", "mse", *(() if code is None else ("coded_ber", "bler"))):
+        for name in names:
             columns[name].append(getattr(rates, name))
         columns["noiseless_mse"].append(rates.noiseless_evm**2)
         rate = rl.achievable_rate(problem, solution, **link, samples=_RATE_SAMPLES)

@@ -130,6 +130,11 @@ def finite(name: str, array: Array) -> Array:
     return array
 
 
+def holds_bits(array: Array) -> bool:
+    """Whether all its entries are 0 or 1, in any real type."""
+    return array.dtype.kind in "biuf" and bool(((array == 0) | (array == 1)).all())
+
+
 def rows_for(name: str, array: Array, problems: int) -> Array:
     if len(array) not in (1, problems):
         raise InputError(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._base.checks import Array, plain_array
+from .._base.checks import Array, holds_bits, plain_array
 from .._base.errors import InputError, warn
 from .convolutional import ConvolutionalCode
 
@@ -144,7 +144,7 @@ def _output(returned: Any, method: str, shape: tuple[int, int] | None = None) ->
     if isinstance(returned, tuple):
         raise InputError(f"A code's {method} returned a tuple: make it return the bits alone.")
     bits = plain_array(returned)
-    if bits.dtype.kind not in "biuf" or not bits.size or not ((bits == 0) | (bits == 1)).all():
+    if not bits.size or not holds_bits(bits):
         raise InputError(f"A code's {method} must return an array that holds only 0 and 1.")
     if shape is not None and bits.shape != shape:
         raise InputError(

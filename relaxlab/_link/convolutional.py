@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, finite, numbers, plain_array
+from .._base.checks import Array, finite, holds_bits, numbers, plain_array
 from .._base.compiler import require_compiler
 from .._base.errors import InputError
 from .modulation import bits_of
@@ -143,8 +143,7 @@ def _rate_name(rate: Any) -> str:
 
 def _checked_bits(bits: ArrayLike) -> Array:
     message = plain_array(bits)
-    is_binary = message.dtype.kind in "biuf" and ((message == 0) | (message == 1)).all()
-    if not is_binary or message.ndim == 0 or message.shape[-1] == 0:
+    if not holds_bits(message) or message.ndim == 0 or message.shape[-1] == 0:
         raise InputError(
             "bits must be an array of 0 and 1, with a message of one bit or more on its last axis."
         )

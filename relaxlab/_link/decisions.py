@@ -27,12 +27,17 @@ def decide(modulation: str, y: Array) -> Array:
         order = len(points_of(modulation))
         return gray(np.rint(np.angle(y) * (order / 2) / np.pi).astype(int) % order)
     if not has_axes(modulation):
-        return _from_distances(points_of(modulation), y, lambda squares: squares.argmin(axis=0))
+        return nearest(points_of(modulation), y)
     thresholds, labels = axis_thresholds(modulation), np.zeros(y.shape, int)
     for part in axis_parts(modulation, y):
         position = np.sum([part > threshold for threshold in thresholds], axis=0)
         labels = labels * (len(thresholds) + 1) + gray(position)
     return labels
+
+
+def nearest(points: Array, y: Array) -> Array:
+    """The index of the nearest of any points."""
+    return _from_distances(points, y, lambda squares: squares.argmin(axis=0))
 
 
 def labels_of(s: Array, modulation: str) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from .._base.checks import Array
+from .decisions import nearest
 
 _PAIRS_AT_ONCE = 2**18  # of a symbol and an edge
 # An edge is crossed with a chance below exp(−r²/2), at a distance of r deviations. One whose r²
@@ -85,16 +86,15 @@ def _errors(points: Array, edges: _Edges, sent: Array, mean: Array, deviation: A
         return np.array([np.bitwise_count(sent ^ decided), sent != decided], float)
 
     changes = costs(sent[symbol], edges.second[edge]) - costs(sent[symbol], edges.first[edge])
-    nearest = (abs(points) ** 2 - 2 * (mean[:, None] * points.conj()).real).argmin(axis=1)
-    noiseless = costs(sent, nearest)
+    noiseless = costs(sent, nearest(points, mean))
     return noiseless + [np.bincount(symbol, chance * each, len(sent)) for each in changes]
 
 
 def _crosses_beyond(h: Array, x: Array) -> Array:
     """The chance that unit noise crosses a line at the distance h, further along it than x.
 
-    It is Q(h)/2 − T(h, x/h). For |x| > h those terms nearly cancel, so Owen's identity turns T(h,
-    x/h) into T(x, h/x).
+    It is Q(h)/2 − T(h, x/h). For |x| > h those terms nearly cancel, so Owen's identity turns
+    T(h, x/h) into T(x, h/x).
     """
     along, tail = abs(x), ndtr(-h)
     longer = np.maximum(np.maximum(h, along), 1e-300)

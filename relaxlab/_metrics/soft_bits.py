@@ -104,7 +104,7 @@ def achievable_rate(
         y = heard.clean + problem.noise_variance**0.5 * unit
     sent = sent_bits(problem)[heard.pilots :]
     against = (1 - 2.0 * sent) * llrs_of(problem, heard, y)[:, heard.pilots :]
-    # This is log(1 + exp(against)), in a third of the time of np.logaddexp.
+    # This is log(1 + exp(against)), two to five times as fast as by np.logaddexp.
     losses = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 50)))
     return max(0.0, sent.shape[-1] * (1 - float(losses.mean()) / math.log(2)))
 

@@ -13,6 +13,7 @@ import numpy as np
 from .._base.checks import Array, one_of
 from .._base.display import Displayed
 from .._base.errors import InputError, warn
+from .._link.dac import bussgang_gain
 from .._link.modulation import has_axes, points_of
 from .._problems.base import BaseProblem, check_problem
 from .._problems.linear_precoders import precode
@@ -103,12 +104,12 @@ def bussgang(problem: BaseProblem, precoder: str = "zf") -> Bussgang:
     T = np.zeros((len(H), problem.antennas, problem.users), complex)
     T[bins] = precode(problem, shift).T.conj().mT
     output_power = 2 * problem.kappa**2
-    rms = np.sqrt(np.mean(abs(T) ** 2, axis=0).sum(axis=1))
-    inverse_rms = np.divide(1, rms, out=np.zeros_like(rms), where=rms > 0)
-    gain = math.sqrt(2 * output_power / math.pi) * inverse_rms
-    sent, heard = _distortion(inverse_rms[:, None] * T, H)
-
+    by_antenna = T.swapaxes(0, 1).reshape(problem.antennas, -1) / math.sqrt(len(T))
+    gain = bussgang_gain(by_antenna, output_power * problem.antennas)
     linear = gain[:, None] * T
+    # Of each DAC's power, the share 2/π is linear in its input.
+    sent, heard = _distortion(linear / math.sqrt(2 / math.pi * output_power), H)
+
     powers = abs(H @ linear) ** 2  # that each user hears of each user's symbols
     signal = powers.diagonal(axis1=1, axis2=2)
     unwanted = (powers * (1 - np.eye(problem.users))).sum(axis=2) + output_power * heard

@@ -25,9 +25,10 @@ def with_ebn0(summary: pd.DataFrame) -> pd.DataFrame:
     lacking = [name for name in ("snr_db", "users", "modulation") if name not in keys]
     if lacking:
         raise InputError(f"Eb/N0 needs the setting {lacking[0]}: keep that column in the table.")
-    bits = [_bits_per_symbol(name, summary) for name in summary["modulation"]]
-    rates = [_code_rate(label) for label in summary["code"]] if "code" in keys else 1.0
-    ebn0 = summary["snr_db"] - 10 * np.log10(summary["users"] * np.multiply(bits, rates))
+    bits = summary["users"] * [_bits_per_symbol(name, summary) for name in summary["modulation"]]
+    if "code" in keys:
+        bits = bits * [_code_rate(label) for label in summary["code"]]
+    ebn0 = summary["snr_db"] - 10 * np.log10(bits)
 
     keys[keys.index("snr_db")] = EBN0
     table = summary.assign(**{EBN0: ebn0})

@@ -73,7 +73,8 @@ def to_latex(
     True
     """
     columns = [columns] if isinstance(columns, str) else columns
-    if EBN0 in (pivot, *(() if columns is None else columns)) and EBN0 not in with_index(summary):
+    wants_ebn0 = pivot == EBN0 or (columns is not None and EBN0 in list(columns))
+    if wants_ebn0 and EBN0 not in with_index(summary):
         summary = with_ebn0(summary)
     table, labels = with_index(summary), labels or {}
     shown = table if columns is None else _select_columns(summary, columns)

@@ -81,8 +81,8 @@ def constellation(
     with page(pd.DataFrame({"solver": names}), ax=ax, labels=labels, width=width) as sheet:
         clouds = {label: received(label) for label in names}
         ideal = np.unique(np.concatenate([_ideal_points(problem) for problem in chosen]))
-        farthest = max(map(_extent, (ideal, *clouds.values())))
-        reach = 1.08 * min(farthest, _WIDEST * _extent(ideal))
+        farthest = max(map(extent, (ideal, *clouds.values())))
+        reach = 1.08 * min(farthest, _WIDEST * extent(ideal))
         heading = _heading(chosen, noise)
         panels = sheet.panels(len(names), columns=4, size=(2.8, 3.2), heading=heading)
         for panel, (label, values) in zip(panels, clouds.items(), strict=True):
@@ -112,7 +112,7 @@ def _ideal_points(problem: BaseProblem) -> Array:
     return modulation.constellation(name) if name else problem.S.ravel()
 
 
-def _extent(values: Array) -> float:
+def extent(values: Array) -> float:
     return float(max(abs(values.real).max(), abs(values.imag).max()))
 
 

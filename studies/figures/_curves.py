@@ -226,7 +226,7 @@ def draw_error_rates(
         if len(limits):
             aside = 0 if style else min(2.5, 12 / len(curves)) * (k - (len(curves) - 1) / 2)
             _draw_upper_limits(ax, limits[[x, f"{y}_high"]], look["color"], aside)
-        if _has_prediction(own, y):
+        if has_prediction(own, y):
             drawn = look | prediction_style() | style | {"color": look["color"]}
             sheet.curve(ax, own[[x, _PREDICTION]], x, _PREDICTION, **drawn)
     if _has_bound(table, y):
@@ -241,7 +241,7 @@ def _has_bound(table: pd.DataFrame, y: str) -> bool:
     return y == "ber" and _COMMON_BOUND in table and bool(table[_COMMON_BOUND].notna().any())
 
 
-def _has_prediction(table: pd.DataFrame, y: str) -> bool:
+def has_prediction(table: pd.DataFrame, y: str) -> bool:
     return y == "ber" and _PREDICTION in table and bool(table[_PREDICTION].notna().any())
 
 
@@ -305,7 +305,7 @@ def set_log_scale(ax: Axes, table: pd.DataFrame, y: str) -> None:
     limits = table[f"{y}_high"][table[f"{y}_upper_limit"]] if rate else values[:0]
     if _has_bound(table, y):
         values = pd.concat([values, table[_COMMON_BOUND]])
-    if _has_prediction(table, y):
+    if has_prediction(table, y):
         values = pd.concat([values, table[_PREDICTION]])
     if unproved_gaps(table, y).any():
         values = pd.concat([values, table["gap_at_least"]])
@@ -326,7 +326,7 @@ def error_rate_keys(sheet: Page, table: pd.DataFrame, y: str) -> list[Any]:
     keys = []
     if _has_bound(table, y):
         keys.append(sheet.key("lower bound for 1-bit DACs", **_bound_style()))
-    if _has_prediction(table, y):
+    if has_prediction(table, y):
         keys.append(prediction_key(sheet))
     if (~table[f"{y}_resolved"] & table[y].notna()).any():
         words = "fewer than 30 trials with errors"

@@ -15,10 +15,11 @@ from .._tables.reshape import arrange, split_panels, varying
 from ..statistics import settings
 from . import panels
 from ._axes import plain_log_ticks
-from ._constellation import draw_constellation
+from ._constellation import draw_constellation, extent
 from ._curves import (
     draw_error_rates,
     error_rate_keys,
+    has_prediction,
     prediction_key,
     prediction_style,
     set_log_scale,
@@ -118,6 +119,22 @@ def _curve_plots(
     return [(words, partial(_curves, sheet, rows, peers=case, x=x, y=y)) for words, rows in parts]
 
 
+def _curve_lines(
+    sheet: Page,
+    parts: Sequence[Part],
+    case: pd.DataFrame,
+    x: str,
+    heading: str,
+    columns: Mapping[str, str],
+) -> list[_Line]:
+    """A line for each column, by the name of its panel. The first has the heading."""
+    lines: list[_Line] = []
+    for name, y in columns.items():
+        plots = _curve_plots(sheet, parts, case, x, y)
+        lines.append(_Line("" if lines else heading, heading, {name: plots}))
+    return lines
+
+
 def _curves(
     sheet: Page, table: pd.DataFrame, ax: Axes, heading: str, *, peers: pd.DataFrame, x: str, y: str
 ) -> None:
@@ -196,14 +213,16 @@ def receivers(
         lines = []
         for table, along in views:
             for case, heading in _cases(_without_codes(table, along), along):
-                lines += _receiver_lines(sheet, case, along, heading, uncoded)
+                parts = _by_receiver(case, along)
+                lines += _curve_lines(sheet, parts, case, along, heading, uncoded)
                 if signals:
-                    _, last_part = _parts(case, along)[-1]
+                    _, last_part = parts[-1]
                     last = case[case["receiver"] == last_part["receiver"].iloc[-1]]
                     lines += _signal_lines(sheet, last, along, heading, signals, summary, panel)
             for case, heading in _cases(table, along):
                 if case.filter([f"{y}_high" for y in coded]).notna().any(axis=None):
-                    lines += _receiver_lines(sheet, case, along, heading, coded)
+                    parts = _by_receiver(case, along)
+                    lines += _curve_lines(sheet, parts, case, along, heading, coded)
         _draw(sheet, lines, panel)
         if panel is None:
             sheet.legend(_error_rate_keys(sheet, summary, columns.values()))
@@ -227,21 +246,6 @@ def _cases(table: pd.DataFrame, x: str) -> list[tuple[pd.DataFrame, str]]:
     """The rows and the heading for each combination of the settings that have no axis or plot."""
     cases = split_panels(table, [x, "solver", "receiver"])
     return [(case, title(case, x, "receiver", among=table)) for case in cases]
-
-
-def _parts(case: pd.DataFrame, x: str) -> list[Part]:
-    return [("", case)] if x == "receiver" else _by_receiver(case)
-
-
-def _receiver_lines(
-    sheet: Page, case: pd.DataFrame, x: str, heading: str, columns: Mapping[str, str]
-) -> list[_Line]:
-    """A line for each column, with a plot for each receiver. The first has the heading."""
-    lines: list[_Line] = []
-    for name, y in columns.items():
-        plots = _curve_plots(sheet, _parts(case, x), case, x, y)
-        lines.append(_Line("" if lines else heading, heading, {name: plots}))
-    return lines
 
 
 def _columns_to_draw(summary: pd.DataFrame, panel: str | None) -> dict[str, str]:
@@ -270,13 +274,14 @@ def _legend_alone(sheet: Page, table: pd.DataFrame, panel: str) -> None:
         sheet.legend(curves=())
     elif panel in _SPECTRA:
         sheet.styles = {name: style | {"marker": ""} for name, style in sheet.styles.items()}
-        is_predicted = table.filter(["bussgang_ber"]).notna().any(axis=None)
-        sheet.legend([prediction_key(sheet)] if is_predicted else [])
+        sheet.legend([prediction_key(sheet)] if has_prediction(table, "ber") else [])
     else:
         sheet.legend(_error_rate_keys(sheet, table, [_CURVES[panel]]))
 
 
-def _by_receiver(case: pd.DataFrame) -> list[Part]:
+def _by_receiver(case: pd.DataFrame, x: str) -> list[Part]:
+    if x == "receiver":
+        return [("", case)]
     parts = [(words, case[case["receiver"] == name]) for name, words in _RECEIVERS.items()]
     return [(words, rows) for words, rows in parts if len(rows)]
 
@@ -321,7 +326,7 @@ def _signal_lines(
         for name, y in _SPECTRA.items()
     }
     ideal = np.concatenate([constellation(name) for name in end["modulation"].unique()])
-    reach = max(_REACH, 1.2 * abs(ideal.view(float)).max())
+    reach = max(_REACH, 1.2 * extent(ideal))
     clouds: list[Plot] = []
     for name, (_, points) in found.items():
         values = points["value"].to_numpy()[:_MOST_POINTS]
@@ -402,9 +407,8 @@ def emission(
                 plots: list[Plot] = [(words, partial(draw, rows)) for words, rows in sizes]
                 lines.append(_Line(heading, heading, {"tradeoff": plots}))
             else:
-                for name, y, words in (("evm", "noiseless_evm", heading), ("aclr", "aclr_db", "")):
-                    plots = _curve_plots(sheet, sizes, case, along, y)
-                    lines.append(_Line(words, heading, {name: plots}))
+                columns = {"evm": "noiseless_evm", "aclr": "aclr_db"}
+                lines += _curve_lines(sheet, sizes, case, along, heading, columns)
         _draw(sheet, lines, panel)
         keys = [
             sheet.key(f"base-station requirement ({required_db:g} dB)", linestyle="--"),

@@ -56,8 +56,9 @@ def summarize(
             raise InputError(f"{name}= must be a statistic, such as statistics.mean({name!r}).")
     present = getattr(trials, "columns", ())
     if "with_code" in present:  # otherwise these are a user's columns, in units of their own
-        for name in (each for each in named if each in ("coded_ber", "bler")):
-            statistics.setdefault(name, error_rate(name))
+        for name in named:
+            if name in ("coded_ber", "bler"):
+                statistics.setdefault(name, error_rate(name))
     statistics |= {name: default_statistic(name) for name in named if name not in statistics}
     if "gap" in named and {"gap_at_least", "proved"} <= set(trials.columns):
         # A gap that is not proved is only an upper limit, so it never comes alone.
