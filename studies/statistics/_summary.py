@@ -66,13 +66,20 @@ def summarize(
         statistics.setdefault("proved", mean("proved", interval=False))
     needed = [each.values for each in statistics.values() if isinstance(each.values, str)]
     keys, chunks, attrs = read_trials(trials, needed, by)
-    if "ebn0_db" in present and "ebn0_db" not in keys:
+    if _has_own_ebn0(trials) and "ebn0_db" not in keys:
         # A user's own Eb/N0 must reach the summary, or a figure of that would take relaxlab's.
         statistics.setdefault("ebn0_db", mean("ebn0_db", interval=False))
     runs = (last_iterations(rows, keys) for rows in chunks)
     summary = tabulate(runs, keys, statistics, "No trial has finished yet: run the study.")
     summary.attrs = attrs
     return summary
+
+
+def _has_own_ebn0(trials: Trials) -> bool:
+    if "ebn0_db" not in trials.columns:
+        return False
+    # A stored run's measures are all numbers, but a table may have gained a column of text.
+    return not isinstance(trials, pd.DataFrame) or pd.api.types.is_numeric_dtype(trials["ebn0_db"])
 
 
 def if_measured(trials: Trials, /, **statistics: Statistic) -> dict[str, Statistic]:

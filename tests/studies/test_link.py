@@ -178,6 +178,11 @@ def test_a_users_own_ebn0_wins_also_in_a_summary():
             assert curves(plot(table, x="ebn0_db").axes[0])[0][:, 0].tolist() == [1, 11]
 
 
+def test_text_in_a_column_ebn0_db_does_not_stop_a_summary():
+    rows = ber.run(**SMALL, solvers="zf")
+    pd.testing.assert_frame_equal(ber.summarize(rows.assign(ebn0_db="low")), ber.summarize(rows))
+
+
 def test_joined_runs_keep_their_codes_apart_and_draw_shared_results_once():
     settings = BLOCK | {"receiver": "known"}
     runs = [block.run(**settings, code=code) for code in (None, Hamming(), {"b": Repetition(2)})]
